@@ -1,0 +1,63 @@
+"""What every simulator looks like from outside.
+
+An attempt has three parts, which may happen in three processes: `prepare` fills a fresh folder and
+names the commands, a supervisor runs them there, and `read` takes the outputs from what they left.
+Because `read` needs only the folder, a finished attempt can be collected after a crash, or read
+again with a corrected pattern.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+# Where the steps' output is gathered, inside the attempt's folder.
+STDOUT = "emuloop.stdout"
+STDERR = "emuloop.stderr"
+
+
+class Failure(Exception):
+    """An attempt gave no usable result. The message is the reason, for the user."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """One command, run in the attempt's folder without a shell."""
+
+    argv: tuple[str, ...]
+    env: Mapping[str, str] = field(default_factory=dict)  # added to the user's environment
+
+
+class Adapter(ABC):
+    """One way to run a simulator. It must pickle, and keep no absolute path to the user's files.
+
+    `home` is the campaign file's folder or, on a worker that shares no disk with the driver, a
+    folder holding copies of `sources`.
+    """
+
+    @abstractmethod
+    def prepare(self, inputs: Mapping[str, float], folder: Path, home: Path, run: int) -> list[Step]:
+        """Write what run number `run` needs into `folder`; return its commands or raise Failure."""
+
+    @abstractmethod
+    def read(self, folder: Path) -> dict[str, float]:
+        """Every output, finite, once all steps have exited with 0; or raise Failure."""
+
+    def explain(self, folder: Path) -> str | None:
+        """The simulator's own words on why a step exited with an error, if they can be found."""
+        return None
+
+    def sources(self, home: Path) -> list[str]:
+        """The files and folders, relative to `home`, that a run needs."""
+        return []
+
+    @abstractmethod
+    def fingerprint(self, home: Path) -> dict[str, str]:
+        """A digest of each thing that decides what a run means, by a name that a user would know.
+
+        Names that begin with "read " cover how outputs are read, which `reread` may change.
+        Secrets must not be recoverable from it, and it must not depend on where `home` is.
+        """
+
+    def check(self, home: Path) -> None:  # noqa: B027
+        """Raise Failure if this machine plainly cannot run the simulator. Nothing is simulated."""

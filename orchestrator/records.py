@@ -1,0 +1,106 @@
+"""The plain records that pass between the design, the store and whatever presents them.
+
+Values are in the user's units. Whatever is typed as a dictionary is stored as strict JSON, so a
+number that is unknown or not finite is None.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypedDict
+
+Origin = Literal["design", "validation", "imported"]
+Status = Literal["pending", "done", "failed"]
+
+
+@dataclass(frozen=True)
+class Site:
+    """A place at which a run is wanted."""
+
+    inputs: dict[str, float]  # an integer input holds an int
+    origin: Origin = "design"
+    fidelity: str | None = None  # None in a campaign with one simulator
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run(Site):
+    """A site with its number and, once it has ended, its outputs or the reason for having none."""
+
+    number: int
+    level: int
+    status: Status = "pending"
+    outputs: dict[str, float] = field(default_factory=dict)  # all of them, when done
+    reason: str | None = None
+
+
+class Errors(TypedDict):
+    """The paper's η1, η2 and η∞, and Q² = 1 − MSE / variance."""
+
+    mae: float
+    rmse: float
+    max: float
+    q2: float | None
+
+
+class OutputSummary(TypedDict):
+    """How good one output's emulator is at one level."""
+
+    estimated_rmse: float | None
+    loo: Errors | None
+    validation: Errors | None
+    model: str  # what was fitted, in a line
+    lengths: dict[str, float]  # correlation lengths, as fractions of each input's range
+    length_errors: dict[str, float | None]  # standard errors of their logarithms
+    unidentified: list[str]  # inputs whose length the data cannot identify
+    power: float | None  # p of a power-exponential kernel
+    warning: str | None  # no skill, a constant response, a useless cheap code
+    failure: str | None  # why there is no emulator at this level
+
+
+class Screening(TypedDict):
+    active: bool
+    reason: str  # why the input was kept, dropped or taken back
+
+
+class Summary(TypedDict):
+    """A level as `status` shows it."""
+
+    level: int
+    runs: int  # how many it was trained on
+    active_inputs: list[str]
+    screening: dict[str, Screening]
+    grid: dict[str, int]  # cells along each input
+    failing_region: str | None  # where runs fail, in words
+    outputs: dict[str, OutputSummary]
+
+
+class Cell(TypedDict):
+    """A grid cell that holds at least one run."""
+
+    index: list[int]  # its place along each input
+    errors: dict[str, float]  # η_ω of each output
+
+
+class LeaveOneOut(TypedDict):
+    runs: list[int]
+    actual: list[float]
+    predicted: list[float]
+    sd: list[float]
+
+
+class Detail(TypedDict):
+    """What the plots of a level need."""
+
+    cells: list[Cell]
+    loo: dict[str, LeaveOneOut]  # by output
+
+
+@dataclass(frozen=True)
+class Level:
+    """One refit: what it found, and the numbers that bring its emulators back exactly."""
+
+    summary: Summary
+    detail: Detail
+    state: dict[str, Any]  # versioned, self-contained, and read by `design` alone
+
+    @property
+    def number(self) -> int:
+        return self.summary["level"]
