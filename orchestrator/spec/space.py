@@ -1,0 +1,250 @@
+"""The inputs, and their map to the unit cube in which designs and models work.
+
+X is always in the user's units and U in the cube's, one row a site and one column an input.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from orchestrator.errors import InputError
+from orchestrator.spec.constraints import Constraint
+
+# Sites are drawn by rejection, which needs this much of the cube to be feasible.
+MIN_FEASIBLE_SHARE = 1e-3
+_PROBES = 50_000
+_MAX_COUNTED = 2_000_000
+_BLOCK = 10_000
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """What is believed about an input, cut to its range. It shapes the analysis, not the design."""
+
+    kind: Literal["uniform", "normal", "lognormal", "triangular"]
+    mean: float | None = None  # normal
+    sd: float | None = None  # normal
+    median: float | None = None  # lognormal
+    sigma: float | None = None  # lognormal: the standard deviation of ln x
+    mode: float | None = None  # triangular, whose feet are the ends of the range
+
+
+@dataclass(frozen=True)
+class Input:
+    """One axis. Without a distribution it is uniform in the cube, so log-uniform if `log`."""
+
+    name: str
+    low: float
+    high: float
+    log: bool = False
+    integer: bool = False
+    unit: str | None = None
+    distribution: Distribution | None = None
+
+    def __post_init__(self) -> None:
+        if problem := self._problem():
+            raise InputError(f"the range [{self.low:.12g}, {self.high:.12g}] {problem}")
+
+    def _problem(self) -> str | None:
+        if not math.isfinite(self.high - self.low):
+            return "must be finite"
+        if self.low > self.high:
+            return f"is reversed; write [{self.high:.12g}, {self.low:.12g}]"
+        if self.low == self.high:
+            return "is a single value; widen it, or fix that value in the simulator"
+        if self.log and self.low <= 0:
+            return "must lie above zero for a log scale"
+        if self.integer and (self.low % 1 or self.high % 1 or max(-self.low, self.high) > 1e15):
+            return "of an integer input must have whole numbers, within ±1e15, at both ends"
+        return None
+
+    @property
+    def _span(self) -> tuple[float, float]:
+        """What 0 and 1 stand for. Integer k owns k ± ½, so the ends get a full share."""
+        margin = 0.5 if self.integer else 0.0
+        start, end = self.low - margin, self.high + margin
+        return (math.log(start), math.log(end)) if self.log else (start, end)
+
+    def to_unit(self, x: np.ndarray) -> np.ndarray:
+        start, end = self._span
+        return ((np.log(x) if self.log else x) - start) / (end - start)
+
+    def from_unit(self, u: np.ndarray) -> np.ndarray:
+        start, end = self._span
+        x = start + np.clip(u, 0, 1) * (end - start)
+        x = np.exp(x) if self.log else x
+        x = np.floor(x + 0.5) if self.integer else x
+        return np.where(u <= 0, self.low, np.where(u >= 1, self.high, x.clip(self.low, self.high)))
+
+
+@dataclass(frozen=True)
+class Space:
+    """The box of the inputs, less whatever the constraints rule out."""
+
+    inputs: tuple[Input, ...]
+    constraints: tuple[str, ...] = ()
+
+    @classmethod
+    def from_bounds(
+        cls, bounds: ArrayLike | Mapping[str, Sequence[float]], constraints: Iterable[str] = ()
+    ) -> Self:
+        """From (low, high) pairs, named x1, x2 and so on, or from a mapping of names to pairs."""
+        try:
+            pairs = np.array(
+                list(bounds.values()) if isinstance(bounds, Mapping) else bounds, float
+            )
+        except (TypeError, ValueError):
+            pairs = np.empty(0)
+        if pairs.ndim != 2 or pairs.shape[1] != 2 or not pairs.size:
+            raise InputError(
+                "bounds must be one (low, high) pair per input, as in [(0, 1), (2, 5)]"
+            )
+        names = bounds if isinstance(bounds, Mapping) else [f"x{j + 1}" for j in range(len(pairs))]
+        inputs = (Input(name, *pair) for name, pair in zip(names, pairs.tolist(), strict=True))
+        space = cls(tuple(inputs), tuple(constraints))
+        space.require_room()
+        return space
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        inputs = []
+        for fields in data["inputs"]:
+            belief = fields["distribution"]
+            inputs.append(Input(**fields | {"distribution": belief and Distribution(**belief)}))
+        return cls(tuple(inputs), tuple(data["constraints"]))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON, from which `from_dict` gives an equal space."""
+        return {"inputs": list(map(asdict, self.inputs)), "constraints": list(self.constraints)}
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self.inputs)
+
+    @property
+    def constrained(self) -> bool:
+        return bool(self.constraints)
+
+    @cached_property
+    def size(self) -> int | None:
+        """How many distinct feasible sites there are, or None if any input is continuous.
+
+        A lattice of millions is too large to be used up, and is counted without its constraints.
+        """
+        if not all(axis.integer for axis in self.inputs):
+            return None
+        shape = [int(axis.high - axis.low) + 1 for axis in self.inputs]
+        total = math.prod(shape)
+        if not self.constrained or total > _MAX_COUNTED:
+            return total
+        corner = np.array([axis.low for axis in self.inputs], float)
+        blocks = (np.arange(at, min(at + _BLOCK, total)) for at in range(0, total, _BLOCK))
+        lattice = (corner + np.column_stack(np.unravel_index(block, shape)) for block in blocks)
+        return sum(int(self.allows(X).sum()) for X in lattice)
+
+    def to_unit(self, X: ArrayLike) -> np.ndarray:
+        """Values outside the ranges land outside the cube."""
+        columns = self._columns(X)
+        return np.stack([axis.to_unit(x) for axis, x in columns], axis=-1)
+
+    def from_unit(self, U: ArrayLike) -> np.ndarray:
+        """Always within the ranges, with integers rounded and the ends exact."""
+        columns = self._columns(U)
+        return np.stack([axis.from_unit(u) for axis, u in columns], axis=-1)
+
+    def snap(self, U: ArrayLike) -> np.ndarray:
+        """The nearest points of the cube at which the simulator can be run."""
+        snapped = np.clip(np.asarray(U, float), 0, 1)
+        for j, axis in enumerate(self.inputs):
+            if axis.integer:
+                snapped[..., j] = axis.to_unit(axis.from_unit(snapped[..., j]))
+        return snapped
+
+    def feasible(self, U: ArrayLike) -> np.ndarray:
+        """Which rows of U meet every constraint, once integers are rounded."""
+        U = np.atleast_2d(np.asarray(U, float))
+        return self.allows(self.from_unit(U) if self.constrained else U)
+
+    def allows(self, X: np.ndarray) -> np.ndarray:
+        """Which rows of X meet every constraint."""
+        mask = np.ones(len(X), bool)
+        for constraint in self._parsed:
+            mask &= constraint.holds(X)
+        return mask
+
+    def breach(self, inputs: Mapping[str, float]) -> str | None:
+        """In words, the first range or constraint that a site breaks."""
+        for axis in self.inputs:
+            value = inputs[axis.name]
+            if not axis.low <= value <= axis.high:
+                ends = f"[{axis.low:.12g}, {axis.high:.12g}]"
+                return f"{axis.name} = {value!r} is outside its range {ends}"
+            if axis.integer and value % 1:
+                return f"{axis.name} = {value!r} is not a whole number"
+        X = self.matrix([inputs])
+        broken = (constraint.text for constraint in self._parsed if not constraint.holds(X)[0])
+        return next((f"the constraint {text!r} does not hold" for text in broken), None)
+
+    def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """`count` independent points of the cube, uniform over its feasible part and snapped."""
+        found = [np.empty((0, len(self.inputs)))]
+        while (missing := count - sum(map(len, found))) > 0:
+            U = rng.random((_BLOCK if self.constrained else missing, len(self.inputs)))
+            found.append(U[self.feasible(U)][:missing])
+            if len(found) == 100 and missing == count:
+                self.require_room()  # raises, where the search would never end
+        return self.snap(np.concatenate(found))
+
+    def require_room(self) -> None:
+        """Raise InputError if the constraints leave nothing, or too little to design in."""
+        if not self.constrained:
+            return
+        rng = np.random.default_rng(0)
+        X = np.zeros((_PROBES, len(self.inputs)), order="F")
+        for j in sorted(set().union(*(constraint.columns for constraint in self._parsed))):
+            X[:, j] = self.inputs[j].from_unit(rng.random(_PROBES))
+        share = self.allows(X).mean()
+        if share >= MIN_FEASIBLE_SHARE:
+            return
+        tight = (c.text for c in self._parsed if c.holds(X).mean() < MIN_FEASIBLE_SHARE)
+        subject = next(map(repr, tight), "all the constraints at once")
+        if share == 0:
+            raise InputError(
+                f"the feasible region is empty, or too small to find: none of {_PROBES} random "
+                f"sites meets {subject}; loosen the constraints or change the ranges"
+            )
+        raise InputError(
+            f"the feasible region is tiny: {100 * share:.2g}% of the ranges meets {subject}, and "
+            f"a design needs {MIN_FEASIBLE_SHARE:.1%}; narrow the ranges around it, or make a "
+            "difference or a ratio an input"
+        )
+
+    def named(self, row: Iterable[float]) -> dict[str, float]:
+        """One row of X by name, with an int for each integer input."""
+        return {
+            axis.name: round(float(x)) if axis.integer else float(x)
+            for axis, x in zip(self.inputs, row, strict=True)
+        }
+
+    def matrix(self, sites: Iterable[Mapping[str, float]]) -> np.ndarray:
+        """X from sites given by name."""
+        rows = [[site[name] for name in self.names] for site in sites]
+        return np.array(rows, float).reshape(len(rows), len(self.inputs))
+
+    @cached_property
+    def _parsed(self) -> tuple[Constraint, ...]:
+        return tuple(Constraint(text, self.names) for text in self.constraints)
+
+    def _columns(self, points: ArrayLike) -> Iterable[tuple[Input, np.ndarray]]:
+        columns = np.moveaxis(np.atleast_1d(np.asarray(points, float)), -1, 0)
+        if len(columns) != len(self.inputs):
+            raise InputError(
+                f"each site needs {len(self.inputs)} values ({', '.join(self.names)}), "
+                f"not {len(columns)}"
+            )
+        return zip(self.inputs, columns, strict=True)
