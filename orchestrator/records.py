@@ -104,3 +104,39 @@ class Level:
     @property
     def number(self) -> int:
         return self.summary["level"]
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One try at a run. A lost attempt was cut short by something other than the simulator."""
+
+    run: int
+    number: int
+    slot: int  # which of the driver's parallel slots it took, from 1
+    started: float  # seconds since the epoch
+    status: Literal["running", "done", "failed", "lost"] = "running"
+    ended: float | None = None
+    host: str | None = None
+    reason: str | None = None
+    completed: bool = False  # every step exited with 0, so its folder can be read again
+    counts: bool = True  # against the run's allowance of failures, or of losses
+
+    @property
+    def seconds(self) -> float | None:
+        return None if self.ended is None else self.ended - self.started
+
+
+class OutputDescription(TypedDict):
+    target: float | None
+    unit: str | None
+
+
+class Description(TypedDict):
+    """As much of the campaign file as is needed to present the campaign without it."""
+
+    space: dict[str, Any]  # for Space.from_dict
+    outputs: dict[str, OutputDescription]
+    budget: dict[str, float | None]  # runs, time and cost
+    costs: dict[str, float]  # by fidelity, cheapest first; empty with one simulator
+    method: str
+    workers: int

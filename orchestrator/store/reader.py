@@ -1,0 +1,126 @@
+"""Reading one campaign. Each call is one short transaction, so that no reader holds up a driver."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Literal, TypeVar
+
+import sqlalchemy as sa
+
+from orchestrator.records import Attempt, Description, Detail, Level, Run, Summary
+from orchestrator.store import schema
+from orchestrator.store.database import Database
+from orchestrator.store.lease import Holder
+
+State = Literal["waiting", "running", "interrupted", "halted", "finished"]
+Record = TypeVar("Record", Run, Attempt)
+
+
+@dataclass(frozen=True)
+class Header:
+    id: str
+    name: str
+    description: Description
+    fingerprints: dict[str, str]  # of the simulators that made the stored runs
+    state: State  # a campaign whose driver has died is interrupted
+    stop_reason: str | None
+    message: str | None
+    elapsed: float  # seconds for which drivers have run it
+    revision: int  # rises with every change but a heartbeat
+    holder: Holder | None  # if one is alive
+    heartbeat: float
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A campaign at one moment, less what is bulky: logs, and the levels' details and emulators."""
+
+    header: Header
+    runs: list[Run]
+    attempts: list[Attempt]
+    levels: list[Summary]
+    fit_seconds: float  # how long the last level took to fit
+
+
+class Store:
+    """One campaign in a database. Until it has been started, it reads as None or as empty."""
+
+    def __init__(self, database: Database, name: str) -> None:
+        self.database = database
+        self.name = name
+
+    def header(self) -> Header | None:
+        return self.database.read(self.read_header) if self.database.exists() else None
+
+    def snapshot(self) -> Snapshot | None:
+        return self.database.read(self._read_snapshot) if self.database.exists() else None
+
+    def level(self, number: int | None = None) -> Level | None:
+        """A level with its emulators; by default the last."""
+        row = self._level_row(number, "summary", "detail", "state")
+        return None if row is None else Level(*row)
+
+    def detail(self, number: int | None = None) -> Detail | None:
+        row = self._level_row(number, "detail")
+        return None if row is None else row[0]
+
+    def basis(self) -> str | None:
+        """The digest of what the last level was fitted to."""
+        row = self._level_row(None, "basis")
+        return None if row is None else row[0]
+
+    def logs(self, run: int) -> dict[int, str]:
+        """The tail of what each ended attempt at a run printed, by attempt."""
+        table = schema.attempts
+        query = self._select(table, "number", "log").where(table.c.run == run)
+        return {number: log for number, log in self._rows(query) if log is not None}
+
+    def request_stop(self) -> None:
+        """Ask the driver to finish the runs in flight and stop. This one write needs no lease."""
+        table = schema.campaigns
+        request = table.update().where(table.c.name == self.name).values(stop_requested=True)
+        self.database.write(lambda db: db.execute(request))
+
+    def read_header(self, db: sa.Connection, lock: bool = False) -> Header | None:
+        query = sa.select(schema.campaigns).where(schema.campaigns.c.name == self.name)
+        row = db.execute(query.with_for_update() if lock else query).mappings().first()
+        if row is None:
+            return None
+        values = {field.name: row[field.name] for field in fields(Header)}
+        holder = row["holder"] and Holder(**row["holder"])
+        values["holder"] = holder if holder and holder.is_alive(row["heartbeat"]) else None
+        if row["state"] == "running" and values["holder"] is None:
+            values["state"] = "interrupted"
+        return Header(**values)
+
+    def _read_snapshot(self, db: sa.Connection) -> Snapshot | None:
+        header = self.read_header(db)
+        if header is None:
+            return None
+        query = self._select(schema.levels, "summary", "seconds").order_by(schema.levels.c.number)
+        levels = db.execute(query).all()
+        return Snapshot(
+            header,
+            self._records(db, Run, schema.runs),
+            self._records(db, Attempt, schema.attempts),
+            [level.summary for level in levels],
+            levels[-1].seconds if levels else 0.0,
+        )
+
+    def _records(self, db: sa.Connection, kind: type[Record], table: sa.Table) -> list[Record]:
+        query = self._select(table, *(field.name for field in fields(kind)))
+        return [kind(**row) for row in db.execute(query.order_by(*table.primary_key)).mappings()]
+
+    def _level_row(self, number: int | None, *columns: str) -> Any:
+        table = schema.levels
+        query = self._select(table, *columns).order_by(table.c.number.desc()).limit(1)
+        rows = self._rows(query if number is None else query.where(table.c.number == number))
+        return rows[0] if rows else None
+
+    def _select(self, table: sa.Table, *columns: str) -> Any:
+        ours = sa.select(schema.campaigns.c.id).where(schema.campaigns.c.name == self.name)
+        query = sa.select(*(table.c[name] for name in columns))
+        return query.where(table.c.campaign == ours.scalar_subquery())
+
+    def _rows(self, query: Any) -> list[Any]:
+        if not self.database.exists():
+            return []
+        return self.database.read(lambda db: list(db.execute(query)))
