@@ -1,0 +1,86 @@
+"""A Gaussian process with known hyperparameters, conditioned on data in the unit cube."""
+
+import numpy as np
+
+from kriging._kernels import Kernel
+from kriging._linalg import Array, regularised
+from kriging._trends import Trend, independent_columns
+
+
+class Process:
+    """Universal kriging of z at the sites U. Variances leave out the noise."""
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        t: Array,
+        U: Array,
+        trend: Trend,
+        z: Array,
+        nugget: float = 0.0,
+        restricted: bool = True,
+    ) -> None:
+        self.kernel, self.t, self.U, self.trend, self.z = kernel, t, U, trend, z
+        self.nugget, self.restricted = nugget, restricted
+        F = trend(U)
+        self.columns = independent_columns(F)
+        self.fit, _ = regularised(kernel.evaluate(t, U)[0], F[:, self.columns], z, nugget)
+        # One run says nothing of the variance, which must not pass for certainty.
+        self.sigma2 = self.fit.variance(restricted) if len(z) > 1 else 1.0
+
+    @property
+    def noise(self) -> float:
+        """The variance of the noise in one run."""
+        return self.sigma2 * self.nugget
+
+    def mean(self, A: Array) -> Array:
+        """ŷ = fᵀβ + rᵀγ"""
+        f, r = self._regressors(A)
+        return f @ self.fit.beta + r @ self.fit.gamma
+
+    def moments(self, A: Array) -> tuple[Array, Array]:
+        """The mean, and the variance σ² (k(a, a) − vᵀv + uᵀu)."""
+        f, r = self._regressors(A)
+        v, u = self.fit.whiten(f, r)
+        share = self.kernel.diagonal(self.t, A) - np.sum(v * v, axis=0) + np.sum(u * u, axis=0)
+        return f @ self.fit.beta + r @ self.fit.gamma, self.sigma2 * np.maximum(share, 0)
+
+    def covariance(self, A: Array, B: Array) -> Array:
+        """σ² (k(a, b) − v(a)ᵀv(b) + u(a)ᵀu(b))"""
+        va, ua = self.fit.whiten(*self._regressors(A))
+        vb, ub = (va, ua) if B is A else self.fit.whiten(*self._regressors(B))
+        return self.sigma2 * (self.kernel.evaluate(self.t, A, B)[0] - va.T @ vb + ua.T @ ub)
+
+    def gradients(self, A: Array) -> tuple[Array, Array]:
+        """∇ŷ = J_fᵀβ + J_rᵀγ, and ∇ variance = σ² (∇k(a, a) − 2 J_rᵀc − 2 J_fᵀλ)."""
+        r, pullback = self.kernel.evaluate(self.t, A, self.U)
+        Jf = self.trend.jacobian(A)[:, self.columns]
+        c, multipliers = self.fit.weights(self.trend(A)[:, self.columns], r)
+        mean = self.fit.beta @ Jf + pullback(np.broadcast_to(self.fit.gamma, r.shape))[1]
+        prior = self.kernel.diagonal_gradient(self.t, A)
+        explained = pullback(c)[1] + np.einsum("mp,mpd->md", multipliers, Jf)
+        return mean, self.sigma2 * (prior - 2 * explained)
+
+    def covariance_gradient(self, A: Array, B: Array) -> Array:
+        """σ² (∇k(a, b) − J_r(a)ᵀc(b) − J_f(a)ᵀλ(b)), as (a, b, d)."""
+        c, multipliers = self.fit.weights(*self._regressors(B))
+        gradient = -multipliers @ self.trend.jacobian(A)[:, self.columns]
+        r, pullback = self.kernel.evaluate(self.t, A, self.U)
+        for k, b in enumerate(B):
+            prior = self.kernel.evaluate(self.t, A, b[None])[1](np.ones((len(A), 1)))[1]
+            gradient[:, k] += prior - pullback(np.broadcast_to(c[k], r.shape))[1]
+        return self.sigma2 * gradient
+
+    def loo(self) -> tuple[Array, Array]:
+        """Each run's residual when it is left out, and that residual's variance, noise included."""
+        residuals, shares = self.fit.loo()
+        return residuals, self.sigma2 * shares
+
+    def without(self, inputs: list[int]) -> "Process":
+        """The process that cannot see some inputs, with the same hyperparameters."""
+        U = self.U.copy()
+        U[:, inputs] = U[:, inputs].mean(axis=0)
+        return Process(self.kernel, self.t, U, self.trend, self.z, self.nugget, self.restricted)
+
+    def _regressors(self, A: Array) -> tuple[Array, Array]:
+        return self.trend(A)[:, self.columns], self.kernel.evaluate(self.t, A, self.U)[0]
