@@ -11,6 +11,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from adapters._text import tail, telling_lines
+
 # Where the steps' output is gathered, inside the attempt's folder.
 STDOUT = "emuloop.stdout"
 STDERR = "emuloop.stderr"
@@ -18,6 +20,15 @@ STDERR = "emuloop.stderr"
 
 class Failure(Exception):
     """An attempt gave no usable result. The message is the reason, for the user."""
+
+
+class SettingsError(ValueError):
+    """A `simulator:` mapping cannot be used. `path` holds the keys that lead to the fault."""
+
+    def __init__(self, message: str, path: tuple[str | int, ...] = ()) -> None:
+        super().__init__(message)
+        self.message = message
+        self.path = path
 
 
 @dataclass(frozen=True)
@@ -36,7 +47,9 @@ class Adapter(ABC):
     """
 
     @abstractmethod
-    def prepare(self, inputs: Mapping[str, float], folder: Path, home: Path, run: int) -> list[Step]:
+    def prepare(
+        self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
+    ) -> list[Step]:
         """Write what run number `run` needs into `folder`; return its commands or raise Failure."""
 
     @abstractmethod
@@ -45,7 +58,7 @@ class Adapter(ABC):
 
     def explain(self, folder: Path) -> str | None:
         """The simulator's own words on why a step exited with an error, if they can be found."""
-        return None
+        return telling_lines(tail(folder / STDERR), tail(folder / STDOUT))
 
     def sources(self, home: Path) -> list[str]:
         """The files and folders, relative to `home`, that a run needs."""

@@ -1,0 +1,63 @@
+"""Our side of a call to a Python function in a child interpreter.
+
+A simulator that leaks, hangs or crashes the interpreter then takes only its own attempt with it.
+"""
+
+import json
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from adapters._builtin import finite
+from adapters._child import call as child
+from adapters._text import shorten, suggestion
+from adapters.base import Failure
+
+# No script folder on the path, no __pycache__ among the user's files, no output held back in a
+# buffer, and a traceback even from a segmentation fault.
+_OPTIONS = ("-P", "-B", "-u", "-X", "faulthandler")
+
+
+@dataclass(frozen=True)
+class Function:
+    module: str
+    function: str
+    file: str | None  # None for a module that is imported by its name
+    path: Sequence[str]  # put at the front of sys.path
+
+    def write_call(self, folder: Path, arguments: Mapping[str, Any]) -> tuple[str, ...]:
+        """Leave the call in `folder`, and return the command that makes it there."""
+        (folder / child.CALL).write_text(json.dumps({**asdict(self), "arguments": arguments}))
+        return (sys.executable, *_OPTIONS, child.__file__)
+
+
+def result(folder: Path) -> dict[str, Any]:
+    try:
+        return json.loads((folder / child.RESULT).read_text())
+    except (FileNotFoundError, ValueError):
+        raise Failure("Python exited before the function returned, as by sys.exit()") from None
+
+
+def returned(folder: Path, outputs: Sequence[str]) -> dict[str, float]:
+    """The outputs among what the function returned."""
+    answer = result(folder)
+    named = answer.get("named")
+    if named is None:
+        if len(outputs) > 1:
+            value = answer["single"]
+            what = shorten(value["other"]) if isinstance(value, dict) else "one number"
+            raise Failure(
+                f"the function returned {what}; return a mapping with {', '.join(outputs)}"
+            )
+        named = {outputs[0]: answer["single"]}
+    for output in outputs:
+        if output not in named:
+            cure = suggestion(output, named, "names that it returned")
+            raise Failure(f"the function returned no {output!r}; {cure}")
+        if isinstance(value := named[output], dict):
+            raise Failure(
+                f"the function returned {shorten(value['other'])} for {output}, not a number"
+            )
+    return {output: finite(output, named[output]) for output in outputs}

@@ -1,0 +1,108 @@
+"""A simulator that is a program, or several in turn."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from pydantic import Field, field_validator
+
+from adapters import _files
+from adapters._builtin import BuiltIn, CommonSettings, require
+from adapters._programs import Commands, log, split
+from adapters._readers import Reader
+from adapters._settings import Texts, refuse_unknown
+from adapters._templates import TemplateFile
+from adapters._text import complaints, tail
+from adapters.base import STDERR, STDOUT, Failure, SettingsError, Step
+
+
+class CommandSettings(CommonSettings):
+    """Run a program in a fresh folder, and read the outputs from what it leaves."""
+
+    command: Texts = Field(min_length=1)
+    """A command, or a list of them. Each is split into words and filled in, with no shell."""
+    templates: Texts = ()
+    """Files in which {{ name }} is replaced by that input's value."""
+    read: dict[str, Reader] = {}  # noqa: RUF012
+    """Where each output is found."""
+
+    @field_validator("command")
+    @classmethod
+    def _splits(cls, commands: tuple[str, ...]) -> tuple[str, ...]:
+        for command in commands:
+            split(command)
+        return commands
+
+
+class Command(BuiltIn[CommandSettings]):
+    def __post_init__(self) -> None:
+        refuse_unknown(self.settings.read, self.outputs, "output", ("read",))
+        for output in self.outputs:
+            if output not in self.settings.read:
+                raise SettingsError(
+                    f"`read` does not say where {output} is found; add a line such as "
+                    f"{output}: {{file: out.txt, regex: '{output} = (\\S+)'}}",
+                    ("read",) if self.settings.read else (),
+                )
+
+    def prepare(
+        self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
+    ) -> list[Step]:
+        templates = self._templates(home)
+        _files.copy_in(self._copied(home), folder, leave_out=[*templates, *self._results()])
+        for name, source in templates.items():
+            target = folder / name
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_bytes(TemplateFile(source, name).encoded(inputs, run))
+            target.chmod(source.stat().st_mode | 0o200)
+        env = self._env(inputs, run)
+        return [Step(argv, env) for argv in self._commands(home).argvs(inputs, run)]
+
+    def read(self, folder: Path) -> dict[str, float]:
+        try:
+            return {name: self.settings.read[name].read(name, folder) for name in self.outputs}
+        except Failure as failure:
+            # Many programs exit with 0 whatever happened, and only say so in their log.
+            said = complaints(tail(folder / STDERR)) or complaints(tail(folder / STDOUT))
+            if not said:
+                raise
+            raise Failure(f"{failure} (the simulator said: {' | '.join(said)})") from failure
+
+    def sources(self, home: Path) -> list[str]:
+        templates = _files.within(home, self._templates(home).values())
+        return sorted({*super().sources(home), *templates, *self._commands(home).sources()})
+
+    def fingerprint(self, home: Path) -> dict[str, str]:
+        return {
+            "command": _files.digest([split(command) for command in self.settings.command]),
+            **super().fingerprint(home),
+            **self._commands(home).fingerprint(),
+            **{f"template {n}": _files.file_digest(p) for n, p in self._templates(home).items()},
+            **{
+                f"read {output}": _files.digest(reader.model_dump(exclude_none=True))
+                for output, reader in self.settings.read.items()
+            },
+        }
+
+    def check(self, home: Path) -> None:
+        templates = [TemplateFile(path, name) for name, path in self._templates(home).items()]
+        used = {
+            name
+            for template in (*templates, *self._env_templates().values())
+            for name in template.check(self.inputs)
+        }
+        used |= self._commands(home).check(self.inputs)
+        if any(reader.vector for reader in self.settings.read.values()):
+            require("resfo", extra="eclipse")
+        if unused := [name for name in self.inputs if name not in used]:
+            log.warning("no template or command has a placeholder for %s", ", ".join(unused))
+
+    def _templates(self, home: Path) -> dict[str, Path]:
+        return _files.find(self.settings.templates, home, "template")
+
+    def _results(self) -> list[str]:
+        return [r.file for r in self.settings.read.values() if r.file and not r.vector]
+
+    def _commands(self, home: Path) -> Commands:
+        supplied = self._templates(home) | self._copied(home)
+        search_path = self.settings.env.get("PATH")
+        return Commands(self.settings.command, home, supplied, self._results(), search_path)

@@ -1,0 +1,116 @@
+"""A simulator that is a Functional Mock-up Unit, run by FMPy."""
+
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, WithJsonSchema
+
+from adapters import _calls, _files
+from adapters._builtin import BuiltIn, CommonSettings, require
+from adapters._child import fmu as child
+from adapters._settings import Number, Text, refuse_unknown
+from adapters._templates import plain
+from adapters._text import suggestion
+from adapters.base import Failure, SettingsError, Step
+
+_Value = Annotated[Any, WithJsonSchema({"type": ["string", "number", "boolean"]})]
+
+
+class FmuSettings(CommonSettings):
+    """Simulate an FMU. Inputs are start values, and outputs are read at the stop time."""
+
+    fmu: Text
+    """The .fmu file."""
+    stop_time: Number | None = None
+    """When the outputs are read. By default, the FMU's own stop time."""
+    step: Annotated[Number, Field(gt=0)] | None = None
+    """The communication step. By default, FMPy's choice."""
+    variables: dict[str, Text] = {}  # noqa: RUF012
+    """The FMU's name for an input or output, where it differs from the campaign's."""
+    parameters: dict[str, _Value] = {}  # noqa: RUF012
+    """Start values that are the same in every run, by the FMU's names."""
+
+
+class Fmu(BuiltIn[FmuSettings]):
+    def __post_init__(self) -> None:
+        names = (*self.inputs, *self.outputs)
+        refuse_unknown(self.settings.variables, names, "name", ("variables",))
+        varied = self._variables(self.inputs).values()
+        for name, value in self.settings.parameters.items():
+            if name in varied:
+                raise SettingsError("is an input, so it cannot be fixed", ("parameters", name))
+            if not isinstance(value, str | int | float):
+                raise SettingsError("must be a number, text, true or false", ("parameters", name))
+
+    def prepare(
+        self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
+    ) -> list[Step]:
+        _files.copy_in(self._copied(home), folder)
+        variables = self._variables(self.inputs)
+        arguments = {
+            "file": str(self._file(home)),
+            "values": self.settings.parameters
+            | {variables[n]: x for n, x in plain(inputs).items()},
+            "outputs": self._variables(self.outputs),
+            "stop_time": self.settings.stop_time,
+            "step": self.settings.step,
+        }
+        function = _calls.Function("emuloop_fmu", "simulate", child.__file__, path=())
+        return [Step(function.write_call(folder, arguments), self._env(inputs, run))]
+
+    def read(self, folder: Path) -> dict[str, float]:
+        return _calls.returned(folder, self.outputs)
+
+    def sources(self, home: Path) -> list[str]:
+        return sorted({*super().sources(home), *_files.within(home, [self._file(home)])})
+
+    def fingerprint(self, home: Path) -> dict[str, str]:
+        settings = self.settings.model_dump(exclude={"fmu", "files", "env"}, exclude_defaults=True)
+        return {
+            "fmu": _files.file_digest(self._file(home)),
+            **super().fingerprint(home),
+            **{key: _files.digest(value) for key, value in settings.items()},
+        }
+
+    def check(self, home: Path) -> None:
+        super().check(home)
+        require("fmpy", extra="fmu")
+        import fmpy
+
+        name, file = self.settings.fmu, str(self._file(home))
+        try:
+            description = fmpy.read_model_description(file, validate=False)
+        except (zipfile.BadZipFile, KeyError, SyntaxError) as error:
+            raise Failure(f"{name} is not an FMU: {error}") from error
+        platforms = fmpy.supported_platforms(file)
+        if fmpy.platform not in platforms:
+            raise Failure(
+                f"{name} has no binary for {fmpy.platform} (it has: {', '.join(platforms)}); "
+                "export it again for this platform"
+            )
+        own_stop = getattr(description.defaultExperiment, "stopTime", None)
+        if self.settings.stop_time is None and own_stop is None:
+            raise Failure(f"{name} has no stop time of its own; give `stop_time`")
+        self._check_variables({variable.name: variable for variable in description.modelVariables})
+
+    def _check_variables(self, known: Mapping[str, Any]) -> None:
+        name = self.settings.fmu
+        settable = [*self._variables(self.inputs).values(), *self.settings.parameters]
+        for variable in (*settable, *self._variables(self.outputs).values()):
+            if variable not in known:
+                cure = suggestion(variable, known, "variables")
+                raise Failure(f"{name} has no variable {variable!r}; {cure}")
+        for variable in settable:
+            if known[variable].start is None or known[variable].variability == "constant":
+                raise Failure(f"{name} does not let {variable!r} be set; choose a parameter")
+
+    def _variables(self, names: tuple[str, ...]) -> dict[str, str]:
+        return {name: self.settings.variables.get(name, name) for name in names}
+
+    def _file(self, home: Path) -> Path:
+        file = _files.locate(self.settings.fmu, home)
+        if not file.is_file():
+            raise _files.not_found(self.settings.fmu, home, "FMU")
+        return file

@@ -1,0 +1,149 @@
+"""A simulator that is a Python function."""
+
+import os
+import subprocess
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import field_validator
+
+from adapters import _calls, _files
+from adapters._builtin import BuiltIn, CommonSettings
+from adapters._python_source import code_digest, module_files, with_imports, with_packages
+from adapters._settings import Text
+from adapters._templates import plain
+from adapters._text import suggestion
+from adapters.base import STDERR, STDOUT, Failure, Step
+
+_IMPORT_SECONDS = 120
+
+
+class PythonSettings(CommonSettings):
+    """Call a Python function, with the inputs as keyword arguments."""
+
+    python: Text
+    """file.py:function or package.module:function."""
+
+    @field_validator("python")
+    @classmethod
+    def _names_a_function(cls, target: str) -> str:
+        where, _, function = (part.strip() for part in target.rpartition(":"))
+        module = all(part.isidentifier() for part in where.split("."))
+        if not function.isidentifier() or not (module or where.endswith(".py")):
+            raise ValueError("must be file.py:function or package.module:function")
+        return f"{os.path.normpath(where)}:{function}"
+
+
+class Python(BuiltIn[PythonSettings]):
+    def prepare(
+        self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
+    ) -> list[Step]:
+        _files.copy_in(self._copied(home), folder)
+        argv = self._function(home).write_call(folder, plain(inputs))
+        return [Step(argv, self._env(inputs, run))]
+
+    def read(self, folder: Path) -> dict[str, float]:
+        return _calls.returned(folder, self.outputs)
+
+    def sources(self, home: Path) -> list[str]:
+        code = with_packages(self._code(home), self._roots(home))
+        return sorted({*super().sources(home), *_files.within(home, code)})
+
+    def fingerprint(self, home: Path) -> dict[str, str]:
+        root = os.path.abspath(home)
+        code = {os.path.relpath(file, root): code_digest(file) for file in self._code(home)}
+        return {
+            "python": _files.digest(self.settings.python),
+            **super().fingerprint(home),
+            **{
+                f"module {name if _files.stays_inside(name) else Path(name).name}": value
+                for name, value in code.items()
+            },
+        }
+
+    def check(self, home: Path) -> None:
+        super().check(home)
+        found = self._inspect(home)
+        where, _, name = self.settings.python.rpartition(":")
+        if "functions" in found:
+            cure = suggestion(name, found["functions"], "functions there")
+            raise Failure(f"{where} has no function {name!r}; {cure}")
+        if "parameters" in found:
+            self._check_signature(found["parameters"])
+
+    def _inspect(self, home: Path) -> dict[str, Any]:
+        """Import the module as a run would, and have the function described."""
+        with tempfile.TemporaryDirectory(prefix="emuloop-") as name:
+            folder = Path(name)
+            _files.copy_in(self._copied(home), folder)
+            argv = self._function(home).write_call(folder, {})
+            env = {key: text for key, text in self.settings.env.items() if "{{" not in text}
+            with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
+                try:
+                    subprocess.run(
+                        [*argv, "--check"],
+                        cwd=folder,
+                        env=os.environ | env,
+                        stdin=subprocess.DEVNULL,
+                        stdout=out,
+                        stderr=err,
+                        timeout=_IMPORT_SECONDS,
+                    )
+                except subprocess.TimeoutExpired:
+                    return {}  # slow is not wrong
+            try:
+                return _calls.result(folder)
+            except Failure:
+                reason = self.explain(folder) or "Python exited"
+        if "FileNotFoundError" in reason:
+            reason += "; runs have a folder of their own, so list what they open under `files`"
+        raise Failure(f"cannot import {self.settings.python.rpartition(':')[0]}: {reason}")
+
+    def _check_signature(self, parameters: list[tuple[str, str, bool]]) -> None:
+        target = self.settings.python
+        rule = "the function is called with each input as a keyword argument"
+        named = [n for n, kind, _ in parameters if kind.endswith(("OR_KEYWORD", "KEYWORD_ONLY"))]
+        takes_any = any(kind == "VAR_KEYWORD" for _, kind, _ in parameters)
+        for name in self.inputs:
+            if name not in named and not takes_any:
+                cure = suggestion(name, named, "keyword parameters")
+                raise Failure(f"{target} has no parameter {name!r} ({rule}); {cure}")
+        for name, kind, required in parameters:
+            if required and not kind.startswith("VAR") and name not in {*self.inputs} & {*named}:
+                raise Failure(
+                    f"{target} needs {name!r}, which is not an input ({rule}); "
+                    "add it to `inputs`, or give it a default"
+                )
+
+    def _function(self, home: Path) -> _calls.Function:
+        where, _, function = self.settings.python.rpartition(":")
+        roots = self._roots(home)
+        path = [str(root) for root in roots]
+        if not where.endswith(".py"):
+            return _calls.Function(where, function, None, path)
+        file = _files.locate(where, home)
+        if not file.is_file():
+            raise _files.not_found(where, home, "file")
+        if file.parent == roots[0]:
+            return _calls.Function(file.stem, function, str(file), path)
+        # A member of a package, which may use relative imports.
+        module = ".".join(file.relative_to(roots[0]).with_suffix("").parts)
+        return _calls.Function(module, function, None, path)
+
+    def _roots(self, home: Path) -> list[Path]:
+        """Where imports are looked for: beside the file, or its package, and then in `home`."""
+        home = _files.locate("", home)
+        where = self.settings.python.rpartition(":")[0]
+        if not where.endswith(".py"):
+            return [home]
+        file = _files.locate(where, home)
+        [whole] = with_packages([file], [home])
+        return list(dict.fromkeys([whole.parent, home, file.parent]))
+
+    def _code(self, home: Path) -> list[Path]:
+        """The function's file, and the user's own modules that it imports."""
+        function, roots = self._function(home), self._roots(home)
+        files = [Path(function.file)] if function.file else module_files(function.module, roots[0])
+        return with_imports(files, roots)

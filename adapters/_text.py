@@ -1,0 +1,116 @@
+"""Text as simulators write it: of any size, in any encoding, and mixed with binary."""
+
+import difflib
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from adapters._encodings import detect_encoding
+
+_BLOCK = 1 << 20
+_TERMINAL_ESCAPE = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]")
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\udc80-\udcff]+")
+_COMPLAINT = re.compile(
+    r"error\b|\b(fatal|abort|fail|exception|assert|cannot|can't|could not|unable|denied|invalid"
+    r"|undefined|not found|no such|segmentation|diverge|not converge)",
+    re.IGNORECASE,
+)
+_ALL_IS_WELL = re.compile(r"\b(0|no) (errors?|failures?)\b|\berrors?\W+0\s*$", re.IGNORECASE)
+_PYTHON_FRAME = re.compile(r'\s+File "(?:.*/)?(.+)", line (\d+)')
+
+
+def wide_encoding(sample: bytes) -> str | None:
+    """The kind of UTF-16 that these bytes are in, if any.
+
+    A byte-order mark is not taken as proof, since binary junk can start with one.
+    """
+    encoding = detect_encoding(sample.lstrip(b"\xff\xfe"))
+    return encoding if encoding in ("utf-16-le", "utf-16-be") else None
+
+
+def blocks_from_end(path: Path, size: int = _BLOCK) -> Iterator[str]:
+    """The file's text in pieces of about `size` bytes, the last piece first.
+
+    A piece starts at the start of a line, unless lines are longer than half a piece. Lines end in
+    a line feed, and bytes that are not UTF-8 come as Python's surrogate escapes.
+    """
+    with path.open("rb") as file:
+        end = file.seek(0, os.SEEK_END)
+        file.seek(max(0, end - 200) // 2 * 2)
+        wide = wide_encoding(file.read(200))
+        encoding, errors = (wide, "replace") if wide else ("utf-8", "surrogateescape")
+        newline = "\n".encode(encoding)
+        while end:
+            start = file.seek(max(0, end - size) // 2 * 2)
+            data = file.read(end - start)
+            cut = data.find(newline, 0, size // 2)
+            if start and cut >= 0 and cut % len(newline) == 0:
+                data = data[cut + len(newline) :]
+                start += cut + len(newline)
+            text = data.decode(encoding, errors).removeprefix("\ufeff")
+            yield text.replace("\r\n", "\n").replace("\r", "\n")
+            end = start
+
+
+def tail(path: Path, limit: int = 8000) -> str:
+    """The last `limit` bytes or so of a log, fit to be stored and shown. Empty if there is none."""
+    try:
+        text = next(blocks_from_end(path, limit), "")
+    except OSError:
+        return ""
+    return _UNPRINTABLE.sub("\ufffd", _TERMINAL_ESCAPE.sub("", text))
+
+
+def shorten(text: str, limit: int = 60) -> str:
+    return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
+def complaints(log: str) -> list[str]:
+    """The last few lines of a log that speak of trouble."""
+    lines = _readable_lines(log)
+    found: list[str] = []
+    for line, following in zip(lines, [*lines[1:], ""], strict=False):
+        if _COMPLAINT.search(line) and not _ALL_IS_WELL.search(line):
+            found += [line, following] if line.endswith(":") else [line]
+    return [line for line in dict.fromkeys(found) if line][-3:]
+
+
+def telling_lines(stderr: str, stdout: str) -> str | None:
+    """The words in two logs that best say why a program gave up."""
+    lines = (
+        _python_exception(stderr)
+        or complaints(stderr)
+        or (complaints(stdout) + _readable_lines(stderr)[-1:])
+        or _readable_lines(stdout)[-2:]
+    )
+    return " | ".join(lines) or None
+
+
+def suggestion(name: str, known: Iterable[str], kind: str) -> str:
+    """The end of a message about a name that is not among the `known` names of its `kind`."""
+    by_lower = {other.lower(): other for other in known}
+    if close := difflib.get_close_matches(name.lower(), by_lower, n=1):
+        return f"did you mean {by_lower[close[0]]!r}?"
+    if not by_lower:
+        return f"there are no {kind}"
+    return f"the {kind} are {shorten(', '.join(by_lower.values()), 200)}"
+
+
+def _readable_lines(log: str) -> list[str]:
+    lines = (line.strip() for line in log.splitlines())
+    return [
+        shorten(line, 300)
+        for line in lines
+        if any(map(str.isalnum, line)) and line.count("\ufffd") < len(line) / 10
+    ]
+
+
+def _python_exception(log: str) -> list[str]:
+    """What ends the last traceback in the log, with the place where it was raised."""
+    _, found, trace = log.rpartition("Traceback (most recent call last):\n")
+    message = [line for line in trace.splitlines() if not line.startswith(" ")]
+    lines = _readable_lines("\n".join(message))[:3] if found else []
+    if lines and (frames := _PYTHON_FRAME.findall(trace)):
+        lines[-1] += " ({}, line {})".format(*frames[-1])
+    return lines
