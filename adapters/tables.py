@@ -1,0 +1,230 @@
+"""Tables as people and programs save them, read a row at a time; and CSV that is safe to open.
+
+The caller says which columns it wants. The header is then the line that names most of them, which
+also settles the separator and skips whatever stands above it.
+"""
+
+import csv
+import difflib
+import os
+import re
+import sys
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from functools import lru_cache
+from typing import NamedTuple, TextIO
+
+from adapters._numbers import Notation, parse_number
+from adapters._sheets import SPACES, WIDE_SPACES, Record, Sheet, TableError, sheets
+
+__all__ = ["Row", "Table", "TableError", "column_key", "open_table", "parse_number", "write_csv"]
+
+# A spreadsheet that splits at semicolons or tabs finds the start of a cell after them too.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=\s*[=+\-@])")
+_DEFUSED = re.compile(r"(^|[;\t\r\n])'(?=\s*[=+\-@])")
+_NUMBER_LIKE = re.compile(r"\s*[+\-−]?[.,]?\d[\d.,'’\xa0\u202f]*([eEdDqQ]?[+-]?\d+)?\s*")
+_RULE = re.compile(r"[\s\x1a=:+|-]*|```\w*")  # an empty row, a ruled line or a code fence
+_COMMENT = re.compile(r"#(\s|$)")  # but not #N/A, nor a label such as #3
+_UNIT = re.compile(r"\s*(\[.*\]|\(.*\))?\s*")
+_LOOKAHEAD = 30  # rows searched for a better header, once one with data below it is found
+
+
+@lru_cache(maxsize=4096)
+def column_key(name: str) -> str:
+    """What is left of a name without its letter case, its stray spaces and their like."""
+    plain = unicodedata.normalize("NFKC", _DEFUSED.sub(r"\1", name.strip(" \t\0\ufeff\u200b")))
+    return re.sub(r"[\s_]+", "_", plain.lstrip("#%").strip().casefold())
+
+
+class Row:
+    """One row. Cells are asked for by the names that were given to `open_table`."""
+
+    __slots__ = ("_cells", "_table", "line")
+
+    def __init__(self, table: "Table", line: int, cells: list[str]) -> None:
+        self._table, self.line, self._cells = table, line, cells
+
+    def text(self, name: str) -> str:
+        """The cell without its padding; empty if the table has no such column."""
+        index = self._table.columns.get(name)
+        return "" if index is None else _DEFUSED.sub(r"\1", self._cells[index].strip())
+
+    def number(self, name: str) -> float:
+        """The cell's value, which may be NaN or infinite. A blank raises TableError."""
+        try:
+            return self._table.notation.parse(self._cells[self._table.columns[name]])
+        except ValueError as error:
+            if not self.text(name):
+                raise self.error(f"{name} is blank; fill it in or delete the row") from None
+            cure = "" if ";" in str(error) else "; correct it or delete the row"
+            raise self.error(f"in column {name}, {error}{cure}") from None
+
+    def error(self, problem: str) -> TableError:
+        return TableError(f"{self._table.source}, line {self.line}: {problem}")
+
+
+class Table:
+    """The rows below a header, which can be gone through once."""
+
+    def __init__(self, source: str, sheet: Sheet, line: int, names: Sequence[str]) -> None:
+        self.source = source
+        self._sheet, self._line = sheet, line
+        self._header = sheet.head[line - 1][1]
+        self.columns = self._locate(names)  # those of the names that it has, and where
+        # A worksheet holds most numbers as numbers, and those arrive here with a point.
+        sample = (cell for _, cells in sheet.head[line:] for cell in cells if sheet.separator)
+        self.notation = Notation.of(sample, sheet.separator == ";" and len(self._header) > 1)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __iter__(self) -> Iterator[Row]:
+        width, probe = len(self._header), min(self.columns.values())
+        for line, cells in self._sheet.after(self._line):
+            plainly_data = len(cells) == width and cells[probe][-1:].isdigit()
+            if not plainly_data or cells[probe] == self._header[probe] or cells[0][:1] == "#":
+                if self._is_decoration(cells):
+                    continue
+                cells = self._fitted(line, cells)
+            yield Row(self, line, cells)
+
+    def require(self, names: Iterable[str]) -> None:
+        """Raise TableError, with a guess at the misspelling, unless all these columns are there."""
+        missing = [name for name in names if name not in self]
+        if missing:
+            spare = [
+                cell for at, cell in enumerate(self._header) if at not in self.columns.values()
+            ]
+            raise TableError(f"{self.source}, line {self._line}: {_lack(missing, spare)}")
+
+    def _locate(self, names: Sequence[str]) -> dict[str, int]:
+        cells = [cell.strip() for cell in self._header]
+        loose = [None if cell in names else column_key(cell) for cell in cells]
+        columns = {}
+        for name in names:
+            key = column_key(name)
+            places = [at for at, cell in enumerate(cells) if cell == name]
+            places = places or [at for at, other in enumerate(loose) if other == key]
+            if len(places) > 1:
+                raise TableError(
+                    f"{self.source}, line {self._line}: columns {places[0] + 1} and "
+                    f"{places[1] + 1} are both called {name!r}; rename or delete one"
+                )
+            if places:
+                columns[name] = places[0]
+        return columns
+
+    def _is_decoration(self, cells: list[str]) -> bool:
+        """Whether a row is empty, ruled, a comment, units in brackets or the header again."""
+        joined = " ".join(cells).strip()
+        return bool(
+            _RULE.fullmatch(joined)
+            or _COMMENT.match(joined)
+            or all(map(_UNIT.fullmatch, cells))
+            or joined.lstrip("%") == " ".join(self._header).strip()
+        )
+
+    def _fitted(self, line: int, cells: list[str]) -> list[str]:
+        """The cells at the header's width, unless there is doubt about which is which."""
+        width, separator = len(self._header), self._sheet.separator
+        named = max(at for at, cell in enumerate(self._header) if cell.strip()) + 1
+        if separator in (SPACES, WIDE_SPACES) and len(cells) != width:
+            cure = "aligned columns can have no blank cell, and text with spaces needs quotes"
+        elif separator and len(cells) > width and "".join(cells[named:]).strip():
+            cure = f"a cell that holds {separator!r} needs quotes"
+            if separator == ",":
+                cure += ", and a number needs a decimal point and no comma between thousands"
+        else:
+            return cells + [""] * (width - len(cells))
+        count = f"{len(cells)} cells under a header of {width}"
+        raise TableError(f"{self.source}, line {line}: {count}; {cure}")
+
+
+@contextmanager
+def open_table(
+    path: str | os.PathLike[str],
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    source: str | None = None,
+) -> Iterator[Table]:
+    """The table in a file, or on standard input if `path` is "-". Messages call it `source`."""
+    piped = os.fspath(path) == "-"
+    source = source or ("standard input" if piped else os.fspath(path))
+    try:
+        file = nullcontext(sys.stdin.buffer) if piped else open(path, "rb")  # noqa: SIM115
+    except OSError as error:
+        raise TableError(f"cannot read {source}: {error.strerror}; check the path") from None
+    with file as stream:
+        names = [*required, *optional]
+        readings = sheets(stream, source, names)
+        headers = [header for sheet in readings for header in _headers(sheet, names)]
+        if not headers:
+            raise TableError(_no_header(source, readings, required or optional))
+        best = max(headers, key=lambda header: header.merit)
+        table = Table(source, best.sheet, best.line, names)
+        table.require(required)
+        yield table
+
+
+class _Header(NamedTuple):
+    merit: tuple[int, bool, int]  # names matched; whether data follows; how early it is
+    sheet: Sheet
+    line: int
+
+
+def _headers(sheet: Sheet, names: Sequence[str]) -> Iterator[_Header]:
+    """The lines that might be the header."""
+    wanted, last = set(map(column_key, names)), len(sheet.head)
+    for line, cells in sheet.head:
+        if line > last:
+            return
+        found = {key: at for at, key in enumerate(map(column_key, cells)) if key in wanted}
+        if not found:
+            continue
+        below = _next_row(sheet.head[line : line + _LOOKAHEAD])
+        fits = not sheet.separator or not "".join(below[len(cells) :]).strip()
+        if sheet.separator in (SPACES, WIDE_SPACES):
+            fits = len(below) == len(cells)
+        has_data = fits and _has_number(below, found.values())
+        if has_data:
+            last = min(last, line + _LOOKAHEAD)
+        yield _Header((len(found), has_data, -line), sheet, line)
+
+
+def _next_row(records: Iterable[Record]) -> list[str]:
+    for _, cells in records:
+        if not _RULE.fullmatch(" ".join(cells).strip()) and not all(map(_UNIT.fullmatch, cells)):
+            return cells
+    return []
+
+
+def _has_number(cells: list[str], places: Iterable[int]) -> bool:
+    return any(at < len(cells) and _NUMBER_LIKE.fullmatch(cells[at]) for at in places)
+
+
+def _no_header(source: str, readings: Sequence[Sheet], names: Sequence[str]) -> str:
+    rows = [_next_row(sheet.head) for sheet in readings]
+    if not any(rows):
+        return f"{source} is empty; it needs a header that names {', '.join(names)}, then rows"
+    return f"{source}: {_lack(names, max(rows, key=len))}"
+
+
+def _lack(missing: Sequence[str], cells: Sequence[str]) -> str:
+    """That columns are missing, and which of the unused `cells` may have been meant."""
+    problem = f"no column is called {', '.join(map(repr, missing[:10]))}"
+    spare = {column_key(cell): cell.strip()[:60] for cell in cells if cell.strip()}
+    key = column_key(missing[0])
+    near = [other for other in spare if other.startswith((f"{key}_", f"{key}(", f"{key}["))]
+    if near := near or difflib.get_close_matches(key, spare):
+        return f"{problem}; if {spare[near[0]]!r} is meant, rename it {missing[0]!r}"
+    others = f" (it has {', '.join(map(repr, list(spare.values())[:10]))})" if spare else ""
+    return f"{problem}; name the columns in a header above the rows{others}"
+
+
+def write_csv(stream: TextIO, rows: Iterable[Sequence[str | float | None]]) -> None:
+    """Floats to the last digit, None as a blank, and text that no spreadsheet will evaluate."""
+    csv.writer(stream, lineterminator="\n").writerows(
+        [_FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell for cell in row]
+        for row in rows
+    )
