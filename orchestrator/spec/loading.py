@@ -1,0 +1,214 @@
+"""From a campaign file to a Spec. Nothing but that one file is opened."""
+
+import os
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import ValidationError
+
+from adapters import Adapter, SettingsError
+from adapters.registry import build
+from adapters.tables import column_key
+from orchestrator.errors import InputError
+from orchestrator.spec.constraints import Constraint
+from orchestrator.spec.document import Document
+from orchestrator.spec.sections import (
+    QUEUES,
+    Budget,
+    CampaignKeys,
+    ClusterKeys,
+    Design,
+    DistributionKeys,
+    Output,
+    SimulatorKeys,
+    TlsKeys,
+)
+from orchestrator.spec.space import Distribution, Input, Space
+from orchestrator.spec.values import MAX_RUNS, Mistake, check_name, explain
+
+OUR_COLUMNS = ("run", "level", "status", "fidelity")
+
+
+@dataclass(frozen=True)
+class Simulator:
+    adapter: Adapter | None  # None if runs are made by hand
+    timeout: float | None  # in seconds
+    retries: int
+    keep: Literal["all", "failed", "none"]
+    cost: float
+
+
+@dataclass(frozen=True)
+class Tls:
+    ca: Path
+    cert: Path
+    key: Path
+
+
+@dataclass(frozen=True)
+class Cluster:
+    workers: int | None
+    address: str | None
+    tls: Tls | Literal[False] | None  # None: whatever is usual for this kind of cluster
+    kind: str | None  # one of QUEUES
+    options: Mapping[str, Any]  # for dask-jobqueue
+
+
+@dataclass(frozen=True)
+class Spec:
+    """All that a campaign file says. Paths are absolute, and times are in seconds."""
+
+    path: Path
+    name: str
+    seed: int
+    space: Space
+    outputs: Mapping[str, Output]
+    budget: Budget
+    design: Design
+    model: Mapping[str, Any] | None  # arguments of Kriging; None leaves the choice to the method
+    simulators: Mapping[str | None, Simulator]  # by fidelity, cheapest first; a lone one by None
+    cluster: Cluster
+    store: str | None  # as written, with any ${NAME} unexpanded
+    notify: tuple[str, ...] | None
+
+    @property
+    def home(self) -> Path:
+        return self.path.parent
+
+    @property
+    def folder(self) -> Path:
+        return self.home / f"{self.name}.emuloop"
+
+    @property
+    def fidelities(self) -> tuple[str, ...]:
+        """Their names, cheapest first; none if there is only one simulator."""
+        return tuple(name for name in self.simulators if name is not None)
+
+
+def load(path: str | os.PathLike[str]) -> Spec:
+    """The campaign in a file, or an InputError that names the line of its first mistake."""
+    path = Path(path)
+    document = Document(path)
+    try:
+        return _spec(CampaignKeys.model_validate(document.data), path.parent.resolve() / path.name)
+    except ValidationError as invalid:
+        problems = map(explain, invalid.errors())
+        # A key that is missing from the top level has no line, and is best reported last.
+        place, problem = min(problems, key=lambda p: (not p[0], document.line(p[0])))
+    except Mistake as mistake:
+        place, problem = mistake.place, str(mistake)
+    raise document.error(place, problem)
+
+
+def distribution(axis: Input, keys: Mapping[str, Any]) -> Distribution:
+    """An input's distribution from the keys that a campaign file would give it."""
+    try:
+        return DistributionKeys.model_validate(dict(keys)).within(axis.low, axis.high)
+    except ValidationError as invalid:
+        place, problem = explain(invalid.errors()[0])
+        problem = ": ".join([*map(str, place), problem])
+    except Mistake as mistake:
+        problem = str(mistake)
+    raise InputError(f"the distribution of {axis.name}: {problem}")
+
+
+def _spec(keys: CampaignKeys, path: Path) -> Spec:
+    _check_columns(keys)
+    space = _space(keys)
+    simulators = _simulators(keys)
+    budget = keys.budget
+    cheapest = min(simulator.cost for simulator in simulators.values())
+    if budget.cost and not budget.runs and budget.cost > MAX_RUNS * cheapest:
+        budget = budget.model_copy(update={"runs": MAX_RUNS})
+    return Spec(
+        path=path,
+        name=_folder_name(keys.name or path.stem.strip()),
+        seed=keys.seed,
+        space=space,
+        outputs=keys.outputs,
+        budget=budget,
+        design=keys.design,
+        model=(keys.model.model_dump(exclude_none=True) or None) if keys.model else None,
+        simulators=simulators,
+        cluster=_cluster(keys.cluster, path.parent),
+        store=keys.store,
+        notify=keys.notify,
+    )
+
+
+@contextmanager
+def _at(*place: str | int) -> Iterator[None]:
+    """Give a place in the file to the errors of code that knows nothing of files."""
+    try:
+        yield
+    except Mistake as error:
+        raise Mistake(str(error), *place, *error.place) from None
+    except SettingsError as error:
+        raise Mistake(error.message, *place, *error.path) from None
+    except InputError as error:
+        raise Mistake(str(error), *place) from None
+
+
+def _folder_name(name: str) -> str:
+    check_name(name, "name")
+    if "/" in name or "\\" in name:
+        raise Mistake("it names a folder, so it can hold no slash; choose another", "name")
+    return unicodedata.normalize("NFC", name)
+
+
+def _check_columns(keys: CampaignKeys) -> None:
+    """Inputs and outputs are columns of one table, which is read without regard to case."""
+    taken = {name: f"the column {name!r} of emuloop's tables" for name in OUR_COLUMNS}
+    for name in keys.outputs:
+        taken[column_key(f"{name}_sd")] = f"the column for the standard deviation of {name!r}"
+    _check_distinct(list(keys.inputs), "inputs", "the input", taken)
+    _check_distinct(list(keys.outputs), "outputs", "the output", taken)
+    _check_distinct(list(keys.fidelities or ()), "fidelities", "the fidelity", {})
+
+
+def _check_distinct(names: Sequence[str], section: str, noun: str, taken: dict[str, str]) -> None:
+    for name in names:
+        check_name(name, section, name)
+        if other := taken.get(column_key(name)):
+            problem = f"the name clashes with {other} (tables ignore letter case); rename it"
+            raise Mistake(problem, section, name)
+        taken[column_key(name)] = f"{noun} {name!r}"
+
+
+def _space(keys: CampaignKeys) -> Space:
+    inputs = []
+    for name, axis in keys.inputs.items():
+        with _at("inputs", name):
+            inputs.append(axis.named(name))
+    for index, text in enumerate(keys.constraints):
+        with _at("constraints", index):
+            Constraint(text, list(keys.inputs))
+    space = Space(tuple(inputs), keys.constraints)
+    with _at("constraints"):
+        space.require_room()
+    return space
+
+
+def _simulators(keys: CampaignKeys) -> dict[str | None, Simulator]:
+    def simulator(given: SimulatorKeys, cost: float, *place: str) -> Simulator:
+        with _at(*place, "simulator"):
+            settings = given.model_extra
+            adapter = build(settings, list(keys.inputs), list(keys.outputs)) if settings else None
+        return Simulator(adapter, given.timeout, given.retries, given.keep, cost)
+
+    if keys.simulator:
+        return {None: simulator(keys.simulator, 1.0)}
+    by_cost = sorted((keys.fidelities or {}).items(), key=lambda item: item[1].cost)
+    return {name: simulator(f.simulator, f.cost, "fidelities", name) for name, f in by_cost}
+
+
+def _cluster(keys: ClusterKeys, home: Path) -> Cluster:
+    tls: Tls | Literal[False] | None = False if keys.tls is False else None
+    if isinstance(keys.tls, TlsKeys):
+        tls = Tls(**{name: home / os.path.expanduser(file) for name, file in keys.tls})
+    kind = next((queue for queue in QUEUES if getattr(keys, queue) is not None), None)
+    return Cluster(keys.workers, keys.address, tls, kind, getattr(keys, kind) if kind else {})

@@ -1,0 +1,375 @@
+"""The keys of a campaign file. These models validate it, and are the source of its JSON Schema."""
+
+import math
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+
+from orchestrator.spec.space import Distribution, Input
+from orchestrator.spec.values import (
+    Command,
+    Count,
+    Duration,
+    Mistake,
+    Natural,
+    Number,
+    Positive,
+    Runs,
+    Section,
+    Text,
+    number,
+    shown,
+)
+
+MAX_INPUTS = 200
+MAX_OUTPUTS = 100
+MAX_CONSTRAINTS = 200
+MAX_FIDELITIES = 10
+QUEUES = ("slurm", "pbs", "sge", "lsf", "oar", "moab", "htcondor")
+
+_PARAMETERS = {
+    "uniform": set(),
+    "normal": {"mean", "sd"},
+    "lognormal": {"median", "sigma"},
+    "triangular": {"mode"},
+}
+_FAR = 6  # a range this many standard deviations from the centre holds no real probability
+
+
+class DistributionKeys(Section):
+    """What is believed about the input, cut to its range. Only the analysis uses it."""
+
+    type: Literal["uniform", "normal", "lognormal", "triangular"]
+    mean: Number | None = None
+    sd: Positive | None = None
+    median: Positive | None = None
+    sigma: Positive | None = Field(default=None, description="The standard deviation of ln x.")
+    mode: Number | None = None
+
+    @model_validator(mode="after")
+    def _has_its_parameters(self) -> Self:
+        needed = _PARAMETERS[self.type]
+        if self.model_fields_set - {"type"} != needed:
+            form = "".join(f", {name}: ..." for name in sorted(needed))
+            raise ValueError(f"a {self.type} distribution is written {{type: {self.type}{form}}}")
+        return self
+
+    def within(self, low: float, high: float) -> Distribution:
+        if self.mode is not None and not low <= self.mode <= high:
+            raise Mistake("the mode is outside the range; move it inside", "distribution", "mode")
+        ends = None  # of the range, in standard deviations from the centre
+        if self.mean is not None and self.sd:
+            ends = [(end - self.mean) / self.sd for end in (low, high)]
+        if self.median and self.sigma:
+            if low < 0:
+                raise Mistake("a lognormal input cannot be negative; raise its range", "range")
+            logs = (math.log(end) if end else -math.inf for end in (low, high))
+            ends = [(end - math.log(self.median)) / self.sigma for end in logs]
+        if ends and (ends[0] > _FAR or ends[1] < -_FAR):
+            raise Mistake(
+                "it lies almost wholly outside the range; check its units", "distribution"
+            )
+        return Distribution(self.type, **self.model_dump(exclude={"type"}))
+
+
+def _typed(value: Any) -> Any:
+    return {"type": value} if isinstance(value, str) else value
+
+
+def _pair(value: Any) -> Any:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError("a range is two numbers in brackets, with decimal points: [0.5, 2]")
+    return value
+
+
+Range = Annotated[tuple[Number, Number], BeforeValidator(_pair)]
+Belief = Annotated[DistributionKeys, BeforeValidator(_typed, Literal["uniform"] | DistributionKeys)]
+
+
+class InputKeys(Section):
+    """An input. [low, high] is short for {range: [low, high]}."""
+
+    range: Range
+    scale: Literal["linear", "log"] = "linear"
+    type: Literal["real", "float", "integer"] = "real"
+    unit: str | None = None
+    distribution: Belief | None = None
+
+    def named(self, name: str) -> Input:
+        axis = Input(name, *self.range, self.scale == "log", self.type == "integer", self.unit)
+        if self.distribution:
+            return replace(axis, distribution=self.distribution.within(*self.range))
+        return axis
+
+
+class Output(Section):
+    target: Positive | None = Field(
+        default=None, description="The error at which to stop, in its unit."
+    )
+    unit: str | None = None
+
+
+class Budget(Section):
+    """When to stop. Failed runs count; imported and validation runs do not."""
+
+    runs: Runs | None = None
+    time: Duration | None = Field(default=None, description="Seconds, or 90m, 10h, 2d, 1:30:00.")
+    cost: Positive | None = Field(default=None, description="In the unit of the fidelities' costs.")
+
+
+class Design(Section):
+    """How sites are chosen."""
+
+    method: Literal["hierarchical", "paper", "lhs"] = "hierarchical"
+    initial: Runs | None = Field(default=None, description="Runs in the first design.")
+    batch: Runs | None = Field(default=None, description="Runs added by each later level.")
+    validation: Count = Field(
+        default=0, description="Extra runs that test the emulator and never train it."
+    )
+    schedule: Literal["levels", "eager"] = "levels"
+    start: (
+        Literal["optimised", "discrete", "trend", "covariance", "both", "variance", "empirical"]
+        | None
+    ) = Field(default=None, description="The kind of first design.")
+
+
+def _nugget(value: Any) -> Any:
+    try:
+        if value == "estimate" or (value := number(value)) >= 0:
+            return value
+    except ValueError:
+        pass
+    raise ValueError(f"must be 'estimate' or a number from 0 up, not {shown(value)}")
+
+
+class ModelKeys(Section):
+    """One kriging model, in place of the automatic choice."""
+
+    kernel: (
+        Literal[
+            "powexp",
+            "gauss",
+            "matern32",
+            "matern52",
+            "exp",
+            "expg",
+            "lin",
+            "spherical",
+            "cubic",
+            "spline",
+        ]
+        | None
+    ) = None
+    trend: Literal["constant", "linear", "quadratic"] | None = None
+    likelihood: Literal["ml", "reml"] | None = None
+    nugget: Annotated[Literal["estimate"] | float, BeforeValidator(_nugget)] | None = None
+
+
+class SimulatorKeys(Section):
+    """The keys that every simulator has. The others belong to its adapter."""
+
+    model_config = ConfigDict(extra="allow")
+
+    timeout: Duration | None = Field(
+        default=None, description="For one attempt: seconds, 2h, 1:30:00."
+    )
+    retries: Count = Field(default=1, description="Further attempts after a failure.")
+    keep: Literal["all", "failed", "none"] = Field(
+        default="all", description="Which attempts' folders stay."
+    )
+
+
+def _simulator(value: Any) -> Any:
+    if value == "manual":
+        return {}
+    if not isinstance(value, dict) or not value.keys() - SimulatorKeys.model_fields.keys():
+        raise ValueError(
+            "must be `manual`, or a mapping that says what to run, such as "
+            "{python: model.py:simulate} or {command: ./run.sh, read: ...}"
+        )
+    return value
+
+
+AnySimulator = Annotated[
+    SimulatorKeys, BeforeValidator(_simulator, Literal["manual"] | SimulatorKeys)
+]
+
+
+class FidelityKeys(Section):
+    """One version of the simulator. The costliest is the one that is emulated."""
+
+    cost: Positive = Field(description="Of one run, in any unit.")
+    simulator: AnySimulator
+
+
+class NamedFidelityKeys(FidelityKeys):
+    name: Text
+
+
+class TlsKeys(Section):
+    """PEM files: the authority's certificate, and this side's certificate and private key."""
+
+    ca: Text
+    cert: Text
+    key: Text
+
+
+def _tls(value: Any) -> Any:
+    switches = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
+    if isinstance(value, dict):
+        return TlsKeys.model_validate(value)
+    if str(value).lower() not in switches:
+        raise ValueError("must be false, or the three files: {ca: ..., cert: ..., key: ...}")
+    return switches[str(value).lower()]
+
+
+JobOptions = Annotated[dict[str, Any] | None, Field(description="Options of dask-jobqueue.")]
+
+
+class ClusterKeys(Section):
+    """Where runs happen: on this machine, at a Dask scheduler's address, or in one queue."""
+
+    workers: Runs | None = Field(default=None, description="How many runs at a time.")
+    address: Text | None = None
+    tls: Annotated[bool | TlsKeys, BeforeValidator(_tls)] | None = None
+    slurm: JobOptions = None
+    pbs: JobOptions = None
+    sge: JobOptions = None
+    lsf: JobOptions = None
+    oar: JobOptions = None
+    moab: JobOptions = None
+    htcondor: JobOptions = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_bare_queues(cls, data: Any) -> Any:
+        """`slurm:` alone takes its options from Dask's configuration; it does not mean local."""
+        if not isinstance(data, dict):
+            return data
+        return data | {queue: {} for queue in QUEUES if data.get(queue, ...) is None}
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        places = [key for key in ("address", *QUEUES) if getattr(self, key) is not None]
+        if len(places) > 1:
+            raise Mistake(f"cannot go with {places[0]!r}; keep one of them", places[1])
+        if self.tls and not places:
+            raise Mistake("applies to an address or a queue, not to this machine; delete it", "tls")
+        if self.address and self.tls is True:
+            raise Mistake("needs the scheduler's files: {ca: ..., cert: ..., key: ...}", "tls")
+        if self.address and self.tls and self.address.startswith("tcp:"):
+            raise Mistake("would not be encrypted; begin it with tls in place of tcp", "address")
+        return self
+
+
+def _ranged(value: Any) -> Any:
+    return value if isinstance(value, dict) else {"range": value}
+
+
+def _by_name(value: Any) -> Any:
+    """A list of names, or of mappings with a `name`, as a mapping by those names."""
+    if isinstance(value, dict):
+        return {name: {} if keys is None else keys for name, keys in value.items()}
+    named: dict[str, Any] = {}
+    for at, item in enumerate(value if isinstance(value, list) else [value]):
+        keys = dict(item) if isinstance(item, dict) else {"name": item}
+        name = keys.pop("name", None)
+        if not isinstance(name, str):
+            raise Mistake(
+                "an item has no name; give it one, or delete each - to make a mapping", at
+            )
+        if name in named:
+            raise Mistake(f"{shown(name)} is listed twice; delete or rename one", at)
+        named[name] = keys
+    return named
+
+
+def _model(value: Any) -> Any:
+    if isinstance(value, dict):
+        return value
+    if value != "auto":
+        raise ValueError(
+            f"must be `auto` or a mapping such as {{kernel: gauss}}, not {shown(value)}"
+        )
+    return {}
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+Inputs = Annotated[
+    dict[str, Annotated[InputKeys, BeforeValidator(_ranged, Range | InputKeys)]],
+    Field(min_length=1, max_length=MAX_INPUTS),
+]
+Outputs = Annotated[
+    dict[str, Output],
+    Field(min_length=1, max_length=MAX_OUTPUTS),
+    BeforeValidator(_by_name, str | list[str] | dict[str, Output | None]),
+]
+Fidelities = Annotated[
+    dict[str, FidelityKeys],
+    Field(max_length=MAX_FIDELITIES),
+    BeforeValidator(_by_name, list[NamedFidelityKeys] | dict[str, FidelityKeys]),
+]
+Constraints = Annotated[
+    tuple[str, ...], Field(max_length=MAX_CONSTRAINTS), BeforeValidator(_listed, str | list[str])
+]
+
+
+class CampaignKeys(Section):
+    """An emuloop campaign. Paths are relative to the file."""
+
+    inputs: Inputs
+    outputs: Outputs
+    simulator: AnySimulator | None = None
+    budget: Budget
+    name: Text | None = Field(
+        default=None, description="By default, the file's name without its ending."
+    )
+    seed: Natural = 0
+    constraints: Constraints = Field(
+        default=(), description="Comparisons, such as k_poor < k_good."
+    )
+    fidelities: Fidelities | None = Field(default=None, description="In place of simulator.")
+    design: Design = Field(default_factory=Design)
+    model: Annotated[ModelKeys, BeforeValidator(_model, Literal["auto"] | ModelKeys)] | None = None
+    cluster: ClusterKeys = Field(default_factory=ClusterKeys)
+    store: Text | None = Field(
+        default=None, description="A database URL or a path. It may hold ${NAME}."
+    )
+    notify: Command | None = Field(
+        default=None, description="A command to run when the campaign ends or halts."
+    )
+
+    @model_validator(mode="after")
+    def _one_kind_of_simulator(self) -> Self:
+        if self.fidelities is None:
+            if self.simulator is None:
+                raise ValueError("'simulator' is missing; add it, or write `simulator: manual`")
+            if self.budget.cost:
+                raise Mistake("applies only to fidelities; use `runs`", "budget", "cost")
+            if not self.budget.runs:
+                raise Mistake("'runs' is missing; add it", "budget")
+        elif self.simulator is not None:
+            raise Mistake("cannot go with 'fidelities'; make it one of them", "simulator")
+        else:
+            self._check_fidelities(self.fidelities)
+        return self
+
+    def _check_fidelities(self, fidelities: dict[str, FidelityKeys]) -> None:
+        if len(fidelities) < 2:
+            raise Mistake("needs at least two; for one, write `simulator`", "fidelities")
+        costs = [fidelity.cost for fidelity in fidelities.values()]
+        for name, cost in zip(fidelities, costs, strict=True):
+            if costs.count(cost) > 1:
+                problem = "is the same as another's; make the more accurate one cost more"
+                raise Mistake(problem, "fidelities", name, "cost")
+        if len({bool(fidelity.simulator.model_extra) for fidelity in fidelities.values()}) > 1:
+            raise Mistake("some are manual and some not; make all manual, or none", "fidelities")
+        if not self.budget.runs and not self.budget.cost:
+            raise Mistake("'cost' is missing; add it, or 'runs'", "budget")
+        if self.budget.cost and self.budget.cost < sum(costs):
+            problem = f"does not pay for one run of each fidelity; raise it above {sum(costs):g}"
+            raise Mistake(problem, "budget", "cost")
