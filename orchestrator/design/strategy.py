@@ -1,13 +1,33 @@
-"""What a planner is told, and what it answers. All of it is pure: the same runs, the same answer."""
+"""What a planner is told, and what it answers. It is pure: the same runs, the same answer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
+
+import numpy as np
 
 from orchestrator.records import Level, Run, Site, Summary
 
 Method = Literal["hierarchical", "paper", "lhs"]
 Verdict = Literal["budget", "target", "exhausted"]  # exhausted: every distinct site has been run
+
+
+class Domain(Protocol):
+    """What a design needs of `spec.Space`. X is in the user's units and U in the unit cube."""
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+    @property
+    def constrained(self) -> bool: ...
+    @property
+    def size(self) -> int | None: ...
+    def to_unit(self, X: np.ndarray) -> np.ndarray: ...
+    def from_unit(self, U: np.ndarray) -> np.ndarray: ...
+    def snap(self, U: np.ndarray) -> np.ndarray: ...
+    def feasible(self, U: np.ndarray) -> np.ndarray: ...
+    def sample(self, count: int, rng: np.random.Generator) -> np.ndarray: ...
+    def named(self, row: Iterable[float]) -> dict[str, float]: ...
+    def matrix(self, sites: Iterable[Mapping[str, float]]) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
@@ -26,6 +46,27 @@ class Strategy:
     model: Mapping[str, Any] | None = None  # arguments of Kriging, in place of the method's own
     costs: Mapping[str, float] = field(default_factory=dict)  # by fidelity, cheapest first
     cost: float | None = None  # the budget in those costs
+
+    def first_size(self, inputs: int, budget: int) -> int:
+        """Enough runs to fit a first model, and most of the budget left to be placed by it."""
+        if self.method == "lhs":
+            return budget
+        if self.initial is not None:
+            return self.initial
+        size = min(max(budget // 4, 2 * inputs + 2, 10), 10 * inputs + 10)
+        return min(self._rounds(size), max(budget * 3 // 5, min(budget, 4)))
+
+    def batch_size(self, runs: int, budget: int) -> int:
+        """Levels grow with the design, since a refit then learns as much at each of them."""
+        return self.batch or self._rounds(max(runs // 8, min(budget // 16, 4), 1))
+
+    def random(self, *keys: int) -> np.random.Generator:
+        """Random numbers that depend on the seed and the keys, and on nothing that went before."""
+        return np.random.default_rng([self.seed % 2**64, len(keys), *keys])
+
+    def _rounds(self, runs: int) -> int:
+        """The next number of runs that leaves no worker idle."""
+        return -(-runs // self.workers) * self.workers
 
 
 class Planner(Protocol):

@@ -1,0 +1,91 @@
+"""How good an emulator is, and whether that is good enough."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from orchestrator.records import Errors, OutputSummary, Summary
+
+_LEAST_SKILL = 0.2  # fitting hyperparameters to pure noise can earn about this Q²
+_CONFIRMATION = 0.92  # a target must have held since the design was this share of its size
+
+
+def errors(residuals: np.ndarray, actual: np.ndarray) -> Errors:
+    """(8.1) to (8.3), and Q²."""
+    largest = float(np.abs(residuals).max())
+    rmse = largest * float(np.sqrt(np.mean((residuals / (largest or 1)) ** 2)))
+    q2 = None if is_constant(actual) else 1 - (rmse / float(np.std(actual))) ** 2
+    return {"mae": float(np.abs(residuals).mean()), "rmse": rmse, "max": largest, "q2": q2}
+
+
+def is_constant(y: np.ndarray) -> bool:
+    """Whether the responses differ by no more than rounding."""
+    return bool(np.ptp(y) <= 4 * np.spacing(np.abs(y).max()))
+
+
+def warning(y: np.ndarray, loo: Errors) -> str | None:
+    """Why a small estimated error must not be taken for success, if there is a reason."""
+    if len(y) < 4:
+        return "too few runs to judge the emulator"
+    if loo["q2"] is None:
+        return (
+            f"the response is constant: every run gave {y[0]:.6g}; check that the inputs reach "
+            "the simulator and that the right value is read"
+        )
+    if loo["q2"] < _LEAST_SKILL:
+        return (
+            f"no skill yet (Q² = {loo['q2']:.2f}): the emulator predicts little better than the "
+            "mean, so the response is noise or needs more runs"
+        )
+    return None
+
+
+def no_emulator(failure: str) -> OutputSummary:
+    return {
+        "estimated_rmse": None,
+        "loo": None,
+        "validation": None,
+        "model": "none",
+        "lengths": {},
+        "length_errors": {},
+        "unidentified": [],
+        "power": None,
+        "warning": None,
+        "failure": failure,
+    }
+
+
+def estimates_meet(targets: Mapping[str, float | None], levels: Sequence[Summary]) -> bool:
+    """Whether every target has held, on the error estimate, over more than one level.
+
+    Levels may be a single run apart, so they must also span a fair share of the runs.
+    """
+    for level in reversed(levels):
+        estimates = {name: output["estimated_rmse"] for name, output in level["outputs"].items()}
+        if not _meet(targets, level, estimates):
+            return False
+        if level["runs"] <= _CONFIRMATION * levels[-1]["runs"]:
+            return True
+    return False
+
+
+def no_bad_cell(targets: Mapping[str, float | None], levels: Sequence[Summary]) -> bool:
+    """Section 5.2: whether η_ω < η* in every cell that holds a run."""
+    if not levels:
+        return False
+    outputs = levels[-1]["outputs"].items()
+    worst = {name: output["loo"]["max"] if output["loo"] else None for name, output in outputs}
+    return _meet(targets, levels[-1], worst)
+
+
+def _meet(
+    targets: Mapping[str, float | None], level: Summary, reached: Mapping[str, float | None]
+) -> bool:
+    verdicts = [
+        (error := reached.get(name)) is not None
+        and error < target
+        and not level["outputs"][name]["warning"]
+        for name, target in targets.items()
+        if target is not None
+    ]
+    return bool(verdicts) and all(verdicts)

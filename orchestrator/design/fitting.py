@@ -1,0 +1,156 @@
+"""Steps 4 to 6c of Algorithm 2: from the runs to a level's emulators, grid and errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kriging import criteria
+from orchestrator.design import assessment, screening
+from orchestrator.design.failures import FailingRegion, risk
+from orchestrator.design.grid import Grid
+from orchestrator.design.sampling import even_points, unit_sites
+from orchestrator.design.state import State
+from orchestrator.design.strategy import Domain, Strategy
+from orchestrator.design.surrogate import Surrogate
+from orchestrator.records import Cell, LeaveOneOut, Level, OutputSummary, Run, Summary
+
+_AVERAGED_POINTS = 2048  # over which the error is estimated
+_UNIDENTIFIED = 1.0  # a standard error of log λ beyond which λ is not known within a factor of 7
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """What is kept of one output's model, which is too large to hold for a hundred outputs."""
+
+    summary: OutputSummary
+    loo: LeaveOneOut
+    state: dict[str, Any]
+    objections: dict[int, str] | None  # None from a constant response, which has no say
+
+
+def fit_level(
+    space: Domain, strategy: Strategy, runs: Sequence[Run], previous: Level | None
+) -> Level:
+    ordered = sorted(runs, key=lambda run: run.number)
+    done = [run for run in ordered if run.status == "done"]
+    training = [run for run in done if run.origin != "validation"]
+    validation = [run for run in done if run.origin == "validation"]
+    failed = [run for run in ordered if run.status == "failed" and run.origin != "validation"]
+    U = unit_sites(space, training)
+    region = FailingRegion.learn(unit_sites(space, failed), U)
+    domain = working_points(space, region, _AVERAGED_POINTS, strategy.random())
+
+    earlier = State(previous.state) if previous else None
+    fits: dict[str, _Fit] = {}
+    outputs: dict[str, OutputSummary] = {}
+    for name in strategy.targets:
+        try:
+            before = earlier.surrogate(name) if earlier and earlier.has(name) else None
+            surrogate = Surrogate.fit(strategy, U, _responses(training, name), before)
+            fits[name] = _assess(space, surrogate, name, training, validation, domain)
+            outputs[name] = fits[name].summary
+        except Exception as error:  # whatever it was, the other outputs and the runs must go on
+            outputs[name] = assessment.no_emulator(str(error) or type(error).__name__)
+
+    unknown = dict.fromkeys(range(len(space.names)), "there is no emulator to judge by")
+    votes = {name: fits[name].objections if name in fits else unknown for name in outputs}
+    objected = {name: found for name, found in votes.items() if found is not None}
+    verdicts = screening.screen(space.names, objected, previous.summary if previous else None)
+    active = [name for name in space.names if verdicts[name]["active"]]
+    grid = _grid(space, strategy, [fits[name] for name in objected if name in fits], active, len(U))
+    summary: Summary = {
+        "level": previous.number + 1 if previous else 1,
+        "runs": len(training),
+        "active_inputs": active,
+        "screening": verdicts,
+        "grid": dict(zip(space.names, grid.shape, strict=True)),
+        "failing_region": region.describe(space) if region else None,
+        "outputs": outputs,
+    }
+    loo = {name: fit.loo for name, fit in fits.items()}
+    state = State.encode(U, {name: fit.state for name, fit in fits.items()}, region)
+    return Level(summary, {"cells": _cells(grid, U, loo), "loo": loo}, state)
+
+
+def working_points(
+    space: Domain, region: FailingRegion | None, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Even points of the domain that matters: where runs are allowed and expected to finish."""
+    U = even_points(space, count, rng)
+    working = risk(region, U) <= 0.5
+    return U[working] if working.any() else U
+
+
+def _responses(runs: Sequence[Run], output: str) -> np.ndarray:
+    return np.array([run.outputs[output] for run in runs], float)
+
+
+def _assess(
+    space: Domain,
+    surrogate: Surrogate,
+    output: str,
+    training: Sequence[Run],
+    validation: Sequence[Run],
+    domain: np.ndarray,
+) -> _Fit:
+    model, y = surrogate.model, surrogate.y
+    residuals, sd = surrogate.loo
+    loo = assessment.errors(residuals, y)
+    estimate = float(np.sqrt(np.mean(surrogate.moments(domain)[1] ** 2)))
+    if not np.isfinite([estimate, loo["rmse"], *sd]).all():
+        raise ValueError("the model's errors overflow: rescale the output")
+    actual = _responses(validation, output)
+    predicted = surrogate.mean(unit_sites(space, validation)) if validation else actual
+    length_errors = criteria.length_errors(model)
+    summary: OutputSummary = {
+        "estimated_rmse": estimate,
+        "loo": loo,
+        "validation": assessment.errors(actual - predicted, actual) if validation else None,
+        "model": model.describe(),
+        "lengths": dict(zip(space.names, model.lengths_.tolist(), strict=True)),
+        "length_errors": {
+            name: error if np.isfinite(error) else None
+            for name, error in zip(space.names, length_errors.tolist(), strict=True)
+        },
+        "unidentified": [space.names[j] for j in np.flatnonzero(~(length_errors < _UNIDENTIFIED))],
+        "power": float(model.power_) if "powexp" in model.describe() else None,
+        "warning": assessment.warning(y, loo),
+        "failure": None,
+    }
+    points: LeaveOneOut = {
+        "runs": [run.number for run in training],
+        "actual": y.tolist(),
+        "predicted": (y - residuals).tolist(),
+        "sd": sd.tolist(),
+    }
+    if assessment.is_constant(y):
+        objections = None
+    elif summary["warning"]:
+        objections = dict.fromkeys(range(len(space.names)), "the emulator is too poor to judge by")
+    else:
+        objections = screening.objections(surrogate)
+    return _Fit(summary, points, surrogate.to_dict(), objections)
+
+
+def _grid(
+    space: Domain, strategy: Strategy, fits: list[_Fit], active: list[str], runs: int
+) -> Grid:
+    """Each input is cut as finely as the output that varies fastest along it needs."""
+    lengths = np.full(len(space.names), np.inf)
+    for j, name in enumerate(space.names):
+        if name in active:
+            lengths[j] = min((fit.summary["lengths"][name] for fit in fits), default=1.0)
+    if strategy.method == "paper":
+        return Grid.following(lengths, max(runs // 2, strategy.batch or strategy.workers), runs)
+    return Grid.following(lengths, 2 * runs, 4 * runs)
+
+
+def _cells(grid: Grid, U: np.ndarray, loo: dict[str, LeaveOneOut]) -> list[Cell]:
+    residuals = [np.subtract(points["actual"], points["predicted"]) for points in loo.values()]
+    cells, errors = grid.errors(U, np.reshape(residuals, (len(loo), len(U))).T)
+    return [
+        {"index": index, "errors": dict(zip(loo, row, strict=True))}
+        for index, row in zip(cells.tolist(), errors.tolist(), strict=True)
+    ]

@@ -1,0 +1,136 @@
+"""The planner of a campaign with one simulator."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from orchestrator.design import assessment
+from orchestrator.design.entropy import bad_cells, entropy_sites
+from orchestrator.design.fitting import fit_level
+from orchestrator.design.grid import Grid
+from orchestrator.design.opening import first_design, validation_sites
+from orchestrator.design.ranking import ranked_sites
+from orchestrator.design.sampling import fill, fresh, named_sites, unit_sites, vacancies
+from orchestrator.design.search import Search
+from orchestrator.design.state import State
+from orchestrator.design.strategy import Domain, Strategy, Verdict
+from orchestrator.records import Level, Run, Site, Summary
+
+_USUAL_TOLERANCE = 0.05  # of its spread, to weigh an output without a target against one with
+_MOST_STEERING = 8  # outputs that choose one level's sites
+_STEERING_MEMORY = 3e7  # entries in the correlation matrices of all of them
+
+
+def one_thread() -> threadpool_limits:
+    """Sums depend on how BLAS shares them out, and sites must not."""
+    return threadpool_limits(1, user_api="blas")
+
+
+@dataclass(frozen=True)
+class Loop:
+    """`strategy.Planner` documents the methods."""
+
+    space: Domain
+    strategy: Strategy
+
+    def opening(self, runs: Sequence[Run]) -> list[Site]:
+        size = self.strategy.first_size(len(self.space.names), self._budget)
+        imported = sum(run.origin == "imported" for run in runs)
+        size += imported if self.strategy.method == "lhs" else 0
+        with one_thread():
+            U = first_design(self.space, self.strategy, min(size, self._budget + imported), runs)
+        sites = named_sites(self.space, U)
+        return sites + validation_sites(self.space, self.strategy, [*runs, *sites])
+
+    def fit(self, runs: Sequence[Run], previous: Level | None) -> Level:
+        with one_thread():
+            return fit_level(self.space, self.strategy, runs, previous)
+
+    def propose(self, runs: Sequence[Run], level: Level | None, count: int | None) -> list[Site]:
+        runs = sorted(runs, key=lambda run: run.number)
+        own = [run for run in runs if run.origin != "validation"]
+        left = self._budget - _spent(runs)
+        size = min(
+            self.strategy.batch_size(len(own), self._budget) if count is None else count, left
+        )
+        if count is None and not self.strategy.batch and left - size < size / 3:
+            size = left  # a last level of a run or two is not worth its wait
+        if size <= 0:
+            return []
+        taken = unit_sites(self.space, runs)
+        rng = self.strategy.random(level.number if level else 0, len(own))
+        if level is None:
+            return named_sites(self.space, fill(self.space, size, taken, rng))
+
+        state, summary = State(level.state), level.summary
+        sites = unit_sites(self.space, own)
+        search = Search(
+            space=self.space,
+            grid=Grid(tuple(summary["grid"][name] for name in self.space.names)),
+            active=np.isin(self.space.names, summary["active_inputs"]),
+            region=state.region,
+            taken=taken,
+            unseen=sites[fresh(sites, state.sites)],
+            rng=rng,
+        )
+        tolerances = self._tolerances(state, summary)
+        U = taken[:0]
+        with one_thread():
+            if tolerances and self.strategy.method == "paper":
+                targeted = {name for name in tolerances if self.strategy.targets[name]}
+                bad = bad_cells(search, level.detail["cells"], tolerances, targeted)
+                if targeted and bad and count is None and not self.strategy.batch:
+                    size = min(len(bad), left)
+                U = entropy_sites(
+                    search, bad, lambda name: state.surrogate(name).model, state.sites, size
+                )
+            elif tolerances:
+                weights = _weights(summary, tolerances)
+                steering = [(state.surrogate(name), weight) for name, weight in weights.items()]
+                U = ranked_sites(search, steering, size)
+        U = search.scatter(U)
+        rest = fill(self.space, size - len(U), np.vstack([taken, U]), rng, search.safe)
+        return named_sites(self.space, np.vstack([U, rest]))
+
+    def verdict(self, runs: Sequence[Run], levels: Sequence[Summary]) -> Verdict | None:
+        method, targets = self.strategy.method, self.strategy.targets
+        reached = assessment.no_bad_cell if method == "paper" else assessment.estimates_meet
+        if method != "lhs" and reached(targets, levels):
+            return "target"
+        if _spent(runs) >= self._budget:
+            return "budget"
+        if self.space.size and vacancies(self.space, unit_sites(self.space, runs)) <= 0:
+            return "exhausted"
+        return None
+
+    @property
+    def _budget(self) -> int:
+        assert self.strategy.runs is not None, "only fidelities have a budget in cost alone"
+        return self.strategy.runs
+
+    def _tolerances(self, state: State, summary: Summary) -> dict[str, float]:
+        """The error that is wanted of each output whose emulator can guide a design."""
+        return {
+            name: target or _USUAL_TOLERANCE * state.spread(name)
+            for name, target in self.strategy.targets.items()
+            if state.has(name)
+            and not summary["outputs"][name]["warning"]
+            and summary["outputs"][name]["estimated_rmse"]
+        }
+
+
+def _spent(runs: Sequence[Run]) -> int:
+    return sum(run.origin == "design" for run in runs)
+
+
+def _weights(summary: Summary, tolerances: dict[str, float]) -> dict[str, float]:
+    """The outputs furthest from their tolerances, each with the worth of its squared error.
+
+    The aim is to lower Σ RMSE / tolerance, whose slope in an MSE is 1 / (2 RMSE tolerance).
+    """
+    errors = {name: summary["outputs"][name]["estimated_rmse"] or 0.0 for name in tolerances}
+    worst = sorted(errors, key=lambda name: -errors[name] / tolerances[name])
+    most = np.clip(int(_STEERING_MEMORY / summary["runs"] ** 2), 1, _MOST_STEERING)
+    return {name: 1 / errors[name] / tolerances[name] for name in worst[:most]}

@@ -1,0 +1,53 @@
+"""A level's emulators as plain numbers, and back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from orchestrator.design.failures import FailingRegion
+from orchestrator.design.surrogate import Surrogate
+from orchestrator.errors import InputError
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class State:
+    """A view of `Level.state`. Models are large, so each is rebuilt only when it is asked for."""
+
+    data: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        if self.data["version"] > VERSION:
+            raise InputError("this emulator was fitted by a newer emuloop: upgrade emuloop")
+
+    @staticmethod
+    def encode(
+        U: np.ndarray, outputs: dict[str, dict[str, Any]], region: FailingRegion | None
+    ) -> dict[str, Any]:
+        failing = region and region.to_dict()
+        return {"version": VERSION, "sites": U.tolist(), "outputs": outputs, "failing": failing}
+
+    @cached_property
+    def sites(self) -> np.ndarray:
+        return np.array(self.data["sites"])
+
+    @cached_property
+    def region(self) -> FailingRegion | None:
+        return self.data["failing"] and FailingRegion.from_dict(self.data["failing"], self.sites)
+
+    def has(self, output: str) -> bool:
+        return output in self.data["outputs"]
+
+    def spread(self, output: str) -> float:
+        """The standard deviation of an output's responses."""
+        return float(np.std(self.data["outputs"][output]["y"]))
+
+    def surrogate(self, output: str) -> Surrogate:
+        return Surrogate.from_dict(self.data["outputs"][output], self.sites)
+
+    def only(self, output: str) -> "State":
+        return State({**self.data, "outputs": {output: self.data["outputs"][output]}})

@@ -1,0 +1,258 @@
+"""A finished emulator in the user's units, and the whole loop in one call."""
+
+import json
+import math
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Literal, Self, get_args, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from orchestrator.design import planner
+from orchestrator.design.failures import risk
+from orchestrator.design.state import State
+from orchestrator.design.strategy import Method, Planner, Strategy
+from orchestrator.errors import Halted, InputError
+from orchestrator.records import Errors, Level, Run, Site, Summary
+from orchestrator.spec.space import Space
+
+_FORMAT, _VERSION = "emuloop emulator", 1
+_OUTPUT = "y"  # the name that `emulate` gives to the response
+
+
+@dataclass(frozen=True)
+class LevelReport:
+    """How good an output's emulator was at one level. Errors are None where its fit failed."""
+
+    level: int
+    runs: int
+    estimated_rmse: float | None
+    loo: Errors | None
+    validation: Errors | None
+    active_inputs: list[str]
+    model: str
+    warning: str | None
+
+
+class Emulator:
+    """A cheap stand-in for one output of a simulator, which knows its own error.
+
+    It comes from `emulate`, `Campaign.emulator` or `Emulator.load`. Sites are rows of X, with one
+    column for each of `space.names`, in the inputs' own units.
+    """
+
+    def __init__(
+        self, space: Space, output: str, unit: str | None, levels: list[LevelReport], state: State
+    ) -> None:
+        self.space, self.output, self.unit, self.levels = space, output, unit, levels
+        self._state = state
+        self._surrogate = state.surrogate(output)
+
+    @classmethod
+    def from_levels(
+        cls,
+        space: Space,
+        output: str,
+        summaries: Sequence[Summary],
+        level: Level,
+        unit: str | None = None,
+    ) -> Self:
+        """The emulator of `level`, with the history that led to it."""
+        outputs = level.summary["outputs"]
+        if output not in outputs:
+            raise InputError(f"there is no output {output!r}: choose from {', '.join(outputs)}")
+        if failure := outputs[output]["failure"]:
+            raise InputError(
+                f"{output} has no emulator at level {level.number}, where its fit failed: "
+                f"{failure}; choose another level"
+            )
+        history = [summary for summary in summaries if summary["level"] < level.number]
+        levels = [_report(summary, output) for summary in [*history, level.summary]]
+        return cls(space, output, unit, levels, State(level.state).only(output))
+
+    @overload
+    def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> np.ndarray: ...
+    @overload
+    def predict(self, X: ArrayLike, return_std: Literal[True]) -> tuple[np.ndarray, np.ndarray]: ...
+    def predict(
+        self, X: ArrayLike, return_std: bool = False
+    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+        """The response at each site and, if asked, the standard deviation of its error."""
+        U = self._to_unit(X)
+        return self._surrogate.moments(U) if return_std else self._surrogate.mean(U)
+
+    def fails(self, X: ArrayLike) -> np.ndarray:
+        """Which sites lie where runs have kept failing. Predictions there rest on no data."""
+        return risk(self._state.region, self._to_unit(X)) > 0.5
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one JSON file, which `load` reads anywhere without the campaign."""
+        document = {
+            "format": _FORMAT,
+            "version": _VERSION,
+            "space": self.space.to_dict(),
+            "output": self.output,
+            "unit": self.unit,
+            "levels": [asdict(level) for level in self.levels],
+            "state": self._state.data,
+        }
+        path = Path(path)
+        draft = path.with_name(f".{path.name}.{os.getpid()}")
+        try:  # a full disk must not cost the file that was there
+            draft.write_text(json.dumps(document, allow_nan=False), encoding="ascii")
+            draft.replace(path)
+        except OSError as error:
+            draft.unlink(missing_ok=True)
+            raise InputError(f"{path} cannot be written: {error.strerror}") from None
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a file that `save` wrote. It holds only numbers and text, so nothing in it runs."""
+        try:
+            document = json.loads(Path(path).read_bytes())
+            if document["format"] != _FORMAT:
+                raise ValueError
+            if document["version"] > _VERSION:
+                raise InputError("it was saved by a newer emuloop: upgrade emuloop")
+            space, state = Space.from_dict(document["space"]), State(document["state"])
+            levels = [LevelReport(**level) for level in document["levels"]]
+            return cls(space, document["output"], document["unit"], levels, state)
+        except OSError as error:
+            raise InputError(f"{path} cannot be read: {error.strerror}") from None
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            raise InputError(
+                f"{path} is not a saved emulator, or is damaged: save it again"
+            ) from None
+
+    def __repr__(self) -> str:
+        last = self.levels[-1]
+        error = " ".join(filter(None, [f"{last.estimated_rmse:.3g}", self.unit]))
+        return f"<Emulator of {self.output} from {last.runs} runs, estimated RMSE {error}>"
+
+    @property
+    def _sites(self) -> np.ndarray:
+        """Those that it was trained on."""
+        return self.space.from_unit(self._state.sites)
+
+    def _covariance(self, A: ArrayLike, B: ArrayLike) -> np.ndarray:
+        """The posterior covariance (a, b), without noise. Rounding can leave it indefinite."""
+        return self._surrogate.covariance(self._to_unit(A), self._to_unit(B))
+
+    def _to_unit(self, X: ArrayLike) -> np.ndarray:
+        names = self.space.names
+        if set(names) <= set(getattr(X, "columns", ())):  # a data frame, in whatever order
+            X = X[list(names)]  # type: ignore[index, call-overload]
+        try:
+            sites = np.array(X, float, ndmin=1)
+        except (TypeError, ValueError):
+            raise InputError("X must hold numbers, with one row for each site") from None
+        if sites.ndim == 1:
+            sites = sites[:, None] if len(names) == 1 else sites[None]
+        if sites.ndim != 2:
+            raise InputError(f"X has shape {sites.shape}: give one row for each site")
+        with np.errstate(all="ignore"):
+            U = self.space.to_unit(sites)
+        if len(bad := np.argwhere(~np.isfinite(U))):
+            row, j = bad[0]
+            need = "finite and above zero" if self.space.inputs[j].log else "finite"
+            raise InputError(f"X[{row}] has {names[j]} = {sites[row, j]}, which must be {need}")
+        return U
+
+
+def emulate(
+    f: Callable[[np.ndarray], float],
+    bounds: ArrayLike | Mapping[str, Sequence[float]],
+    runs: int,
+    seed: int = 0,
+    method: Method = "hierarchical",
+    *,
+    target: float | None = None,
+    initial: int | None = None,
+    batch: int | None = None,
+    constraints: Iterable[str] = (),
+) -> Emulator:
+    """Emulate f(x) from at most `runs` calls: a campaign of one worker, with no files.
+
+    bounds: a (low, high) for each input, in a list (they are then named x1, x2, ...) or by name.
+    The other arguments mean what they do in a campaign file. A call that raises an exception, or
+    returns NaN or infinity, is a failed run.
+    """
+    for name, count in {"runs": runs, "initial": initial, "batch": batch}.items():
+        if not (isinstance(count, Integral) and count > 0) and (
+            count is not None or name == "runs"
+        ):
+            raise InputError(f"{name} is {count!r}: give a whole number above zero")
+    if not isinstance(seed, Integral):
+        raise InputError(f"seed is {seed!r}: give a whole number")
+    if method not in get_args(Method):
+        raise InputError(f"method is {method!r}: choose from {', '.join(get_args(Method))}")
+    if target is not None and not (isinstance(target, Real) and target > 0):
+        raise InputError(f"target is {target!r}: give an error above zero, in the response's unit")
+    space = Space.from_bounds(bounds, constraints)
+    strategy = Strategy({_OUTPUT: target}, int(runs), method, int(seed), initial, batch)
+
+    def simulate(site: Site) -> dict[str, float]:
+        return {_OUTPUT: np.asarray(f(space.matrix([site.inputs])[0]), float).item()}
+
+    summaries = []
+    for made, level in in_process(planner(space, strategy), simulate):
+        summaries.append(level.summary)
+        failed = [run for run in made if run.status == "failed"]
+    if failed:
+        first = f"the first at {failed[0].inputs} with {failed[0].reason}"
+        warnings.warn(f"{len(failed)} runs failed, {first}", stacklevel=2)
+    emulator = Emulator.from_levels(space, _OUTPUT, summaries, level)
+    if doubt := emulator.levels[-1].warning:
+        warnings.warn(doubt, stacklevel=2)
+    return emulator
+
+
+def in_process(
+    steps: Planner, simulate: Callable[[Site], dict[str, float]]
+) -> Iterator[tuple[list[Run], Level]]:
+    """Algorithm 2 with each run made on the spot. Yields the runs so far and each level."""
+    runs: list[Run] = []
+    summaries: list[Summary] = []
+    level = None
+    sites = steps.opening(runs)
+    while sites:
+        for site in sites:
+            runs.append(_run(simulate, site, len(runs) + 1, len(summaries) + 1))
+        if all(run.status == "failed" for run in runs):
+            raise Halted(f"all {len(runs)} runs failed, the first with {runs[0].reason}")
+        level = steps.fit(runs, level)
+        summaries.append(level.summary)
+        yield list(runs), level
+        sites = [] if steps.verdict(runs, summaries) else steps.propose(runs, level, None)
+
+
+def _run(simulate: Callable[[Site], dict[str, float]], site: Site, number: int, level: int) -> Run:
+    run = Run(site.inputs, site.origin, site.fidelity, number=number, level=level)
+    try:
+        outputs = simulate(site)
+    except Exception as error:
+        return replace(run, status="failed", reason=f"{type(error).__name__}: {error}")
+    if not all(map(math.isfinite, outputs.values())):
+        return replace(run, status="failed", reason="a response that is not a finite number")
+    return replace(run, status="done", outputs=outputs)
+
+
+def _report(summary: Summary, output: str) -> LevelReport:
+    found = summary["outputs"][output]
+    return LevelReport(
+        level=summary["level"],
+        runs=summary["runs"],
+        estimated_rmse=found["estimated_rmse"],
+        loo=found["loo"],
+        validation=found["validation"],
+        active_inputs=summary["active_inputs"],
+        model=found["model"],
+        warning=found["warning"],
+    )
