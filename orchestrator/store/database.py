@@ -207,7 +207,7 @@ def _sqlite_engine(file: Path) -> sa.Engine:
 def _postgres_engine(url: sa.URL) -> sa.Engine:
     try:
         return sa.create_engine(
-            url.update_query_dict({"connect_timeout": "10", **url.query}),  # type: ignore[dict-item]
+            url.update_query_dict({"connect_timeout": "10", **url.query}),
             pool_pre_ping=True,
             json_serializer=_STRICT_JSON,
         )

@@ -1,0 +1,241 @@
+"""One attempt in its folder: start it, or join it, and say what came of it."""
+
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import psutil
+
+from adapters import Adapter, Failure
+from adapters.base import STDERR, STDOUT, tail
+from orchestrator.dispatch import supervisor
+from orchestrator.dispatch.supervisor import ABORT, CLAIM, OUTCOME
+
+_SILENCE = 90.0  # seconds without a heartbeat after which a supervisor on another host is dead
+_LEAST_ROOM = 64 * 1024  # bytes; with less, a failure is blamed on the disk
+
+
+@dataclass(frozen=True)
+class Order:
+    """What is to be run."""
+
+    run: int
+    attempt: int
+    inputs: Mapping[str, float]
+    adapter: Adapter
+    timeout: float | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    status: Literal["done", "failed", "lost"]
+    reason: str | None = None
+    outputs: dict[str, float] = field(default_factory=dict)
+    # Why it was lost: it never began; the user ended it; it was signalled; it vanished; no room.
+    loss: Literal["unstarted", "aborted", "terminated", "vanished", "disk"] | None = None
+    completed: bool = False
+    log: str = ""
+    host: str | None = None
+    started: float | None = None
+    ended: float | None = None
+
+
+def folder_name(run: int, attempt: int) -> str:
+    return f"{run:04}-{attempt}"
+
+
+def log_of(folder: Path) -> str:
+    """The clean tails of what an attempt has printed."""
+    out, err = tail(folder / STDOUT).rstrip(), tail(folder / STDERR).rstrip()
+    return f"{out}\n--- standard error ---\n{err}" if out and err else out or err
+
+
+def perform(
+    order: Order,
+    folder: Path,
+    home: Path,
+    environment: Mapping[str, str],
+    give_up: Callable[[], bool] = lambda: False,
+    linger: bool = False,
+) -> Result | None:
+    """Run the attempt unless that has been done or begun, and wait for it until `give_up()`.
+
+    With `linger`, this process will not exit before the attempt has ended.
+    """
+    try:
+        folder.mkdir(parents=True)
+        process = _start(order, folder, home, environment)
+    except FileExistsError:
+        return _join(order, folder, give_up)
+    except (Failure, OSError) as error:
+        reason = str(error) if isinstance(error, Failure) else f"cannot prepare the run: {error}"
+        return _blame_disk(Result("failed", reason, host=socket.gethostname()), folder.parent)
+    waiter = threading.Thread(target=process.wait, daemon=not linger)
+    waiter.start()
+    while waiter.is_alive():
+        if give_up():
+            return None
+        waiter.join(0.2)
+    return _join(order, folder, give_up)
+
+
+def collect(order: Order, folder: Path) -> Result | None:
+    """The result of an attempt that has ended, or None."""
+    if (outcome := _read(folder / OUTCOME)) is None:
+        return None
+    result = _blame_disk(_interpret(outcome, order.adapter, folder), folder)
+    when = {key: outcome[key] for key in ("host", "started", "ended")}
+    return replace(result, log=log_of(folder), **when)
+
+
+def abort(folder: Path) -> None:
+    """Have the attempt ended, or keep it from starting."""
+    with suppress(OSError):
+        if not supervisor.claim(str(folder), {}):
+            (folder / ABORT).touch()
+
+
+def _start(
+    order: Order, folder: Path, home: Path, environment: Mapping[str, str]
+) -> subprocess.Popen[bytes]:
+    try:
+        steps = order.adapter.prepare(order.inputs, folder, home, order.run)
+    except FileExistsError as error:  # not to be mistaken for the folder's own existence
+        raise Failure(f"cannot prepare the run: {error}") from None
+    job = {
+        "steps": [{"argv": step.argv, "env": {**environment, **step.env}} for step in steps],
+        "timeout": order.timeout,
+        "stdout": str(folder / STDOUT),
+        "stderr": str(folder / STDERR),
+    }
+    with open(folder / STDERR, "ab") as complaints:
+        process = subprocess.Popen(
+            [sys.executable, "-P", supervisor.__file__, str(folder)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=complaints,
+            start_new_session=True,  # out of reach of the terminal's Ctrl-C and hang-up
+        )
+    assert process.stdin is not None
+    with suppress(BrokenPipeError), process.stdin:
+        process.stdin.write(json.dumps(job).encode())
+    return process
+
+
+def _join(order: Order, folder: Path, give_up: Callable[[], bool]) -> Result | None:
+    # Claiming it for nobody fences a starter that is slow rather than dead.
+    with suppress(OSError):
+        supervisor.claim(str(folder), {})
+    watch = _Watch(folder)
+    while not give_up():
+        alive = watch.supervisor_is_alive()  # first, lest it finish between the two looks
+        if result := collect(order, folder):
+            return result
+        if not alive:
+            return _blame_disk(_without_outcome(folder), folder)
+        time.sleep(0.2)
+    return None
+
+
+class _Watch:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._stamp: float | None = None
+        self._changed = time.monotonic()
+
+    def supervisor_is_alive(self) -> bool:
+        try:
+            # Opening makes a network file system fetch the time stamp afresh.
+            with open(self._folder / CLAIM, "rb") as file:
+                stamp = os.fstat(file.fileno()).st_mtime
+        except OSError:
+            return False
+        if stamp != self._stamp:  # hosts' clocks differ, so only a change is evidence
+            self._stamp, self._changed = stamp, time.monotonic()
+        silence = time.monotonic() - self._changed
+        claimant = _read(self._folder / CLAIM)
+        if claimant is None:  # being written, or torn by a power cut
+            return silence < supervisor.HEARTBEAT
+        if claimant and claimant["host"] != socket.gethostname():
+            return silence < _SILENCE
+        with suppress(psutil.Error, KeyError):
+            # The folder is its last argument, which tells it from a later process with its id.
+            return "".join(psutil.Process(claimant["pid"]).cmdline()).endswith(self._folder.name)
+        return False
+
+
+def _without_outcome(folder: Path) -> Result:
+    claimant = _read(folder / CLAIM)
+    if not claimant:
+        return Result("lost", "interrupted before it began", loss="unstarted", log=log_of(folder))
+    supervisor.end_processes(str(folder), children_too=False)
+    with suppress(OSError):
+        claimant["ended"] = (folder / CLAIM).stat().st_mtime
+    return Result(
+        "lost",
+        "its machine or its job went down",
+        loss="vanished",
+        log=log_of(folder),
+        host=claimant["host"],
+        started=claimant["started"],
+        ended=max(claimant.get("ended", 0.0), claimant["started"]),
+    )
+
+
+def _interpret(outcome: dict[str, Any], adapter: Adapter, folder: Path) -> Result:
+    match outcome["end"]:
+        case "completed":
+            try:
+                return Result("done", outputs=adapter.read(folder), completed=True)
+            except Failure as failure:
+                return Result("failed", str(failure), completed=True)
+        case "error":
+            ending = f"{Path(outcome['program']).name} {_ending(outcome['code'])}"
+            words = adapter.explain(folder)
+            return Result("failed", f"{ending}: {words}" if words else ending)
+        case "unstartable":
+            return Result("failed", f"cannot start {outcome['program']}: {outcome['error']}")
+        case "timeout":
+            return Result(
+                "failed", f"timed out: still running at the timeout of {outcome['timeout']:g} s"
+            )
+        case "aborted":
+            return Result("lost", "ended by a second Ctrl-C", loss="aborted")
+        case _:
+            reason = "ended from outside, as by a walltime or a shutdown"
+            return Result("lost", reason, loss="terminated")
+
+
+def _ending(code: int) -> str:
+    if code > 0:
+        return f"exited with status {code}"
+    with suppress(ValueError):
+        return f"was killed by signal {signal.Signals(-code).name} ({signal.strsignal(-code)})"
+    return f"was killed by signal {-code}"
+
+
+def _blame_disk(result: Result, folder: Path) -> Result:
+    with suppress(OSError):
+        if result.status != "done" and shutil.disk_usage(folder).free < _LEAST_ROOM:
+            return replace(
+                result, status="lost", loss="disk", reason=f"the disk of {folder} is full"
+            )
+    return result
+
+
+def _read(path: Path) -> dict[str, Any] | None:
+    try:
+        return json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None

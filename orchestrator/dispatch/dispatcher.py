@@ -1,0 +1,181 @@
+"""The driver's side of Dask: hand out attempts, and hear how they ended."""
+
+import logging
+import queue
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from distributed import Future, KilledWorker
+
+from orchestrator.dispatch import attempt, task
+from orchestrator.dispatch.attempt import Order, Result
+from orchestrator.dispatch.pools import Pool
+from orchestrator.dispatch.task import Parcel, Place
+from orchestrator.errors import Halted
+
+_MOST_SUBMISSIONS = 20  # of one attempt; more, and it is the attempt that kills the workers
+
+
+@dataclass
+class _Ticket:
+    order: Order
+    name: str
+    future: Future | None = None
+    submissions: int = 0
+
+
+class Dispatcher:
+    """For one thread, though any may call `wake`. The cluster starts when it is first needed."""
+
+    def __init__(self, place: Place, open_pool: Callable[[], Pool]) -> None:
+        self._place = place
+        self._open_pool = open_pool
+        self._pool: Pool | None = None
+        self._tickets: dict[str, _Ticket] = {}
+        self._parcels: dict[int, Parcel] = {}  # by the adapter's id
+        self._news: queue.SimpleQueue[None] = queue.SimpleQueue()
+        self._swept = 0.0
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        place.runs.mkdir(parents=True, exist_ok=True)
+        place.marker.touch()
+
+    def capacity(self, in_hand: int, longest: float = 0.0) -> int:
+        """How many attempts may be in flight. More would queue on workers, and die with them."""
+        if self._pool is None and not in_hand:
+            return 0
+        with self._scheduler() as pool:
+            return pool.capacity(in_hand, longest)
+
+    def folder(self, run: int, number: int) -> Path:
+        return self._place.runs / attempt.folder_name(run, number)
+
+    def submit(self, order: Order, resumed: bool = False) -> None:
+        """Start an attempt or, if an earlier driver has, join it."""
+        ticket = _Ticket(order, attempt.folder_name(order.run, order.attempt))
+        self._tickets[ticket.name] = ticket
+        if resumed and (self._place.runs / ticket.name / attempt.OUTCOME).exists():
+            self.wake()
+        else:
+            self._send(ticket, may_have_begun=resumed)
+
+    def wake(self) -> None:
+        """End the current `wait`. Safe in a signal handler."""
+        self._news.put(None)
+
+    def wait(self, seconds: float) -> None:
+        with suppress(queue.Empty):
+            self._news.get(timeout=seconds)
+            while True:
+                self._news.get_nowait()
+
+    def results(self) -> Iterator[tuple[Order, Result]]:
+        """The attempts that have ended since the last call."""
+        # An outcome may be on the disk with no worker left to report it.
+        if sweep := time.monotonic() > self._swept + 2:
+            self._swept = time.monotonic()
+        for ticket in list(self._tickets.values()):
+            result = None
+            if ticket.future and ticket.future.status == "finished":
+                result = self._reply(ticket)
+            elif sweep or ticket.future is None or ticket.future.done():
+                result = attempt.collect(ticket.order, self._place.runs / ticket.name)
+                if result is None and (ticket.future is None or ticket.future.done()):
+                    result = self._reply(ticket)
+            if result:
+                del self._tickets[ticket.name]
+                ticket.future = None  # released, so that Dask will never compute it again
+                yield ticket.order, result
+
+    def abort(self) -> None:
+        """Have every attempt in flight ended. Any thread may call this."""
+        names = list(self._tickets)
+        for name in names:
+            attempt.abort(self._place.runs / name)
+        self._on_far_workers(task.abort, names)
+
+    def discard(self, order: Order) -> None:
+        folder = self.folder(order.run, order.attempt)
+        if folder.exists():
+            shutil.rmtree(folder, ignore_errors=True)
+        else:
+            self._on_far_workers(task.discard, folder.name)
+
+    def close(self) -> None:
+        """Let go of the cluster. Attempts in flight go on, for the next driver to adopt."""
+        if self._pool:
+            self._pool.close(runs_in_flight=bool(self._tickets))
+
+    def _send(self, ticket: _Ticket, may_have_begun: bool, with_files: bool = False) -> None:
+        ticket.submissions += 1
+        if ticket.submissions > _MOST_SUBMISSIONS:
+            raise Halted(
+                f"Workers died again and again while they held run {ticket.order.run}. See their "
+                "logs, and run again."
+            )
+        parcel = self._parcels.get(id(ticket.order.adapter))
+        if with_files and parcel is None:
+            home, adapter = self._place.home, ticket.order.adapter
+            parcel = self._parcels[id(adapter)] = Parcel.pack(home, adapter.sources(home))
+        if parcel and not with_files:
+            parcel = replace(parcel, archive=None)
+        with self._scheduler() as pool:
+            holders = []
+            if may_have_begun and not (self._place.runs / ticket.name).exists():
+                answers = self._on_far_workers(task.holds, ticket.name)
+                holders = [worker for worker, holds in answers.items() if holds]
+            ticket.future = pool.client.submit(
+                task.simulate,
+                ticket.order,
+                self._place,
+                parcel,
+                task.thread_settings(),
+                pool.lingers,
+                key=f"emuloop-{ticket.name}-{time.time_ns():x}",
+                workers=holders or None,
+                allow_other_workers=bool(holders),
+            )
+        ticket.future.add_done_callback(lambda _: self.wake())
+
+    def _reply(self, ticket: _Ticket) -> Result | None:
+        """The result in a ticket's future. If it holds none, the attempt is asked for again."""
+        reply: task.Reply = "worker closed"
+        with self._scheduler(), suppress(KilledWorker):
+            try:
+                reply = ticket.future.result(timeout=10) if ticket.future else reply
+            except TimeoutError:  # its worker died just now, and Dask is asking another
+                return None
+        if isinstance(reply, Result):
+            return reply
+        self._send(ticket, may_have_begun=True, with_files=reply == "needs files")
+        return None
+
+    def _on_far_workers(self, function: Callable[..., Any], *arguments: object) -> dict[str, Any]:
+        if self._pool is None or self._pool.is_local:
+            return {}
+        with suppress(Halted), self._scheduler() as pool:
+            return pool.client.run(function, self._place, *arguments, on_error="ignore")
+        return {}
+
+    @contextmanager
+    def _scheduler(self) -> Iterator[Pool]:
+        """The pool, with whatever Dask may raise turned into a halt."""
+        self._pool = self._pool or self._open_pool()
+        try:
+            if self._pool.client.status != "running":
+                raise ConnectionError("the connection was closed")
+            yield self._pool
+        except Halted:
+            raise
+        except Exception as error:
+            lost = self._pool.client.status != "running" or isinstance(error, OSError)
+            raise Halted(
+                "The Dask scheduler was lost. Runs in flight go on: run again when it is back."
+                if lost
+                else f"A Dask worker could not take a run ({error!r}). The scheduler and every "
+                "worker need the same emuloop as the driver."
+            ) from None

@@ -1,0 +1,122 @@
+"""What runs on a Dask worker: find this worker's place for the campaign, and do the attempt."""
+
+import hashlib
+import io
+import os
+import shutil
+import tarfile
+import tempfile
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import dask
+from distributed import Status, Worker, get_worker
+
+from orchestrator.dispatch import attempt
+from orchestrator.dispatch.attempt import Order, Result
+
+Reply = Result | Literal["needs files", "worker closed"]
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a campaign lives on the driver's disk."""
+
+    campaign: str  # its id
+    home: Path
+    runs: Path  # holds the attempts' folders
+
+    @property
+    def marker(self) -> Path:
+        """A worker that sees this file shares the driver's disk."""
+        return self.runs / f".{self.campaign}"
+
+    def runs_on(self, worker: Worker) -> Path:
+        if self.marker.exists():
+            return self.runs
+        # Beside the worker's own folder, which Dask deletes when the worker goes.
+        return Path(worker.local_directory).parent / f"emuloop-{self.campaign}"
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A simulator's files, for workers that share no disk with the driver."""
+
+    digest: str
+    archive: bytes | None = None  # left out until a worker asks
+
+    @classmethod
+    def pack(cls, home: Path, sources: Iterable[str]) -> "Parcel":
+        buffer = io.BytesIO()
+        with tarfile.open(fileobj=buffer, mode="w", dereference=True) as archive:
+            for source in sources:
+                archive.add(home / source, source)
+        return cls(hashlib.sha256(buffer.getvalue()).hexdigest()[:16], buffer.getvalue())
+
+    def unpack(self, parent: Path) -> Path | None:
+        home = parent / f"files-{self.digest}"
+        if not home.exists() and self.archive is not None:
+            parent.mkdir(mode=0o700, exist_ok=True)
+            draft = tempfile.mkdtemp(dir=parent)
+            with tarfile.open(fileobj=io.BytesIO(self.archive)) as archive:
+                archive.extraction_filter = getattr(tarfile, "data_filter", None)
+                archive.extractall(draft)
+            with suppress(OSError):  # another thread was quicker
+                os.rename(draft, home)
+            shutil.rmtree(draft, ignore_errors=True)
+        return home if home.exists() else None
+
+
+def simulate(
+    order: Order, place: Place, parcel: Parcel | None, threads: Mapping[str, str], linger: bool
+) -> Reply:
+    worker = get_worker()
+    runs = place.runs_on(worker)
+    home: Path | None = place.home
+    if runs != place.runs:
+        home = parcel.unpack(runs) if parcel else None
+    if home is None:
+        return "needs files"
+    result = attempt.perform(
+        order,
+        runs / attempt.folder_name(order.run, order.attempt),
+        home,
+        _environment(worker, threads),
+        give_up=lambda: worker.status in (Status.closing, Status.closed, Status.failed),
+        linger=linger,
+    )
+    return result or "worker closed"
+
+
+def thread_settings() -> dict[str, str]:
+    """The driver's own, which hold wherever a worker has none."""
+    return {name: value for name, value in os.environ.items() if name.endswith("_NUM_THREADS")}
+
+
+def _environment(worker: Worker, threads: Mapping[str, str]) -> dict[str, str]:
+    environment = dict(os.environ)
+    if worker.nanny:  # it has set OMP_NUM_THREADS=1 and more, for Dask's sake and unasked
+        imposed = dask.config.get("distributed.nanny.pre-spawn-environ") | {"PYTHONHASHSEED": 6640}
+        for name, value in imposed.items():
+            if environment.get(name) == str(value):
+                del environment[name]
+    return {**threads, **environment}
+
+
+# For Client.run, which passes `dask_worker`.
+
+
+def holds(place: Place, name: str, dask_worker: Worker) -> bool:
+    return (place.runs_on(dask_worker) / name).exists()
+
+
+def abort(place: Place, names: list[str], dask_worker: Worker) -> None:
+    for name in names:
+        attempt.abort(place.runs_on(dask_worker) / name)
+
+
+def discard(place: Place, name: str, dask_worker: Worker) -> None:
+    shutil.rmtree(place.runs_on(dask_worker) / name, ignore_errors=True)
