@@ -1,0 +1,182 @@
+"""A campaign, and the loop that runs it: Algorithm 2 of Busby, Farmer and Iske.
+
+Dask and scipy are imported only by what needs them, so that asking for the status stays quick.
+"""
+
+import logging
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from orchestrator import status
+from orchestrator.driver import meaning
+from orchestrator.driver.breaker import failing
+from orchestrator.driver.schedule import Eager, Levels
+from orchestrator.driver.steps import Steps, hold
+from orchestrator.errors import InputError
+from orchestrator.spec import Spec, load
+from orchestrator.spec.space import Space
+from orchestrator.store import Database, Snapshot, Store
+
+if TYPE_CHECKING:
+    from orchestrator.driver.foreman import Foreman
+    from orchestrator.emulator import Emulator
+
+log = logging.getLogger("emuloop")
+
+
+def hierarchical_loop(steps: Steps, foreman: "Foreman") -> str:
+    """Returns why it stopped. The numbers are the paper's steps.
+
+    Each pass starts from the ledger alone, so resuming is no special case.
+    """
+    schedule = Eager() if steps.spec.design.schedule == "eager" else Levels()
+    steps.open()  # (1) a Latin hypercube
+    while True:
+        load = foreman.wait_until(schedule.due)  # (3), (6e) run the simulator
+        began = time.monotonic()
+        if schedule.should_fit(load, steps.fitted):
+            steps.refit()  # (2), (4), (5), (6a) to (6c), (6f) fit, screen, grid, judge the cells
+        reason = "time" if foreman.out_of_time and steps.has_work() else steps.verdict()
+        if reason is None and steps.propose(schedule.count(load, steps.fitted)):  # (6d) new sites
+            schedule.planning = time.monotonic() - began
+            continue
+        if reason in ("time", "target"):
+            foreman.withdraw()
+        if load.idle:
+            break
+        foreman.wait_until(lambda load: load.idle)  # and then fit once more
+    failed = [run for run in steps.ledger.runs if run.status == "failed"]
+    if failed and not steps.ledger.levels:
+        raise failing(steps.ledger, "Every run failed", failed[-1].number)
+    return reason or "exhausted"
+
+
+class Campaign:
+    """A campaign file with its store. Nothing is written until it is run, asked or told."""
+
+    def __init__(self, spec: Spec) -> None:
+        """Use `Campaign.open`."""
+        self._spec = spec
+        self._store = store_of(spec)
+
+    @classmethod
+    def open(cls, path: str | Path) -> Self:
+        """Read and validate a campaign file. Raises InputError."""
+        return cls(load(Path(path)))
+
+    def run(self, *, accept_changes: bool = False) -> dict[str, Any]:
+        """Start or resume the campaign, and return its status at the end.
+
+        Raises Halted if it cannot go on. Ctrl-C raises KeyboardInterrupt once the runs in flight
+        have finished. `accept_changes` vouches that an edited simulator gives the same results.
+        """
+        run(self._spec, self._store, accept_changes)
+        return self.status()
+
+    def status(self) -> dict[str, Any]:
+        """What `emuloop status --json` prints."""
+        return status_of(self._spec, self._store.snapshot())
+
+    def emulator(self, output: str | None = None, level: int | None = None) -> "Emulator":
+        """One output's emulator, by default the latest. A sole output need not be named."""
+        [emulator] = emulators(self._spec, self._store, level, output or _sole_output(self._spec))
+        return emulator
+
+
+def store_of(spec: Spec) -> Store:
+    try:
+        return Store(Database(spec.store or spec.folder / "store.db", spec.home), spec.name)
+    except InputError as error:
+        raise InputError(f"{spec.path}: {error}") from None
+
+
+def status_of(spec: Spec, snapshot: Snapshot | None) -> dict[str, Any]:
+    if snapshot is None:
+        return status.unstarted(spec.name, meaning.describe(spec, workers=1))
+    return status.status(snapshot)
+
+
+def started(spec: Spec, store: Store) -> Snapshot:
+    if snapshot := store.snapshot():
+        return snapshot
+    raise InputError(f"{spec.path}: this campaign has no runs yet. Start it with `emuloop run`.")
+
+
+def run(
+    spec: Spec,
+    store: Store,
+    accept_changes: bool = False,
+    watch: Callable[[Snapshot], None] = lambda snapshot: None,
+) -> None:
+    """`watch` is called often, from any thread, with the campaign as it stands."""
+    if any(simulator.adapter is None for simulator in spec.simulators.values()):
+        raise InputError(
+            f"{spec.path}: the simulator is manual, so there is nothing to run. Get sites with "
+            "`emuloop ask`, and give their results to `emuloop tell`."
+        )
+    meaning.check_simulators(spec)
+    with hold(spec, store) as steps:
+        from orchestrator.driver import mending
+        from orchestrator.driver.session import drive
+
+        if not accept_changes:
+            meaning.require_same_simulators(spec, steps.ledger.snapshot())
+        mending.adopt_simulators(steps)
+        steps.keep_within_budget()
+        drive(steps, hierarchical_loop, watch)
+
+
+def emulators(
+    spec: Spec, store: Store, level: int | None = None, output: str | None = None
+) -> list["Emulator"]:
+    """The emulator of `output`, or of every output that has one.
+
+    Without a `level`, an output whose last fit failed falls back on its last good one.
+    """
+    from orchestrator.emulator import Emulator
+
+    snapshot = started(spec, store)
+    summaries, description = snapshot.levels, snapshot.header.description
+    if not summaries:
+        raise InputError(
+            f"{spec.path}: there is no emulator yet, as the first level is not complete. Go on "
+            "with `emuloop run`, or with `ask` and `tell`."
+        )
+    if level is not None and not 1 <= level <= len(summaries):
+        raise InputError(f"{spec.path}: there is no level {level}. Choose 1 to {len(summaries)}.")
+    wanted = summaries[-1 if level is None else level - 1]
+    if output is not None and output not in wanted["outputs"]:
+        known = ", ".join(wanted["outputs"])
+        raise InputError(f"{spec.path}: there is no output {output!r}. Choose from {known}.")
+    stored = Space.from_dict(description["space"])
+    space = stored if meaning.changed_inputs(stored, spec.space) else spec.space
+    load_level = cache(store.level)
+    found, trouble = [], ""
+    for name in [output] if output else wanted["outputs"]:
+        good = [
+            each
+            for each in (summaries if level is None else [wanted])
+            if name in each["outputs"] and not each["outputs"][name]["failure"]
+        ]
+        if failure := wanted["outputs"][name]["failure"]:
+            trouble = f"the fit of {name} failed at level {wanted['level']}: {failure}"
+            instead = f"Level {good[-1]['level']} is used" if good else "It has no emulator"
+            log.warning("%s: %s. %s.", spec.path, trouble, instead)
+        if good:
+            number = good[-1]["level"]
+            unit = spec.outputs[name].unit if name in spec.outputs else None
+            chosen = load_level(number)
+            assert chosen is not None
+            found.append(Emulator.from_levels(space, name, summaries[:number], chosen, unit))
+    if not found:
+        raise InputError(f"{spec.path}: {trouble}. Try another level, or add runs.")
+    return found
+
+
+def _sole_output(spec: Spec) -> str:
+    if len(spec.outputs) > 1:
+        raise InputError(f"{spec.path}: name one of the outputs: {', '.join(spec.outputs)}.")
+    return next(iter(spec.outputs))

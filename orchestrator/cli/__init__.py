@@ -1,0 +1,65 @@
+"""The `emuloop` command. Data goes to standard output, and everything else to standard error.
+
+Commands import what is heavy inside their bodies, so that `--help` and `status` answer at once.
+"""
+
+import os
+import sys
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from orchestrator.cli import inspecting, running, starting, terminal
+from orchestrator.errors import Halted, InputError
+
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Start": [starting.demo, starting.init, starting.check],
+    "Run": [running.run, running.stop, running.retry, running.reread],
+    "Look": [inspecting.status, inspecting.logs],
+}
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _panel, _commands in _COMMANDS.items():
+    for _command in _commands:
+        app.command(_command.__name__.rstrip("_"), rich_help_panel=_panel)(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"emuloop {version('emuloop')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Build an accurate emulator of an expensive simulator from as few runs as possible."""
+
+
+def main() -> None:
+    """Exits with 0 when done, 1 when halted, 2 on bad input and 130 when interrupted."""
+    terminal.show_log()
+    try:
+        app(prog_name="emuloop")
+    except InputError as error:
+        terminal.say(f"error: {error}")
+        sys.exit(2)
+    except Halted as halt:
+        terminal.say(f"halted: {halt}")
+        sys.exit(1)
+    except OSError as error:
+        terminal.say(f"error: {error.filename or 'cannot write'}: {error.strerror or error}")
+        os.dup2(
+            os.open(os.devnull, os.O_WRONLY), 1
+        )  # or Python tries the same write on its way out
+        sys.exit(1)

@@ -1,0 +1,119 @@
+"""The commands that say where a campaign stands, and what a run printed."""
+
+import json
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import typer
+
+from orchestrator.cli import wording
+from orchestrator.cli.common import AsJson, CampaignFile, open_campaign
+from orchestrator.cli.terminal import plain
+from orchestrator.errors import InputError
+from orchestrator.records import OutputDescription, Run, Summary
+
+_BUDGETS = (("runs", "runs"), ("cost", "in cost"))
+_MOST_FAILURES = 5
+_MOST_LEVELS = 12
+
+
+def status(file: CampaignFile, as_json: AsJson = False) -> None:
+    """Show where a campaign stands, and its error at each level."""
+    from orchestrator.campaign import status_of
+
+    spec, store = open_campaign(file)
+    snapshot = store.snapshot()
+    now = status_of(spec, snapshot)
+    if as_json:
+        print(json.dumps(now, indent=1))
+        return
+    lines = [*_headline(now), *_failures(snapshot.runs if snapshot else [])]
+    if now["levels"]:
+        lines += _levels(now["levels"], now["outputs"])
+    print(plain("\n".join(lines)))
+
+
+def logs(file: CampaignFile, run: Annotated[int, typer.Argument(help="The run's number.")]) -> None:
+    """Show a run's attempts, and the end of what each printed."""
+    from orchestrator.campaign import started
+    from orchestrator.dispatch.attempt import folder_name, log_of
+
+    spec, store = open_campaign(file)
+    snapshot = started(spec, store)
+    found = next((each for each in snapshot.runs if each.number == run), None)
+    if found is None:
+        raise InputError(f"{file}: there is no run {run}. `emuloop export` lists the runs.")
+    values = ", ".join(
+        f"{name} = {value!r}" for name, value in (found.inputs | found.outputs).items()
+    )
+    print(plain(f"run {run}, {found.status}: {values}"))
+    stored = store.logs(run)
+    for attempt in (each for each in snapshot.attempts if each.run == run):
+        folder = spec.folder / "runs" / folder_name(run, attempt.number)
+        took = f" after {wording.duration(attempt.seconds)}" if attempt.seconds else ""
+        reason = f": {attempt.reason}" if attempt.reason else ""
+        print(plain(f"\n== attempt {attempt.number}, {attempt.status}{took}{reason}"))
+        if folder.is_dir():
+            print(f"== in {folder}")
+        print(plain(stored.get(attempt.number) or log_of(folder) or "(it printed nothing)"))
+
+
+def _headline(now: dict[str, Any]) -> Iterator[str]:
+    yield wording.state(now)
+    if now["state"] == "running":
+        yield f"driver: {now['driver']}; {wording.finish(now['expected_finish'])}"
+    if now["message"]:
+        yield now["message"]
+    budget, spent = now["budget"], now["spent"]
+    imported = f", of which {now['imported']} imported" if now["imported"] else ""
+    yield f"runs: {wording.tally(now['runs'], now['running'])}{imported}"
+    for name, fidelity in now["fidelities"].items():
+        yield f"  {name} (cost {fidelity['cost']:g}): {wording.tally(fidelity['runs'])}"
+    if any(now["validation_runs"].values()):
+        yield f"validation runs: {wording.tally(now['validation_runs'])}"
+    used = [
+        f"{spent[key] or 0:g} of {budget[key]:g} {word}" for key, word in _BUDGETS if budget[key]
+    ]
+    limit = f" of {wording.duration(budget['time'])}" if budget["time"] else ""
+    yield f"spent: {', '.join(used)}, {wording.duration(spent['time'])}{limit}"
+
+
+def _failures(runs: list[Run]) -> Iterator[str]:
+    failed = [run for run in runs if run.status == "failed"]
+    for run in failed[:_MOST_FAILURES]:
+        yield f"  run {run.number} failed: {run.reason}"
+    if len(failed) > _MOST_FAILURES:
+        yield f"  and {len(failed) - _MOST_FAILURES} more; `emuloop export` lists them"
+
+
+def _levels(levels: list[Summary], outputs: dict[str, OutputDescription]) -> Iterator[str]:
+    last = levels[-1]
+    shown = levels if len(levels) <= _MOST_LEVELS else levels[:1] + levels[1 - _MOST_LEVELS :]
+    for name, output in last["outputs"].items():
+        yield ""
+        yield wording.error(name, output, outputs.get(name))
+        yield "  level  runs  estimated  leave-one-out       Q²  validation"
+        for level in (each for each in shown if name in each["outputs"]):
+            at = level["outputs"][name]
+            loo, validation = at["loo"], at["validation"]
+            yield (
+                f"  {level['level']:>5} {level['runs']:>5} {_figure(at['estimated_rmse']):>10} "
+                f"{_figure(loo['rmse'] if loo else None):>14} "
+                f"{_figure(loo['q2'] if loo else None, '.4f'):>8} "
+                f"{_figure(validation['rmse'] if validation else None):>11}"
+            )
+        if not output["failure"]:
+            yield f"  model: {output['model']}"
+        if output["unidentified"]:
+            vague = ", ".join(output["unidentified"])
+            yield f"  correlation lengths that the data cannot identify: {vague}"
+    yield ""
+    yield f"active inputs: {', '.join(last['active_inputs'])}"
+    for name, screening in last["screening"].items():
+        if not screening["active"]:
+            yield f"screened out: {name} ({screening['reason']})"
+    yield from wording.cautions(last)
+
+
+def _figure(value: float | None, form: str = ".3g") -> str:
+    return "-" if value is None else format(value, form)

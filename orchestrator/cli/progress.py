@@ -1,0 +1,64 @@
+"""What `run` shows: a live bar on a terminal, plain lines elsewhere, and a line for each level."""
+
+import threading
+import time
+from typing import Self
+
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+from orchestrator.cli import wording
+from orchestrator.cli.terminal import console, say
+from orchestrator.status import fraction_done, status
+from orchestrator.store import Snapshot
+
+_QUIET = 30.0  # the fewest seconds between two plain lines of progress
+
+
+class Display:
+    def __init__(self) -> None:
+        self._bar = Progress(
+            BarColumn(bar_width=16),
+            TaskProgressColumn(),
+            TextColumn("{task.description}", markup=False),
+            console=console(),
+            transient=True,
+            refresh_per_second=2,
+            redirect_stdout=False,
+            redirect_stderr=False,
+            disable=not console().is_terminal,
+        )
+        self._task = self._bar.add_task("starting", total=1)
+        self._showing = threading.Lock()
+        self._levels: int | None = None
+        self._done = 0.0
+        self._said = float("-inf")
+
+    def __enter__(self) -> Self:
+        self._bar.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def show(self, snapshot: Snapshot) -> None:
+        with self._showing:
+            if self._levels is None:  # those of earlier drivers have been shown by them
+                self._levels, self._done = len(snapshot.levels), fraction_done(snapshot)
+            for summary in snapshot.levels[self._levels :]:
+                say(wording.level(summary, snapshot.header.description["outputs"]))
+                self._levels += 1
+            if snapshot.header.state == "running":
+                self._show_runs(snapshot)
+
+    def _show_runs(self, snapshot: Snapshot) -> None:
+        now, done = status(snapshot), fraction_done(snapshot)
+        ended = {key: now["runs"][key] + now["validation_runs"][key] for key in ("done", "failed")}
+        line = (
+            f"{ended['done']} done, {ended['failed']} failed, {now['running']} running; "
+            f"{wording.finish(now['expected_finish'])}"
+        )
+        self._bar.update(self._task, completed=done, description=line)
+        if self._bar.disable and done != self._done and time.monotonic() > self._said + _QUIET:
+            self._done, self._said = done, time.monotonic()
+            say(line)

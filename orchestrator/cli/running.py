@@ -1,0 +1,97 @@
+"""The commands that run a campaign, stop it, and give its failed runs another chance."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from orchestrator.cli import wording
+from orchestrator.cli.common import CampaignFile, open_campaign
+from orchestrator.cli.terminal import say
+from orchestrator.words import counted
+
+if TYPE_CHECKING:
+    from orchestrator.spec import Spec
+    from orchestrator.store import Store
+
+INTERRUPTED = 130
+
+
+def run(
+    file: CampaignFile,
+    accept_changes: Annotated[
+        bool,
+        typer.Option(
+            "--accept-changes",
+            help="Go on although the simulator was edited: finished runs would come out the same.",
+        ),
+    ] = False,
+) -> None:
+    """Start a campaign, or resume it."""
+    run_with_progress(*open_campaign(file), accept_changes)
+
+
+def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False) -> None:
+    from orchestrator import campaign
+    from orchestrator.cli.progress import Display
+    from orchestrator.status import status
+
+    try:
+        with Display() as display:
+            campaign.run(spec, store, accept_changes, display.show)
+    except KeyboardInterrupt:
+        say(f"{spec.name}: interrupted. Run it again to resume.")
+        raise typer.Exit(INTERRUPTED) from None
+    now = status(campaign.started(spec, store))
+    say(f"{wording.state(now)}. Runs: {wording.tally(now['runs'])}.")
+    if now["state"] != "finished":
+        raise typer.Exit(INTERRUPTED)
+    for summary in now["levels"][-1:]:
+        for caution in wording.cautions(summary):
+            say(caution)
+    if not now["levels"]:
+        say("No run finished in time, so there is no emulator. Raise `budget.time`.")
+    if now["runs"]["failed"]:
+        say("`emuloop status` lists the failed runs, and `emuloop retry` queues them again.")
+
+
+def stop(file: CampaignFile) -> None:
+    """Have the driver finish the runs in flight, and stop."""
+    spec, store = open_campaign(file)
+    header = store.header()
+    if header is None or header.holder is None:
+        say(f"{spec.name} is not running.")
+        return
+    store.request_stop()
+    say(f"Asked {header.holder} to finish the runs in flight and stop.")
+
+
+def retry(file: CampaignFile) -> None:
+    """Queue the failed runs again, at no cost to the budget."""
+    from orchestrator.campaign import started
+    from orchestrator.driver import mending
+    from orchestrator.driver.steps import hold
+
+    spec, store = open_campaign(file)
+    started(spec, store)
+    with hold(spec, store) as steps:
+        queued = mending.retry(steps)
+    if queued:
+        say(f"Queued {counted(len(queued), 'failed run')}. Go on with `emuloop run`.")
+    else:
+        say("No run has failed.")
+
+
+def reread(file: CampaignFile) -> None:
+    """Apply a corrected `read` to finished attempts. Nothing is simulated."""
+    from orchestrator.campaign import started
+    from orchestrator.driver import mending
+    from orchestrator.driver.steps import hold
+
+    spec, store = open_campaign(file)
+    started(spec, store)
+    with hold(spec, store, rereading=True) as steps:
+        changed = mending.reread(steps)
+        failed = [each for each in steps.ledger.runs if each.status == "failed"]
+    say(f"New outputs for {counted(sum(each.status == 'done' for each in changed), 'run')}.")
+    if failed:
+        say(f"Still failed: {len(failed)}. Run {failed[0].number}: {failed[0].reason}")

@@ -1,0 +1,88 @@
+"""The commands that come before a campaign: see one, write one, check one."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from orchestrator.cli import wording
+from orchestrator.cli.common import CampaignFile, open_campaign
+from orchestrator.cli.running import run_with_progress
+from orchestrator.cli.terminal import plain, say
+from orchestrator.errors import Halted
+from orchestrator.words import counted
+
+if TYPE_CHECKING:
+    from orchestrator.spec import Spec
+
+_FIRST_EXAMPLE = "analytic"
+
+
+def demo() -> None:
+    """Run a small campaign in ./emuloop-demo, and write its report."""
+    from orchestrator import examples
+    from orchestrator.dashboard.report import write_report
+
+    folder = Path("emuloop-demo")
+    file = folder / f"{_FIRST_EXAMPLE}.yaml"
+    if not file.exists():
+        examples.write(_FIRST_EXAMPLE, folder)
+    say(f"emuloop run {file}")
+    spec, store = open_campaign(file)
+    run_with_progress(spec, store)
+    report = (folder / "report.html").resolve()
+    write_report(store, report)
+    print(f"The report is {report}")
+
+
+def init(
+    example: Annotated[
+        str, typer.Argument(help="analytic, circuit, reservoir or reservoir-fidelities.")
+    ] = _FIRST_EXAMPLE,
+) -> None:
+    """Write a commented campaign into this folder, to start from."""
+    from orchestrator import examples
+
+    file = examples.write(example, Path())
+    say(f"Wrote {file}: {examples.names()[example]}")
+    say(f"Next: emuloop check {shlex.quote(str(file))} --run")
+
+
+def check(
+    file: CampaignFile,
+    run: Annotated[
+        bool, typer.Option("--run", help="Also try one run here, and show what was read.")
+    ] = False,
+) -> None:
+    """Validate a campaign file, its simulator, and its fit with the store."""
+    from orchestrator.driver import meaning
+
+    spec, store = open_campaign(file)
+    meaning.check_simulators(spec)
+    if snapshot := store.snapshot():
+        meaning.require_same_problem(spec, snapshot)
+        meaning.require_same_simulators(spec, snapshot)
+    sizes = counted(len(spec.space.names), "input"), counted(len(spec.outputs), "output")
+    say(f"{file} is valid: {', '.join(sizes)}.")
+    for fidelity, simulator in spec.simulators.items():
+        if run and simulator.adapter:
+            _try(spec, fidelity)
+        elif run:
+            say("The simulator is manual, so there is nothing to try.")
+
+
+def _try(spec: "Spec", fidelity: str | None) -> None:
+    from orchestrator.driver import trial
+
+    inputs = trial.middle(spec)
+    site = ", ".join(f"{name} = {value:.6g}" for name, value in inputs.items())
+    say(f"Running {fidelity or 'the simulator'} at {site}")
+    result, folder = trial.try_once(spec, fidelity, inputs)
+    if result.status != "done":
+        say("\n".join(f"  | {line}" for line in result.log.splitlines()[-20:]))
+        raise Halted(f"The run failed: {result.reason}\nIts files are in {folder}")
+    for name, value in result.outputs.items():
+        print(plain(f"{name} = {value!r} {spec.outputs[name].unit or ''}".rstrip()))
+    took = wording.duration((result.ended or 0.0) - (result.started or 0.0))
+    say(f"It took {took}, and is no part of the campaign. Its files are in {folder}")

@@ -1,0 +1,60 @@
+"""Tell a simulator that cannot run at all from one that fails here and there."""
+
+from collections.abc import Sequence
+
+from orchestrator.errors import Halted
+from orchestrator.records import Attempt, Run
+from orchestrator.store import Ledger
+
+_BEFORE_ANY_SUCCESS = 5  # failed runs in a row
+_AFTER_A_SUCCESS = 8
+
+
+class Breaker:
+    """Trips when the runs most recently started have all failed.
+
+    Order of start matters, not of ending: a bad site may fail in a second while good ones take
+    hours. So an attempt that has long outlived the failures counts as a success.
+    """
+
+    def __init__(self, since: float) -> None:
+        self._since = since  # when this driver began
+
+    def tripped(
+        self, runs: Sequence[Run], attempts: Sequence[Attempt], now: float
+    ) -> list[Attempt]:
+        """The failures in a row, latest first, if no more runs should start; or nothing."""
+        failed = {run.number for run in runs if run.status == "failed"}
+        failures = [each for each in attempts if each.status == "failed" and each.counts]
+        outlived = 5 + 3 * max((each.seconds or 0.0 for each in failures), default=0.0)
+        streak: dict[int, Attempt] = {}
+        for each in sorted(attempts, key=lambda each: each.started, reverse=True):
+            if each.status == "done" or (
+                each.status == "running" and now - each.started > outlived
+            ):
+                break
+            if each.status == "failed" and each.counts and each.run in failed:
+                streak.setdefault(each.run, each)
+        succeeded = any(each.status == "done" for each in attempts)
+        enough = len(streak) >= (_AFTER_A_SUCCESS if succeeded else _BEFORE_ANY_SUCCESS)
+        # A new driver may always try again: the licence server may be back.
+        ours = any(each.started >= self._since for each in streak.values())
+        return list(streak.values()) if enough and ours else []
+
+
+def failing(ledger: Ledger, finding: str, number: int) -> Halted:
+    """A halt that shows the simulator's own words on run `number`."""
+    run = next(run for run in ledger.runs if run.number == number)
+    printed = [*ledger.store.logs(number).items()]
+    words = "".join(f"\n  | {line}" for line in max(printed, default=(0, ""))[1].splitlines()[-10:])
+    unread = any(each.completed for each in ledger.attempts if each.run == number)
+    cure = (
+        "If `read` is wrong, correct it and use `emuloop reread`, which simulates nothing. "
+        "Otherwise mend"
+        if unread
+        else "Mend"
+    )
+    return Halted(
+        f"{finding}. Run {number}: {run.reason}{words}\n"
+        f"{cure} the simulator, queue the failed runs with `emuloop retry`, and run again."
+    )

@@ -1,0 +1,117 @@
+"""One driver's time with a campaign: the cluster, the signals, and how it all ended."""
+
+import logging
+import os
+import subprocess
+from collections.abc import Callable
+from contextlib import closing, suppress
+from functools import partial
+
+import psutil
+from dask.system import CPU_COUNT
+
+from orchestrator.dispatch.dispatcher import Dispatcher
+from orchestrator.dispatch.jobs import JobPool
+from orchestrator.dispatch.pools import LocalPool, Pool, RemotePool, security_from
+from orchestrator.dispatch.task import Place
+from orchestrator.driver.foreman import Foreman, Stopped
+from orchestrator.driver.signals import stopping_gently
+from orchestrator.driver.steps import Steps
+from orchestrator.errors import Halted, InputError
+from orchestrator.spec import Spec
+from orchestrator.store import Ledger, Snapshot
+
+log = logging.getLogger("emuloop")
+
+_MOST_BY_DEFAULT = 8  # workers; more is for the user to ask, on a shared machine or licence
+
+
+def drive(
+    steps: Steps, loop: Callable[[Steps, Foreman], str], watch: Callable[[Snapshot], None]
+) -> None:
+    """Run `loop`, which returns why the campaign has finished, and record how it ended."""
+    spec, ledger = steps.spec, steps.ledger
+    before = _progress(ledger) if ledger.header.state == "finished" else None
+    try:
+        with closing(_dispatcher(spec, ledger)) as dispatcher:
+            steps.describe(_workers(steps, dispatcher))
+            ledger.set_state("running")
+            foreman = Foreman(spec, ledger, dispatcher, watch)
+            with stopping_gently(partial(foreman.stop, "signal")), foreman:
+                try:
+                    reason = loop(steps, foreman)
+                except KeyboardInterrupt:
+                    foreman.abort()
+                    raise Stopped("signal") from None
+        ledger.set_state("finished", reason)
+    except Stopped as stop:
+        ledger.set_state("interrupted", str(stop))
+        if str(stop) == "signal":
+            raise KeyboardInterrupt from None
+    except Exception as error:
+        expected = isinstance(error, Halted | InputError)
+        message = str(error) if expected else f"{type(error).__name__}: {error}"
+        with suppress(Halted):  # the store may be the very trouble
+            ledger.set_state("halted", None, message)
+        _notify(spec, "halted", message)
+        if isinstance(error, OSError):
+            raise Halted(f"{error}. Mend that, and run again.") from None
+        raise
+    else:
+        if _progress(ledger) != before:
+            _notify(spec, "finished", reason)
+    finally:
+        watch(ledger.snapshot())
+
+
+def _progress(ledger: Ledger) -> tuple[int, int]:
+    return len(ledger.attempts), len(ledger.levels)
+
+
+def _dispatcher(spec: Spec, ledger: Ledger) -> Dispatcher:
+    cluster = spec.cluster
+    security = security_from(cluster.tls)
+
+    def open_pool() -> Pool:
+        if cluster.address:
+            return RemotePool(cluster.address, cluster.workers, security)
+        slots = ledger.header.description["workers"]
+        if cluster.kind:
+            encrypt = security or cluster.tls is not False
+            return JobPool(cluster.kind, cluster.options, slots, encrypt, spec.folder)
+        return LocalPool(slots)
+
+    return Dispatcher(Place(ledger.header.id, spec.home, spec.folder / "runs"), open_pool)
+
+
+def _workers(steps: Steps, dispatcher: Dispatcher) -> int:
+    cluster, header = steps.spec.cluster, steps.ledger.header
+    if cluster.workers:
+        return cluster.workers
+    if cluster.kind:
+        return _MOST_BY_DEFAULT
+    if not cluster.address:
+        return min(psutil.cpu_count(logical=False) or CPU_COUNT, CPU_COUNT, _MOST_BY_DEFAULT)
+    known = header.description["workers"]
+    # A finished campaign must not need its scheduler.
+    return known if header.state == "finished" else dispatcher.capacity(in_hand=1) or known
+
+
+def _notify(spec: Spec, state: str, message: str) -> None:
+    if not spec.notify:
+        return
+    news = {"EMULOOP_NAME": spec.name, "EMULOOP_STATE": state, "EMULOOP_MESSAGE": message}
+    try:
+        subprocess.run(
+            spec.notify,
+            cwd=spec.home,
+            env=os.environ | news,
+            input=f"Campaign {spec.name} {state}: {message}\n".encode(errors="replace"),
+            stdout=2,  # standard output is for data
+            timeout=60,
+            check=True,
+        )
+    except (OSError, ValueError, subprocess.SubprocessError) as error:
+        # Its arguments may hold a token, so they are not shown.
+        cause = error.strerror if isinstance(error, OSError) else type(error).__name__
+        log.warning("`notify` (%s) did not succeed: %s", spec.notify[0], cause)

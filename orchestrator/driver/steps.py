@@ -1,0 +1,144 @@
+"""The planner's steps, each committed to the ledger before anything acts on it."""
+
+import hashlib
+import json
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from itertools import accumulate
+from math import inf
+from typing import TYPE_CHECKING
+
+from orchestrator.driver import meaning
+from orchestrator.records import Level, Run
+from orchestrator.spec import Spec
+from orchestrator.store import Ledger, Store
+
+if TYPE_CHECKING:
+    from orchestrator.design.strategy import Planner, Verdict
+
+log = logging.getLogger("emuloop")
+
+
+class Steps:
+    def __init__(self, spec: Spec, ledger: Ledger) -> None:
+        self.spec = spec
+        self.ledger = ledger
+        self._basis = ledger.store.basis()
+        self._level: Level | None = None
+
+    @cached_property
+    def planner(self) -> "Planner":
+        from orchestrator.design import planner
+        from orchestrator.design.strategy import Strategy
+
+        spec, description = self.spec, self.ledger.header.description
+        strategy = Strategy(
+            targets={name: output.target for name, output in spec.outputs.items()},
+            runs=spec.budget.runs,
+            method=spec.design.method,
+            seed=spec.seed,
+            initial=spec.design.initial,
+            batch=spec.design.batch,
+            validation=spec.design.validation,
+            workers=description["workers"],
+            start=spec.design.start,
+            model=spec.model,
+            costs=description["costs"],
+            cost=spec.budget.cost,
+        )
+        return planner(spec.space, strategy)
+
+    @property
+    def level(self) -> Level | None:
+        """The last level, always as the store gives it, so that a resumed driver sees the same."""
+        self._level = self._level or self.ledger.store.level()
+        return self._level
+
+    @property
+    def fitted(self) -> int:
+        """How many runs the last level was trained on."""
+        return self.ledger.levels[-1]["runs"] if self.ledger.levels else 0
+
+    def describe(self, workers: int) -> None:
+        """Store the file's present budget, targets and so on. Comes before any planning."""
+        description = meaning.describe(self.spec, workers)
+        if description != self.ledger.header.description:
+            self.ledger.record(description=description)
+
+    def open(self, count: int | None = None) -> list[Run]:
+        """Add what is missing from the first design and the validation set, or `count` of it."""
+        return self.ledger.add(self.planner.opening(self.ledger.runs)[:count])
+
+    def refit(self) -> None:
+        """Add a level, if there is a finished run and anything has changed since the last."""
+        runs = self.ledger.runs
+        basis = self._digest(runs)
+        trainable = any(run.status == "done" and run.origin != "validation" for run in runs)
+        if basis == self._basis or not trainable:
+            return
+        start = time.monotonic()
+        level = self.planner.fit(runs, self.level)
+        self.ledger.add_level(level, basis, time.monotonic() - start)
+        self._basis, self._level = basis, None
+        for name, output in level.summary["outputs"].items():
+            if output["failure"]:
+                log.warning(
+                    "Level %d: the fit of %s failed: %s", level.number, name, output["failure"]
+                )
+
+    def propose(self, count: int | None = None) -> list[Run]:
+        """Add up to `count` new runs; by default a batch."""
+        return self.ledger.add(self.planner.propose(self.ledger.runs, self.level, count))
+
+    def verdict(self) -> "Verdict | None":
+        return self.planner.verdict(self.ledger.runs, self.ledger.levels)
+
+    def has_work(self) -> bool:
+        return any(run.status == "pending" for run in self.ledger.runs) or not self.verdict()
+
+    def keep_within_budget(self) -> None:
+        """Give up planned runs that a lowered budget no longer covers."""
+        budget, costs = self.spec.budget, self.ledger.header.description["costs"]
+        planned = [run for run in self.ledger.runs if run.origin == "design"]
+        spent = accumulate(costs.get(run.fidelity or "", 0.0) for run in planned)
+        self.ledger.withdraw(
+            run.number
+            for count, (run, cost) in enumerate(zip(planned, spent, strict=True), 1)
+            if count > (budget.runs or inf) or cost > (budget.cost or inf) * (1 + 1e-9)
+        )
+
+    def settle(self) -> None:
+        """After runs were changed with no driver: refit if none is awaited, and set the state."""
+        runs = self.ledger.runs
+        ready = not any(run.status == "pending" for run in runs)
+        if ready and (self.ledger.levels or self.verdict() or not self._first_design_is_short()):
+            self.refit()
+        if ready and self.ledger.levels and (reason := self.verdict()):
+            self.ledger.set_state("finished", reason)
+        else:
+            self.ledger.set_state("waiting")
+
+    def _first_design_is_short(self) -> bool:
+        return any(site.origin == "design" for site in self.planner.opening(self.ledger.runs))
+
+    def _digest(self, runs: list[Run]) -> str:
+        spec = self.spec
+        ended = [(run.number, run.outputs) for run in runs if run.status != "pending"]
+        paper = spec.design.method == "paper"  # it has a model of its own
+        basis = [ended, list(spec.outputs), paper, dict(spec.model or {}), spec.space.constraints]
+        return hashlib.sha256(json.dumps(basis, sort_keys=True).encode()).hexdigest()
+
+
+@contextmanager
+def hold(spec: Spec, store: Store, rereading: bool = False) -> Iterator[Steps]:
+    """Take the campaign's lease, once the file is known to fit what is stored."""
+    workers = spec.cluster.workers or 1
+    with Ledger(store, meaning.describe(spec, workers)) as ledger:
+        meaning.require_same_problem(spec, ledger.snapshot(), rereading)
+        steps = Steps(spec, ledger)
+        if not rereading:
+            steps.describe(spec.cluster.workers or ledger.header.description["workers"])
+        yield steps
