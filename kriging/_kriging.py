@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kriging._dace_kernels import Cubic, Exponential, Linear, Spherical, Spline
 from kriging._data import Data, coarse, numbers
 from kriging._kernels import Gaussian, Matern32, Matern52, PowerExponential, Product
 from kriging._likelihood import Likelihood
@@ -22,6 +23,12 @@ KERNELS: dict[str, type[Product]] = {
     "gauss": Gaussian,
     "matern32": Matern32,
     "matern52": Matern52,
+    "exp": Exponential,
+    "expg": PowerExponential,  # DACE's name for it
+    "lin": Linear,
+    "spherical": Spherical,
+    "cubic": Cubic,
+    "spline": Spline,
 }
 
 
