@@ -1,4 +1,4 @@
-"""What the built-in adapters share: `files`, `env`, and the rule for what counts as a result."""
+"""What the built-in adapters share: `files`, `env`, `constants`, and what counts as a result."""
 
 import importlib.util
 import math
@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
 from typing import Generic, TypeVar
 
@@ -13,8 +14,8 @@ from pydantic import field_validator
 
 from adapters import _files
 from adapters._numbers import parse_number
-from adapters._settings import CAMPAIGN_KEYS, Scalar, Settings, Texts
-from adapters._templates import Template
+from adapters._settings import CAMPAIGN_KEYS, Constant, Scalar, Settings, Texts
+from adapters._templates import Template, Values
 from adapters._text import shorten
 from adapters.base import Adapter, Failure, SettingsError
 
@@ -32,6 +33,8 @@ class CommonSettings(Settings):
     """Files and folders that are copied, as they are, into each attempt's folder."""
     env: dict[str, Scalar] = {}  # noqa: RUF012
     """Environment variables for the simulator."""
+    constants: dict[str, Constant] = {}  # noqa: RUF012
+    """Values that reach the simulator as the inputs do, but are the same in every run."""
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -67,21 +70,37 @@ class BuiltIn(Adapter, Generic[S]):
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
 
+    def __post_init__(self) -> None:
+        for name in self.settings.constants:
+            if name in self.inputs:
+                raise SettingsError("is an input, so it cannot be constant", ("constants", name))
+
     def sources(self, home: Path) -> list[str]:
         return _files.within(home, self._copied(home).values())
 
     def fingerprint(self, home: Path) -> dict[str, str]:
         files = {f"file {n}": _files.tree_digest(path) for n, path in self._copied(home).items()}
-        return files | {
+        constants = {f"constant {n}": _files.digest(x) for n, x in self.settings.constants.items()}
+        env = {
             f"env {name}": _files.digest(value)
             for name, value in self.settings.env.items()
             if "{{" in value or not _INCIDENTAL.search(name)
         }
+        return files | constants | env
 
     def check(self, home: Path) -> None:
         self._copied(home)
         for template in self._env_templates().values():
-            template.check(self.inputs)
+            template.check(self._trial_values())
+
+    def _values(self, inputs: Mapping[str, float]) -> Values:
+        """As Python's own numbers, which print with the digits that bring them back exactly."""
+        given = ((name, inputs[name]) for name in self.inputs)
+        numbers = {name: int(x) if isinstance(x, Integral) else float(x) for name, x in given}
+        return {**numbers, **self.settings.constants}
+
+    def _trial_values(self) -> Values:
+        return self._values(dict.fromkeys(self.inputs, 1))
 
     def _copied(self, home: Path) -> dict[str, Path]:
         return _files.find(self.settings.files, home, "file")
@@ -89,8 +108,8 @@ class BuiltIn(Adapter, Generic[S]):
     def _env_templates(self) -> dict[str, Template]:
         return {name: Template(text, f"env {name}") for name, text in self.settings.env.items()}
 
-    def _env(self, inputs: Mapping[str, float], run: int) -> dict[str, str]:
-        return {name: value.fill(inputs, run) for name, value in self._env_templates().items()}
+    def _env(self, values: Values, run: int) -> dict[str, str]:
+        return {name: text.fill(values, run) for name, text in self._env_templates().items()}
 
 
 def finite(output: str, value: object) -> float:

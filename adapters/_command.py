@@ -35,6 +35,7 @@ class CommandSettings(CommonSettings):
 
 class Command(BuiltIn[CommandSettings]):
     def __post_init__(self) -> None:
+        super().__post_init__()
         refuse_unknown(self.settings.read, self.outputs, "output", ("read",))
         for output in self.outputs:
             if output not in self.settings.read:
@@ -47,15 +48,15 @@ class Command(BuiltIn[CommandSettings]):
     def prepare(
         self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
     ) -> list[Step]:
-        templates = self._templates(home)
+        values, templates = self._values(inputs), self._templates(home)
         _files.copy_in(self._copied(home), folder, leave_out=[*templates, *self._results()])
         for name, source in templates.items():
             target = folder / name
             target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(TemplateFile(source, name).encoded(inputs, run))
+            target.write_bytes(TemplateFile(source, name).encoded(values, run))
             target.chmod(source.stat().st_mode | 0o200)
-        env = self._env(inputs, run)
-        return [Step(argv, env) for argv in self._commands(home).argvs(inputs, run)]
+        env = self._env(values, run)
+        return [Step(argv, env) for argv in self._commands(home).argvs(values, run)]
 
     def read(self, folder: Path) -> dict[str, float]:
         try:
@@ -88,9 +89,9 @@ class Command(BuiltIn[CommandSettings]):
         used = {
             name
             for template in (*templates, *self._env_templates().values())
-            for name in template.check(self.inputs)
+            for name in template.check(self._trial_values())
         }
-        used |= self._commands(home).check(self.inputs)
+        used |= self._commands(home).check(self._trial_values())
         if any(reader.vector for reader in self.settings.read.values()):
             require("resfo", extra="eclipse")
         if unused := [name for name in self.inputs if name not in used]:

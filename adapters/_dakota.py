@@ -15,7 +15,7 @@ from adapters._numbers import parse_number
 from adapters._programs import Commands, split
 from adapters._readers import load_json
 from adapters._settings import Text
-from adapters._templates import plain
+from adapters._templates import Values
 from adapters._text import blocks_from_end, shorten
 from adapters.base import Failure, SettingsError, Step
 
@@ -48,7 +48,8 @@ class DakotaSettings(CommonSettings):
 
 class Dakota(BuiltIn[DakotaSettings]):
     def __post_init__(self) -> None:
-        for name in (*self.inputs, *self.outputs):
+        super().__post_init__()
+        for name in (*self.inputs, *self.settings.constants, *self.outputs):
             if len(name.split()) > 1:
                 raise SettingsError(
                     f"Dakota's files cannot hold the name {name!r}; write it without spaces",
@@ -60,14 +61,14 @@ class Dakota(BuiltIn[DakotaSettings]):
     ) -> list[Step]:
         names = self.settings.parameters_file, self.settings.results_file
         _files.copy_in(self._copied(home), folder, leave_out=names)
-        values = plain({name: inputs[name] for name in self.inputs})
+        values = self._values(inputs)
         text = parameters(self.settings.format, values, self.outputs, run)
         (folder / names[0]).write_text(text, encoding="utf-8")
         # Dakota lets a driver call by name whatever lies in its folder or beside the study.
-        env = self._env(inputs, run)
+        env = self._env(values, run)
         inherited = env.get("PATH", os.environ.get("PATH", os.defpath))
         env["PATH"] = os.pathsep.join([os.curdir, os.path.abspath(home), inherited])
-        [argv] = self._commands(home).argvs(inputs, run)
+        [argv] = self._commands(home).argvs(values, run)
         return [Step((*argv, *names), env)]
 
     def read(self, folder: Path) -> dict[str, float]:
@@ -87,7 +88,7 @@ class Dakota(BuiltIn[DakotaSettings]):
         return {
             "dakota": _files.digest(split(self.settings.dakota)),
             # Many drivers go by position, so a new order would give the runs a new meaning.
-            "order of the inputs": _files.digest(self.inputs),
+            "order of the inputs": _files.digest([*self.inputs, *self.settings.constants]),
             "read order of the outputs": _files.digest(self.outputs),
             **super().fingerprint(home),
             **self._commands(home).fingerprint(),
@@ -95,7 +96,7 @@ class Dakota(BuiltIn[DakotaSettings]):
 
     def check(self, home: Path) -> None:
         super().check(home)
-        self._commands(home).check(self.inputs)
+        self._commands(home).check(self._trial_values())
 
     def _commands(self, home: Path) -> Commands:
         search_path = self.settings.env.get("PATH")
@@ -117,7 +118,7 @@ class Dakota(BuiltIn[DakotaSettings]):
         return {output: value for output, (value, _) in zip(self.outputs, results, strict=True)}
 
 
-def parameters(form: str, values: Mapping[str, float], outputs: tuple[str, ...], run: int) -> str:
+def parameters(form: str, values: Values, outputs: tuple[str, ...], run: int) -> str:
     """The parameters file that asks for the value of every output, and for no derivative."""
     continuous = {name: i for i, (name, x) in enumerate(values.items(), 1) if isinstance(x, float)}
     if form == "json":
@@ -149,9 +150,9 @@ def parameters(form: str, values: Mapping[str, float], outputs: tuple[str, ...],
     return "".join(" " * 20 + layout.format(*row) + "\n" for row in rows)
 
 
-def _digits(x: float) -> str:
+def _digits(x: float | str) -> str:
     """Dakota's sixteen digits, or the seventeen that some numbers need to come back exactly."""
-    if isinstance(x, int):
+    if not isinstance(x, float):
         return str(x)
     return f"{x:.15e}" if float(f"{x:.15e}") == x else f"{x:.16e}"
 

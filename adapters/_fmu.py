@@ -1,21 +1,18 @@
 """A simulator that is a Functional Mock-up Unit, run by FMPy."""
 
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, WithJsonSchema
+from pydantic import Field
 
 from adapters import _calls, _files
 from adapters._builtin import BuiltIn, CommonSettings, require
 from adapters._child import fmu as child
 from adapters._settings import Number, Text, refuse_unknown
-from adapters._templates import plain
 from adapters._text import suggestion
-from adapters.base import Failure, SettingsError, Step
-
-_Value = Annotated[Any, WithJsonSchema({"type": ["string", "number", "boolean"]})]
+from adapters.base import Failure, Step
 
 
 class FmuSettings(CommonSettings):
@@ -29,36 +26,28 @@ class FmuSettings(CommonSettings):
     """The communication step. By default, FMPy's choice."""
     variables: dict[str, Text] = {}  # noqa: RUF012
     """The FMU's name for an input or output, where it differs from the campaign's."""
-    parameters: dict[str, _Value] = {}  # noqa: RUF012
-    """Start values that are the same in every run, by the FMU's names."""
 
 
 class Fmu(BuiltIn[FmuSettings]):
     def __post_init__(self) -> None:
-        names = (*self.inputs, *self.outputs)
+        super().__post_init__()
+        names = (*self._trial_values(), *self.outputs)
         refuse_unknown(self.settings.variables, names, "name", ("variables",))
-        varied = self._variables(self.inputs).values()
-        for name, value in self.settings.parameters.items():
-            if name in varied:
-                raise SettingsError("is an input, so it cannot be fixed", ("parameters", name))
-            if not isinstance(value, str | int | float):
-                raise SettingsError("must be a number, text, true or false", ("parameters", name))
 
     def prepare(
         self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
     ) -> list[Step]:
         _files.copy_in(self._copied(home), folder)
-        variables = self._variables(self.inputs)
+        values = self._values(inputs)
         arguments = {
             "file": str(self._file(home)),
-            "values": self.settings.parameters
-            | {variables[n]: x for n, x in plain(inputs).items()},
+            "values": {theirs: values[ours] for ours, theirs in self._variables(values).items()},
             "outputs": self._variables(self.outputs),
             "stop_time": self.settings.stop_time,
             "step": self.settings.step,
         }
         function = _calls.Function("emuloop_fmu", "simulate", child.__file__, path=())
-        return [Step(function.write_call(folder, arguments), self._env(inputs, run))]
+        return [Step(function.write_call(folder, arguments), self._env(values, run))]
 
     def read(self, folder: Path) -> dict[str, float]:
         return _calls.returned(folder, self.outputs)
@@ -67,7 +56,7 @@ class Fmu(BuiltIn[FmuSettings]):
         return sorted({*super().sources(home), *_files.within(home, [self._file(home)])})
 
     def fingerprint(self, home: Path) -> dict[str, str]:
-        settings = self.settings.model_dump(exclude={"fmu", "files", "env"}, exclude_defaults=True)
+        settings = self.settings.model_dump(include={"stop_time", "step", "variables"})
         return {
             "fmu": _files.file_digest(self._file(home)),
             **super().fingerprint(home),
@@ -97,7 +86,7 @@ class Fmu(BuiltIn[FmuSettings]):
 
     def _check_variables(self, known: Mapping[str, Any]) -> None:
         name = self.settings.fmu
-        settable = [*self._variables(self.inputs).values(), *self.settings.parameters]
+        settable = self._variables(self._trial_values()).values()
         for variable in (*settable, *self._variables(self.outputs).values()):
             if variable not in known:
                 cure = suggestion(variable, known, "variables")
@@ -106,7 +95,7 @@ class Fmu(BuiltIn[FmuSettings]):
             if known[variable].start is None or known[variable].variability == "constant":
                 raise Failure(f"{name} does not let {variable!r} be set; choose a parameter")
 
-    def _variables(self, names: tuple[str, ...]) -> dict[str, str]:
+    def _variables(self, names: Iterable[str]) -> dict[str, str]:
         return {name: self.settings.variables.get(name, name) for name in names}
 
     def _file(self, home: Path) -> Path:

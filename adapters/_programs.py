@@ -15,7 +15,7 @@ from pathlib import Path
 
 from adapters import _files
 from adapters._python_source import code_digest, with_imports, with_packages
-from adapters._templates import Template
+from adapters._templates import Template, Values
 from adapters.base import Failure
 
 log = logging.getLogger("adapters")
@@ -63,11 +63,11 @@ class Commands:
         self._search_path = search_path
         self._local = dict(self._local_programs())
 
-    def argvs(self, inputs: Mapping[str, float], run: int) -> list[tuple[str, ...]]:
+    def argvs(self, values: Values, run: int) -> list[tuple[str, ...]]:
         def filled(word: str) -> str:
             if word in self._local:
                 return str(self._local[word])
-            return Template(word, "the command").fill(inputs, run) if "{" in word else word
+            return Template(word, "the command").fill(values, run) if "{" in word else word
 
         return [
             (filled(self._interpreter(program)), *map(filled, arguments))
@@ -95,11 +95,11 @@ class Commands:
                 )
         return prints
 
-    def check(self, inputs: Sequence[str]) -> set[str]:
-        """Refuse what cannot run, and warn of what probably will not. Returns the inputs used."""
+    def check(self, trial: Values) -> set[str]:
+        """Refuse what cannot run, and warn of what probably will not. Returns the names used."""
         used: set[str] = set()
         for index, words in enumerate(self._steps):
-            used = used.union(*(Template(word, "the command").check(inputs) for word in words))
+            used = used.union(*(Template(word, "the command").check(trial) for word in words))
             if not _PLACEHOLDER.search(words[0]):
                 self._check_program(words, first=index == 0)
             for word in words[1:]:

@@ -13,7 +13,6 @@ from adapters import _calls, _files
 from adapters._builtin import BuiltIn, CommonSettings
 from adapters._python_source import code_digest, module_files, with_imports, with_packages
 from adapters._settings import Text
-from adapters._templates import plain
 from adapters._text import suggestion
 from adapters.base import STDERR, STDOUT, Failure, Step
 
@@ -41,8 +40,8 @@ class Python(BuiltIn[PythonSettings]):
         self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
     ) -> list[Step]:
         _files.copy_in(self._copied(home), folder)
-        argv = self._function(home).write_call(folder, plain(inputs))
-        return [Step(argv, self._env(inputs, run))]
+        values = self._values(inputs)
+        return [Step(self._function(home).write_call(folder, values), self._env(values, run))]
 
     def read(self, folder: Path) -> dict[str, float]:
         return _calls.returned(folder, self.outputs)
@@ -106,12 +105,13 @@ class Python(BuiltIn[PythonSettings]):
         rule = "the function is called with each input as a keyword argument"
         named = [n for n, kind, _ in parameters if kind.endswith(("OR_KEYWORD", "KEYWORD_ONLY"))]
         takes_any = any(kind == "VAR_KEYWORD" for _, kind, _ in parameters)
-        for name in self.inputs:
+        given = self._trial_values()
+        for name in given:
             if name not in named and not takes_any:
                 cure = suggestion(name, named, "keyword parameters")
                 raise Failure(f"{target} has no parameter {name!r} ({rule}); {cure}")
         for name, kind, required in parameters:
-            if required and not kind.startswith("VAR") and name not in {*self.inputs} & {*named}:
+            if required and not kind.startswith("VAR") and name not in given.keys() & named:
                 raise Failure(
                     f"{target} needs {name!r}, which is not an input ({rule}); "
                     "add it to `inputs`, or give it a default"

@@ -40,15 +40,22 @@ def _as_text(value: object) -> object:
     return str(value) if isinstance(value, int | float) else value
 
 
+def _constant(value: object) -> object:
+    if not isinstance(value, str | int | float):
+        raise ValueError("must be a number, text, true or false")
+    return value
+
+
+_SCALAR_SCHEMA = WithJsonSchema({"type": ["string", "number", "boolean"]})
+
 Text = Annotated[str, StringConstraints(min_length=1)]
 Texts = Annotated[
     tuple[Text, ...],
     BeforeValidator(_as_list),
     WithJsonSchema({"type": ["string", "array"], "items": {"type": "string"}}),
 ]
-Scalar = Annotated[
-    str, BeforeValidator(_as_text), WithJsonSchema({"type": ["string", "number", "boolean"]})
-]
+Scalar = Annotated[str, BeforeValidator(_as_text), _SCALAR_SCHEMA]
+Constant = Annotated[Any, BeforeValidator(_constant), _SCALAR_SCHEMA]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 
 

@@ -2,9 +2,8 @@
 
 import math
 import traceback
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cache
-from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,29 +13,14 @@ from adapters.base import Failure
 if TYPE_CHECKING:
     import jinja2
 
-_MATHEMATICS = (
-    "sqrt",
-    "exp",
-    "log",
-    "log10",
-    "sin",
-    "cos",
-    "tan",
-    "radians",
-    "floor",
-    "ceil",
-    "pi",
-)
+Values = Mapping[str, float | str]
+
+_MATHEMATICS = {"sqrt", "exp", "log", "log10", "sin", "cos", "tan", "floor", "ceil", "pi"}
 _RAW = "braces that are the file's own go between {% raw %} and {% endraw %}"
 
 # Jinja turns every line end into a line feed. It leaves these alone and counts them as spaces, so
 # one that the text does not use can stand in for carriage returns.
 _STAND_INS = "\u2028\u2029\u205f\u2006\u2007"
-
-
-def plain(inputs: Mapping[str, float]) -> dict[str, float]:
-    """Python's own numbers, which print with just the digits that bring them back exactly."""
-    return {name: int(x) if isinstance(x, Integral) else float(x) for name, x in inputs.items()}
 
 
 class Template:
@@ -47,14 +31,14 @@ class Template:
         self._carriage_return = next((c for c in _STAND_INS if c not in text), "\r")
         self._source = text.replace("\r", self._carriage_return)
 
-    def fill(self, inputs: Mapping[str, float], run: int) -> str:
+    def fill(self, values: Values, run: int) -> str:
         try:
-            return self._render(plain(inputs), run)
+            return self._render(values, run)
         except Exception as error:  # a placeholder is a small program, and can raise anything
             raise self._failure(error) from error
 
-    def check(self, inputs: Sequence[str]) -> set[str]:
-        """Find the faults that do not depend on the inputs' values. Returns the inputs used."""
+    def check(self, trial: Values) -> set[str]:
+        """Find the faults that do not depend on the trial values. Returns the names used."""
         from jinja2 import TemplateError, meta, nodes
 
         try:
@@ -63,21 +47,21 @@ class Template:
         except TemplateError as error:
             raise self._failure(error) from error
         names = list(tree.find_all(nodes.Name))
-        unknown = free - {*inputs, "inputs", "run"} - {n.name for n in names if n.ctx != "load"}
+        unknown = free - {*trial, "inputs", "run"} - {n.name for n in names if n.ctx != "load"}
         for name in names:
             if name.name in unknown:
-                cure = suggestion(name.name, inputs, "inputs")
+                cure = suggestion(name.name, trial, "inputs")
                 raise Failure(f"{self._place(name.lineno)}: {name.name!r} is not an input; {cure}")
         try:
-            self._render(dict.fromkeys(inputs, 1), run=1)
+            self._render(trial, run=1)
         except (TemplateError, TypeError) as error:
             raise self._failure(error) from error
         except (ArithmeticError, ValueError):
             pass  # the trial values are to blame
         used = {name.name for name in names}
-        return set(inputs) if "inputs" in used else used & set(inputs)
+        return set(trial) if "inputs" in used else used
 
-    def _render(self, values: Mapping[str, float], run: int) -> str:
+    def _render(self, values: Values, run: int) -> str:
         template = _environment().from_string(self._source)
         text = template.render({"run": run, "inputs": values, **values})
         return text.replace(self._carriage_return, "\r")
@@ -112,13 +96,13 @@ class TemplateFile(Template):
             text = data.decode(self._encoding)
         super().__init__(text, origin)
 
-    def encoded(self, inputs: Mapping[str, float], run: int) -> bytes:
-        return self.fill(inputs, run).encode(self._encoding)
+    def encoded(self, values: Values, run: int) -> bytes:
+        return self.fill(values, run).encode(self._encoding)
 
 
 def _single_value(value: Any) -> Any:
     """Stop an initialiser such as {{1, 2}} from being rewritten as if it were a placeholder."""
-    if isinstance(value, tuple) or callable(value):
+    if isinstance(value, tuple):
         raise TypeError(f"a placeholder must give a number or text; {_RAW}")
     return value
 
