@@ -11,13 +11,19 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli import inspecting, running, starting, terminal
+from orchestrator.cli import inspecting, present, running, starting, terminal
 from orchestrator.errors import Halted, InputError
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Start": [starting.demo, starting.init, starting.check],
     "Run": [running.run, running.stop, running.retry, running.reread],
-    "Look": [inspecting.status, inspecting.logs],
+    "Look": [
+        inspecting.status,
+        inspecting.logs,
+        present.analyze,
+        present.report,
+        present.dashboard,
+    ],
 }
 
 app = typer.Typer(

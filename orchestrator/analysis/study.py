@@ -1,0 +1,189 @@
+"""One output's whole analysis, as plain JSON."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypedDict
+
+import numpy as np
+
+from orchestrator.analysis.effects import MainEffect, main_effect
+from orchestrator.analysis.extremes import lowest
+from orchestrator.analysis.sampling import Sampler
+from orchestrator.analysis.sobol import Indices, sobol
+from orchestrator.emulator import Emulator
+from orchestrator.errors import InputError
+from orchestrator.spec import distribution
+from orchestrator.spec.space import Distribution, Space
+
+_WORK = 1e9  # predictions × runs × inputs that the Sobol indices may take
+_FEWEST, _MOST = 2**9, 2**14  # base samples
+_SPREAD = 2**12  # the fewest sites from which the output's distribution is taken
+_PROBES = 2**10  # sites at which the emulator's own error is taken, which costs more
+_ROUGH = 0.1  # a share of unexplained variance that deserves a warning
+
+
+class Extreme(TypedDict):
+    value: float
+    sd: float
+    inputs: dict[str, float]
+    fails: bool  # runs are likely to fail there
+
+
+class Histogram(TypedDict):
+    edges: list[float]
+    shares: list[float]
+
+
+class Analysis(TypedDict):
+    level: int
+    runs: int
+    mean: float
+    sd: float
+    p10: float
+    p50: float
+    p90: float
+    emulator_rmse: float  # under the inputs' distributions
+    histogram: Histogram
+    sobol: dict[str, Indices]
+    main_effects: dict[str, MainEffect]
+    minimum: Extreme
+    maximum: Extreme
+    failing_share: float
+    notes: list[str]
+
+
+def analyze(
+    emulator: Emulator,
+    distributions: Mapping[str, Mapping[str, Any] | Distribution | None] | None = None,
+) -> Analysis:
+    """Sobol indices, main effects, the output's distribution and its extremes.
+
+    `distributions` replaces those of the named inputs; each is written as in a campaign file, such
+    as {"type": "normal", "mean": 1, "sd": 0.2}. The same emulator always gives the same answer.
+    """
+    space, level = _believing(emulator.space, distributions or {}), emulator.levels[-1]
+    sampler = Sampler(space, np.random.default_rng(0))
+    n = _base_samples(level.runs, len(space.inputs))
+    A, B = sampler.pair(max(n, _SPREAD // 2))
+    X = np.vstack([A, B])
+    y = emulator.predict(X)
+    f_A, f_B = np.split(y, 2)
+
+    variance = emulator.predict(A[:_PROBES], return_std=True)[1] ** 2
+    constant = np.ptp(y) <= 1e-13 * np.abs(y).max()
+    unexplained = 0.0 if constant else variance.mean() / y.var()
+    if constant:  # its rounding errors have no indices
+        indices = [_no_indices() for _ in space.inputs]
+    else:
+        patches = _patches(variance, level.runs)
+        sites, values = (A[:n], B[:n]), (f_A[:n], f_B[:n])
+        indices = sobol(emulator.predict, sampler, sites, values, unexplained, patches)
+
+    few = n // 16
+    offset = y.mean() - f_A[:few].mean()
+    minimum, maximum = _extremes(emulator, sampler.rng, n)
+    p10, p50, p90 = np.percentile(y, [10, 50, 90]).tolist()
+    analysis = Analysis(
+        level=level.level,
+        runs=level.runs,
+        mean=float(y.mean()),
+        sd=0.0 if constant else float(y.std()),
+        p10=p10,
+        p50=p50,
+        p90=p90,
+        emulator_rmse=float(np.sqrt(variance.mean())),
+        histogram=_histogram(y),
+        sobol=dict(zip(space.names, indices, strict=True)),
+        main_effects={
+            name: main_effect(emulator.predict, sampler, A[:few], i, offset)
+            for i, name in enumerate(space.names)
+        },
+        minimum=minimum,
+        maximum=maximum,
+        failing_share=float(emulator.fails(A[: _SPREAD // 2]).mean()),
+        notes=[],
+    )
+    analysis["notes"] = _notes(analysis, [space.names[j] for j in sampler.tied], unexplained)
+    return analysis
+
+
+def _believing(
+    space: Space, distributions: Mapping[str, Mapping[str, Any] | Distribution | None]
+) -> Space:
+    inputs = dict(zip(space.names, space.inputs, strict=True))
+    for name, belief in distributions.items():
+        if name not in inputs:
+            raise InputError(f"{name!r} is not an input; the inputs are {', '.join(inputs)}")
+        if isinstance(belief, Mapping):
+            belief = distribution(inputs[name], belief)
+        inputs[name] = replace(inputs[name], distribution=belief)
+    return replace(space, inputs=tuple(inputs.values()))
+
+
+def _base_samples(runs: int, inputs: int) -> int:
+    """A power of two that keeps the analysis of a large campaign to seconds."""
+    affordable = _WORK / ((inputs + 2) * runs * inputs)
+    return int(np.clip(2 ** np.floor(np.log2(affordable)), _FEWEST, _MOST))
+
+
+def _patches(variance: np.ndarray, runs: int) -> float:
+    """How many independent parts the emulator's error has.
+
+    Each run pins the error to zero, so there is about one part a run. Only those count that lie
+    where the error is, which is the share (E s²)² / E s⁴ of the domain.
+    """
+    if not variance.any():
+        return runs
+    weights = variance / variance.max()
+    return max(runs * weights.mean() ** 2 / (weights**2).mean(), 1.0)
+
+
+def _no_indices() -> Indices:
+    return Indices(first=0.0, total=0.0, first_interval=[0.0, 0.0], total_interval=[0.0, 0.0])
+
+
+def _histogram(y: np.ndarray) -> Histogram:
+    edges = np.linspace(y.min(), y.max(), 41)
+    return Histogram(edges=edges.tolist(), shares=(np.histogram(y, edges)[0] / len(y)).tolist())
+
+
+def _extremes(emulator: Emulator, rng: np.random.Generator, n: int) -> tuple[Extreme, Extreme]:
+    """The lowest and highest predictions within the ranges, however unlikely their sites."""
+    space = emulator.space
+    # A peak too narrow for the sample to hit is known only because a run lies on it.
+    X = np.vstack([space.from_unit(space.sample(n, rng)), emulator._sites])
+    X = X[space.allows(X)]
+    y = emulator.predict(X)
+
+    def search(sign: int) -> Extreme:
+        starts = max(n // 2**11, 2)
+        site = lowest(lambda X: sign * emulator.predict(X), space, X, sign * y, starts, rng)
+        (value,), (sd,) = emulator.predict(site[None], return_std=True)
+        fails = bool(emulator.fails(site[None])[0])
+        return Extreme(value=float(value), sd=float(sd), inputs=space.named(site), fails=fails)
+
+    return search(1), search(-1)
+
+
+def _notes(analysis: Analysis, tied: list[str], unexplained: float) -> list[str]:
+    """What a reader must know before trusting the figures."""
+    notes = []
+    if analysis["sd"] == 0:
+        notes.append("The emulator is constant, so no input has an effect on it.")
+    if unexplained > _ROUGH:
+        notes.append(
+            f"The emulator misses about {unexplained / (1 + unexplained):.0%} of the output's "
+            "variance, so these figures are rough and the spread is probably too small."
+        )
+    if share := analysis["failing_share"]:
+        notes.append(
+            f"About {100 * share:.2g}% of the sites analysed lie where runs are likely to fail. "
+            "The emulator has no data there, and these figures include its guess."
+        )
+    if len(tied) > 1:
+        notes.append(
+            f"Constraints tie {', '.join(tied)}. The first-order index of each includes the effect "
+            "of those tied to it, and can exceed its total index, which counts only what the "
+            "other inputs leave unexplained."
+        )
+    return notes

@@ -1,0 +1,144 @@
+"""The commands that present a campaign's results: as figures, as a file, and as a live page."""
+
+import json
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from orchestrator.cli.common import AsJson, CampaignFile, open_campaign
+from orchestrator.cli.terminal import plain, say
+from orchestrator.errors import InputError
+from orchestrator.words import counted
+
+if TYPE_CHECKING:
+    from orchestrator.analysis import Analysis
+    from orchestrator.dashboard.catalogue import Catalogue
+
+
+def analyze(
+    file: CampaignFile,
+    as_json: AsJson = False,
+    output: Annotated[str | None, typer.Option(metavar="NAME", help="Only this output.")] = None,
+    level: Annotated[int | None, typer.Option(metavar="N", help="Default: the latest.")] = None,
+) -> None:
+    """Show which inputs matter, how each output is spread, and where it is lowest and highest."""
+    from orchestrator import analysis
+    from orchestrator.campaign import emulators
+
+    spec, store = open_campaign(file)
+    results: dict[str, Analysis] = {}
+    for emulator in emulators(spec, store, level, output):
+        try:
+            found = analysis.analyze(emulator)
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from None
+        if not as_json:
+            lines = _account(emulator.output, emulator.unit, found)
+            print(plain("\n" * bool(results) + "\n".join(lines)), flush=True)
+        results[emulator.output] = found
+    if as_json:
+        print(json.dumps({"outputs": results}, indent=1))
+
+
+def report(
+    file: CampaignFile,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="HTML", help="Default: FILE, ending in .html."),
+    ] = None,
+) -> None:
+    """Write the dashboard as one HTML file that works offline."""
+    from orchestrator.dashboard.report import write_report
+    from orchestrator.driver.meaning import describe
+
+    spec, store = open_campaign(file)
+    path = out or file.with_suffix(".html")
+    if path.is_file() and (path.samefile(file) or _is_sqlite(path)):
+        raise InputError(f"{path}: the report would overwrite this. Name a file ending in .html.")
+    write_report(store, path, describe(spec, workers=1))
+    say(f"Wrote {path}")
+
+
+def dashboard(
+    sources: Annotated[
+        list[str],
+        typer.Argument(metavar="FILE...", help="Campaign files, or a store's SQLite file or URL."),
+    ],
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, metavar="N", help="0 picks a free one. Default: 8350."),
+    ] = None,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Beyond loopback, readers need a token.")
+    ] = "127.0.0.1",
+) -> None:
+    """Serve a live, read-only page of one campaign or several."""
+    # One core is all that a page may take from the driver. BLAS reads these when it is loaded.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    import asyncio
+
+    from orchestrator.dashboard.access import TOKEN_VARIABLE, Door
+    from orchestrator.dashboard.server import serve
+
+    catalogue = _catalogue(sources)
+    door = Door.open(host, port)
+    print(door.address, flush=True)
+    if door.token and "?" not in door.address:
+        say(f"Add ?token=... to this address, with the token in {TOKEN_VARIABLE}.")
+    say("Ctrl-C ends the dashboard, and leaves the campaign as it is.")
+    with suppress(KeyboardInterrupt):
+        asyncio.run(serve(catalogue, door))
+
+
+def _catalogue(sources: list[str]) -> "Catalogue":
+    from orchestrator.dashboard.catalogue import Catalogue
+    from orchestrator.dashboard.documents import Documents
+    from orchestrator.driver.meaning import describe
+    from orchestrator.store import Database
+
+    campaigns, databases = [], []
+    for source in sources:
+        if "://" in source or source.startswith("$") or _is_sqlite(Path(source)):
+            databases.append(Database(source))
+            databases[-1].exists()  # so that a wrong address is reported now
+        else:
+            spec, store = open_campaign(Path(source))
+            campaigns.append(Documents(store, describe(spec, workers=1)))
+    return Catalogue(campaigns, databases)
+
+
+def _is_sqlite(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(16) == b"SQLite format 3\0"
+    return False
+
+
+def _account(output: str, unit: str | None, found: "Analysis") -> Iterator[str]:
+    def amount(value: float) -> str:
+        """With enough digits to show the spread, whatever the offset."""
+        offset = abs(found["mean"]) / found["sd"] if found["sd"] else 1
+        return f"{value:.{4 + int(math.log10(max(offset, 1)))}g}"
+
+    yield (
+        f"{output}{f' ({unit})' if unit else ''}: level {found['level']}, "
+        f"{counted(found['runs'], 'run')}, emulator error {found['emulator_rmse']:.3g}"
+    )
+    yield f"  mean {amount(found['mean'])}, sd {found['sd']:.4g}"
+    yield f"  P10 {amount(found['p10'])}, P50 {amount(found['p50'])}, P90 {amount(found['p90'])}"
+    for word, end in (("lowest", found["minimum"]), ("highest", found["maximum"])):
+        site = ", ".join(f"{name} = {value:.5g}" for name, value in end["inputs"].items())
+        doubt = ", where runs are likely to fail" if end["fails"] else ""
+        yield f"  {word} {amount(end['value'])} (sd {end['sd']:.2g}) at {site}{doubt}"
+    width = max(map(len, ["input", *found["sobol"]]))
+    yield ""
+    yield f"  {'input':{width}}  first order (95%)       total (95%)"
+    for name, each in sorted(found["sobol"].items(), key=lambda item: -item[1]["total"]):
+        first = "{:.3f} ({:.3f} to {:.3f})".format(each["first"], *each["first_interval"])
+        total = "{:.3f} ({:.3f} to {:.3f})".format(each["total"], *each["total_interval"])
+        yield f"  {name:{width}}  {first}  {total}"
+    yield from (f"\n  {note}" for note in found["notes"])

@@ -1,0 +1,71 @@
+"""Would more runs help? A cautious answer from the way the error has fallen so far."""
+
+import math
+from collections.abc import Sequence
+from statistics import linear_regression
+from typing import Literal, TypedDict
+
+from orchestrator.records import OutputSummary
+
+_FEWEST_LEVELS = 3
+_LEAST_GROWTH = 1.3  # of the runs, across the levels from which a rate is taken
+_SLOWEST = 0.1  # a rate below which doubling the runs gains under 7%
+_REACH = 5  # times the runs so far, beyond which nothing is forecast
+
+
+class Outlook(TypedDict, total=False):
+    """Each pair is a range, from the hopeful end to the cautious one."""
+
+    verdict: Literal["met", "early", "flat", "falling", "reachable", "far"]
+    error: float  # from which the forecast starts
+    doubling: list[float]  # the share of the error that twice the runs would remove
+    more_runs: list[int | None]  # to reach the target; None is beyond reach
+
+
+def outlook(fits: Sequence[tuple[int, OutputSummary]], target: float | None) -> Outlook:
+    """Fit error ∝ runs^(−rate) to the later levels' (runs, fit), and carry it forward."""
+    errors = {runs: error for runs, fit in fits if (error := _error(fit)) is not None}
+    if not errors:
+        return {"verdict": "early"}
+    runs, error = list(errors.items())[-1]
+    if target is not None and error <= target:
+        return {"verdict": "met", "error": error}
+    history = sorted((n, e) for n, e in errors.items() if e > 0)
+    later = [point for point in history if point[0] >= runs / 3]
+    if len(later) < _FEWEST_LEVELS:
+        later = history[-_FEWEST_LEVELS:]
+    if len(later) < _FEWEST_LEVELS or later[-1][0] < _LEAST_GROWTH * later[0][0]:
+        return {"verdict": "early", "error": error}
+
+    rate, scatter = _rate(later)
+    if rate < _SLOWEST or rate < scatter:
+        return {"verdict": "flat", "error": error}
+    # Errors fall more slowly as a design fills, so the cautious rate is well below the fitted one.
+    rates = [rate + scatter, (rate - scatter) * 2 / 3]
+    doubling = [1 - 2**-each for each in rates]
+    if not target:
+        return {"verdict": "falling", "error": error, "doubling": doubling}
+    more = [_more_runs(runs, error / target, each) for each in rates]
+    verdict: Literal["far", "reachable"] = "far" if more[0] is None else "reachable"
+    return {"verdict": verdict, "error": error, "doubling": doubling, "more_runs": more}
+
+
+def _error(summary: OutputSummary) -> float | None:
+    """The estimate, unless validation runs show a larger error."""
+    estimate, validation = summary["estimated_rmse"], summary["validation"]
+    return max(estimate, validation["rmse"]) if estimate is not None and validation else estimate
+
+
+def _rate(points: Sequence[tuple[int, float]]) -> tuple[float, float]:
+    """Minus the slope of log error against log runs, and its standard error."""
+    x, y = ([math.log(value) for value in column] for column in zip(*points, strict=True))
+    slope, intercept = linear_regression(x, y)
+    centre = sum(x) / len(x)
+    misfit = sum((b - intercept - slope * a) ** 2 for a, b in zip(x, y, strict=True))
+    return -slope, math.sqrt(misfit / (len(x) - 2) / sum((a - centre) ** 2 for a in x))
+
+
+def _more_runs(runs: int, factor: float, rate: float) -> int | None:
+    if math.log(factor) >= rate * math.log(_REACH):
+        return None
+    return math.ceil(runs * (factor ** (1 / rate) - 1))

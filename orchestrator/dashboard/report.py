@@ -1,0 +1,149 @@
+"""The page and its documents as one file, small enough to mail.
+
+Every surface of every level of a large campaign would take hours and gigabytes. So documents are
+taken in order of worth until the bytes or the computing allowed for them run out, and the page
+says so where one is missing.
+"""
+
+import time
+from collections.abc import Iterator
+from itertools import combinations, islice
+from pathlib import Path
+
+from orchestrator.dashboard import page
+from orchestrator.dashboard.documents import Documents, Missing
+from orchestrator.dashboard.encoding import encode
+from orchestrator.dashboard.tables import Document, fit_of
+from orchestrator.errors import InputError
+from orchestrator.records import Description
+from orchestrator.store import Snapshot, Store
+
+_BYTES = 14_000_000  # for the whole file
+_LOG_BYTES = 1_500_000
+_SURFACE_BYTES = 2_000_000
+_WORK = 4e9  # for optional cuts, in the units of `_work`: some seconds
+_MOST_PAIRS = 190
+
+
+def write_report(store: Store, path: Path, planned: Description | None = None) -> None:
+    """Write a campaign's report. `planned` is as for `Documents`."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(
+            f"{path}: cannot write the report here. Name a file in an existing folder."
+        )
+    text = page.standalone(store.name, _gather(Documents(store, planned)))
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot write the report ({error.strerror}). Name another place."
+        ) from None
+
+
+class _Parcel:
+    """Documents by name, within an allowance of bytes."""
+
+    def __init__(self, documents: Documents) -> None:
+        self.texts: dict[str, str] = {}
+        self.room = _BYTES - len(page.standalone("", {}).encode())
+        self._documents = documents
+
+    def add(self, name: str, text: str | None = None) -> None:
+        if name not in self.texts:
+            self.texts[name] = text or self._documents.get(name)
+            self.room -= len(self.texts[name]) + len(name) + 60  # the element around it
+
+    def fill(self, names: Iterator[str], allowance: float) -> None:
+        """Add as many as fit, judging each by the size of the one before."""
+        floor, size = max(self.room - allowance, 0), 0
+        for name in names:
+            before = self.room
+            if before - size < floor:
+                break
+            self.add(name)
+            size = before - self.room
+
+
+def _gather(documents: Documents) -> dict[str, str]:
+    try:
+        overview = documents.overview()
+    except Missing:
+        raise InputError(
+            f"{documents.store.database} holds no campaign called {documents.store.name}. "
+            "Run it first."
+        ) from None
+    parcel = _Parcel(documents)
+    parcel.add("overview", encode(overview | {"written": time.time()}))
+    if (snapshot := documents.snapshot) is None:
+        return parcel.texts
+
+    for name in _essential(overview):
+        parcel.add(name)
+    parcel.fill(_troubled_runs(snapshot), _LOG_BYTES)
+    levels = _spread(len(snapshot.levels))
+    parcel.fill((f"level/{level}" for level in levels), parcel.room - _SURFACE_BYTES)
+    kept = [level for level in levels if f"level/{level}" in parcel.texts]
+    parcel.fill(_affordable_cuts(overview, snapshot, kept, set(parcel.texts)), parcel.room)
+    return parcel.texts
+
+
+def _essential(overview: Document) -> Iterator[str]:
+    """What the page shows for each output before any choice is made."""
+    yield from ("runs", "screening")
+    for position, output in enumerate(overview["outputs"]):
+        yield f"history/{position}"
+        if level := output["level"]:
+            yield f"level/{level}"
+            yield from _cuts(level, position, output["ranking"], 0, 1)
+            yield f"analysis/{level}/{position}"
+
+
+def _troubled_runs(snapshot: Snapshot) -> Iterator[str]:
+    """Failed runs, newest first, and then those that needed more than one attempt."""
+    yield from (f"run/{run.number}" for run in snapshot.runs[::-1] if run.status == "failed")
+    yield from (
+        f"run/{each.run}" for each in snapshot.attempts if each.status in ("failed", "lost")
+    )
+
+
+def _spread(count: int) -> list[int]:
+    """The levels, in an order of which any beginning spans the campaign: ends, halves, quarters."""
+    order = [count, 1] if count else []
+    for halvings in range(count.bit_length(), -1, -1):
+        order += range(1, count, 2**halvings)
+    return list(dict.fromkeys(order))
+
+
+def _cuts(level: int, output: int, ranking: list[int], start: int, stop: int) -> Iterator[str]:
+    """The slices, and the surfaces from the `start`th most interesting pair of inputs."""
+    yield f"slices/{level}/{output}"
+    ranks = sorted(combinations(range(len(ranking)), 2), key=lambda pair: pair[::-1])
+    for first, second in islice(ranks, start, stop):
+        across, up = sorted((ranking[first], ranking[second]))
+        yield f"surface/{level}/{output}/{across}/{up}"
+
+
+def _affordable_cuts(
+    overview: Document, snapshot: Snapshot, levels: list[int], taken: set[str]
+) -> Iterator[str]:
+    """Alternately more pairs at the last level and more levels, for all outputs alike."""
+    last, earlier = levels[:1], levels[1:]
+    rounds = [(last, 0, 6), (earlier, 0, 1), (last, 6, _MOST_PAIRS), (earlier, 1, _MOST_PAIRS)]
+    work = _WORK
+    for chosen, start, stop in rounds:
+        for level in chosen:
+            summary = snapshot.levels[level - 1]
+            for position, output in enumerate(overview["outputs"]):
+                if fit_of(summary, output["name"])["failure"]:
+                    continue
+                for name in _cuts(level, position, output["ranking"], start, stop):
+                    if name not in taken:
+                        taken.add(name)
+                        if (work := work - _work(summary["runs"], len(overview["inputs"]))) < 0:
+                            return
+                        yield name
+
+
+def _work(runs: int, inputs: int) -> float:
+    """The cost of one cut: about a thousand sites, each with its correlations and its variance."""
+    return 1000 * (runs * (inputs + 10) + runs**2 / 50) + 1e6

@@ -1,0 +1,37 @@
+// What the plots over two inputs have in common.
+
+import { axisOf, colour, plain } from "./plot.js";
+
+/** The edges of `count` equal cells along an input. An integer k owns k ± ½. */
+export function edges({ low, high, log, integer }, count = 1) {
+  const margin = integer ? 0.5 : 0;
+  const [start, end] = [low - margin, high + margin].map(log ? Math.log : Number);
+  return Array.from({ length: count + 1 }, (_, k) => start + (k / count) * (end - start)).map(log ? Math.exp : Number);
+}
+
+/** An axis over an input's whole range, and `margin` of it more on each side. */
+export function wholeAxis(input, margin = 0) {
+  const [start, end] = edges(input).map(input.log ? Math.log10 : Number);
+  const more = margin * (end - start);
+  return axisOf(input, { range: [start - more, end + more], showgrid: false });
+}
+
+/** A slim colour bar above the plot, where it takes no width from it. */
+export function colourBar(title) {
+  return {
+    title: { text: plain(title), side: "top", font: { size: 11 } },
+    orientation: "h",
+    y: 1.01,
+    ypad: 4,
+    xpad: 0,
+    thickness: 8,
+    outlinewidth: 0,
+    nticks: 6,
+    tickangle: 0,
+    exponentformat: "power",
+    minexponent: 4,
+  };
+}
+
+/** One hue from faint to strong, so that more always looks like more. */
+export const ramp = (name) => [[0, colour(`${name}-low`)], [1, colour(`${name}-high`)]];

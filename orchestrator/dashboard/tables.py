@@ -1,0 +1,201 @@
+"""The documents that restate what is stored. Inputs and outputs go by position, not by name."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from orchestrator.dashboard.encoding import rounded
+from orchestrator.dashboard.outlook import outlook
+from orchestrator.records import Description, Detail, OutputSummary, Run, Summary
+from orchestrator.spec.space import Space
+from orchestrator.store import Snapshot
+
+Document = dict[str, Any]
+
+_KINDS_OF_FAILURE = 3
+_ABSENT = OutputSummary(
+    estimated_rmse=None,
+    loo=None,
+    validation=None,
+    model="none",
+    lengths={},
+    length_errors={},
+    unidentified=[],
+    power=None,
+    warning=None,
+    failure="this output was added to the campaign later",
+)
+
+
+def overview(status: Document, description: Description, snapshot: Snapshot | None) -> Document:
+    """All that the top of the page needs, and small enough to be asked for every few seconds."""
+    space = Space.from_dict(description["space"])
+    levels = snapshot.levels if snapshot else []
+    outputs = [
+        {"name": name, **output, **_standing(levels, space, name, output["target"])}
+        for name, output in description["outputs"].items()
+    ]
+    return status | {
+        "inputs": [asdict(axis) for axis in space.inputs],
+        "constraints": space.constraints,
+        "outputs": outputs,
+        "fidelities": [{"name": name, **each} for name, each in status["fidelities"].items()],
+        "method": description["method"],
+        "levels": len(levels),
+        "failing_region": levels[-1]["failing_region"] if levels else None,
+        "failures": _failures(snapshot.runs if snapshot else []),
+        "id": snapshot and snapshot.header.id,
+        "revision": snapshot and snapshot.header.revision,
+        "heartbeat": snapshot and snapshot.header.heartbeat,
+    }
+
+
+def _standing(levels: list[Summary], space: Space, output: str, target: float | None) -> Document:
+    """The newest level that has an emulator of this output, and what is wrong with the last."""
+    fitted = [level for level in levels if not fit_of(level, output)["failure"]]
+    newest = fitted[-1] if fitted else None
+    lengths = newest["outputs"][output]["lengths"] if newest else {}
+    return {
+        "level": newest and newest["level"],
+        "runs": newest and newest["runs"],
+        "fit": newest and _quality(newest["outputs"][output]),
+        "failure": fit_of(levels[-1], output)["failure"] if levels else None,
+        "outlook": outlook([(level["runs"], level["outputs"][output]) for level in fitted], target),
+        # The inputs along which the output varies fastest come first.
+        "ranking": sorted(
+            range(len(space.names)), key=lambda j: lengths.get(space.names[j]) or math.inf
+        ),
+    }
+
+
+def fit_of(level: Summary, output: str) -> OutputSummary:
+    return level["outputs"].get(output, _ABSENT)
+
+
+def _quality(summary: OutputSummary) -> Document:
+    fields: Document = dict(summary)
+    return {key: fields[key] for key in ("estimated_rmse", "loo", "validation", "model", "warning")}
+
+
+def _failures(runs: list[Run]) -> list[Document]:
+    """The commonest reasons. Those that differ only in their numbers are one reason."""
+    kinds = defaultdict(list)
+    for run in runs:
+        if run.status == "failed":
+            kinds["".join(c for c in run.reason or "" if not c.isdigit())].append(run)
+    commonest = sorted(kinds.values(), key=len, reverse=True)[:_KINDS_OF_FAILURE]
+    return [
+        {"count": len(alike), "run": alike[-1].number, "reason": alike[-1].reason}
+        for alike in commonest
+    ]
+
+
+def history(levels: list[Summary], space: Space, output: str) -> list[Document]:
+    """One output's figures at each level."""
+    rows = []
+    for level in levels:
+        fit = fit_of(level, output)
+        rows.append(
+            _quality(fit)
+            | {
+                "level": level["level"],
+                "runs": level["runs"],
+                "failure": fit["failure"],
+                "power": fit["power"],
+                "grid": [level["grid"].get(name, 1) for name in space.names],
+                "lengths": _by_input(fit["lengths"], space),
+                "length_errors": _by_input(fit["length_errors"], space),
+                "unidentified": [space.names.index(name) for name in fit["unidentified"]],
+            }
+        )
+    return rows
+
+
+def _by_input(values: Mapping[str, float | None], space: Space) -> list[float | None]:
+    return rounded([values.get(name) for name in space.names], 3)
+
+
+def screening(levels: list[Summary], space: Space) -> list[list[Document]]:
+    """For each input, the verdicts that changed its standing, and the latest one."""
+    stories: list[list[Document]] = []
+    for name in space.names:
+        story, active = [], True
+        for level in levels:
+            verdict = level["screening"].get(name)
+            if verdict and (verdict["active"] != active or level is levels[-1]):
+                changed, active = verdict["active"] != active, verdict["active"]
+                story.append({"level": level["level"], "changed": changed, **verdict})
+        stories.append(story)
+    return stories
+
+
+def runs(snapshot: Snapshot, space: Space) -> Document:
+    """Every run and attempt, by column."""
+    every, attempts = snapshot.runs, snapshot.attempts
+    outputs = snapshot.header.description["outputs"]
+    kept = ("number", "level", "status", "origin", "fidelity", "reason")
+    return {key: [getattr(run, key) for run in every] for key in kept} | {
+        "inputs": [
+            [run.inputs[axis.name] for run in every]
+            if axis.integer
+            else rounded([run.inputs[axis.name] for run in every], 5)
+            for axis in space.inputs
+        ],
+        "outputs": [rounded([run.outputs.get(name) for run in every], 5) for name in outputs],
+        "attempts": {
+            **{
+                key: [getattr(attempt, key) for attempt in attempts]
+                for key in ("run", "slot", "status", "host")
+            },
+            "started": [round(attempt.started, 3) for attempt in attempts],
+            "ended": [attempt.ended and round(attempt.ended, 3) for attempt in attempts],
+        },
+    }
+
+
+def run(snapshot: Snapshot, space: Space, found: Run, logs: dict[int, str]) -> Document:
+    """One run with its exact values, and what each attempt at it printed."""
+    return {
+        "status": found.status,
+        "reason": found.reason,
+        "inputs": [found.inputs[name] for name in space.names],
+        "outputs": [found.outputs.get(name) for name in snapshot.header.description["outputs"]],
+        "attempts": [
+            asdict(attempt) | {"log": logs.get(attempt.number)}
+            for attempt in snapshot.attempts
+            if attempt.run == found.number
+        ],
+    }
+
+
+def level(detail: Detail, space: Space, outputs: list[str]) -> Document:
+    """A level's cells, by column, and its leave-one-out predictions."""
+    cells = detail["cells"]
+    return {
+        "cells": [[cell["index"][j] for cell in cells] for j in range(len(space.inputs))],
+        "outputs": [
+            {
+                "errors": rounded([cell["errors"].get(name) for cell in cells], 3),
+                "loo": _leave_one_out(detail, name),
+            }
+            for name in outputs
+        ],
+    }
+
+
+def _leave_one_out(detail: Detail, output: str) -> Document | None:
+    """Residuals rather than predictions, which rounding would blur in a good emulator."""
+    if (loo := detail["loo"].get(output)) is None:
+        return None
+    pairs = zip(loo["actual"], loo["predicted"], strict=True)
+    residuals = [None if guess is None else actual - guess for actual, guess in pairs]
+    return {"runs": loo["runs"], "residual": rounded(residuals, 3), "sd": rounded(loo["sd"], 2)}
+
+
+def analysis(found: Mapping[str, Any]) -> Document:
+    by_position = {key: list(found[key].values()) for key in ("sobol", "main_effects")}
+    for key in ("minimum", "maximum"):
+        by_position[key] = found[key] | {"inputs": list(found[key]["inputs"].values())}
+    return {**found, **by_position}
