@@ -1,9 +1,11 @@
 import os
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+pytest.register_assert_rewrite("tests.lab", "tests.servers")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
 
@@ -25,3 +27,19 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"CI allows no skip: {report.longrepr[2]}"
     return report
+
+
+@pytest.fixture
+def lab(tmp_path):
+    from tests.lab import Lab
+
+    with closing(Lab(tmp_path / "lab")) as lab:
+        yield lab
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    from tests.servers import Postgres
+
+    with closing(Postgres()) as server:
+        yield server

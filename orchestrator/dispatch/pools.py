@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import dask
+import psutil
+from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
 from distributed.comm import inproc
 
@@ -105,6 +107,11 @@ class RemotePool(Pool):
             self._complained = True
             log.warning("The scheduler at %s has no workers. Waiting for some.", self._address)
         return min(self._threads, self._slots or self._threads)
+
+
+def cores() -> int:
+    """The physical cores that this process may use."""
+    return min(psutil.cpu_count(logical=False) or CPU_COUNT, CPU_COUNT)
 
 
 def security_from(tls: Any) -> Security | None:

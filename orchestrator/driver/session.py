@@ -7,12 +7,9 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
 
-import psutil
-from dask.system import CPU_COUNT
-
 from orchestrator.dispatch.dispatcher import Dispatcher
 from orchestrator.dispatch.jobs import JobPool
-from orchestrator.dispatch.pools import LocalPool, Pool, RemotePool, security_from
+from orchestrator.dispatch.pools import LocalPool, Pool, RemotePool, cores, security_from
 from orchestrator.dispatch.task import Place
 from orchestrator.driver.foreman import Foreman, Stopped
 from orchestrator.driver.signals import stopping_gently
@@ -91,7 +88,7 @@ def _workers(steps: Steps, dispatcher: Dispatcher) -> int:
     if cluster.kind:
         return _MOST_BY_DEFAULT
     if not cluster.address:
-        return min(psutil.cpu_count(logical=False) or CPU_COUNT, CPU_COUNT, _MOST_BY_DEFAULT)
+        return min(cores(), _MOST_BY_DEFAULT)
     known = header.description["workers"]
     # A finished campaign must not need its scheduler.
     return known if header.state == "finished" else dispatcher.capacity(in_hand=1) or known

@@ -36,8 +36,10 @@ class Holder:
             process = psutil.Process(self.pid)
             if process.status() in (psutil.STATUS_ZOMBIE, psutil.STATUS_STOPPED):
                 return False
-            # Setting the clock shifts every start time, so a mismatch alone proves nothing.
-            return abs(process.create_time() - self.born) < 1 or not silent
+            if abs(process.create_time() - self.born) < 1:
+                return True
+            # The id was reused, as in a restarted container; or the clock was set meanwhile.
+            return self.pid != os.getpid() and not silent
         except psutil.NoSuchProcess:
             return False
         except psutil.AccessDenied:

@@ -130,7 +130,7 @@ class Ledger:
         row = {"number": level.number, "basis": basis, "seconds": seconds, **vars(level)}
         with self._writing:
             self._write(lambda db: self._upsert(db, schema.levels, [row]))
-            self.levels = [*self.levels, level.summary]
+            self.levels = [*self.levels[: level.number - 1], level.summary]
             self._fit_seconds = seconds
 
     def _acquire(self, db: sa.Connection, description: Description) -> None:
