@@ -1,6 +1,7 @@
 """Kriging models of deterministic or slightly noisy simulators. Needs only numpy and scipy."""
 
+from kriging._cokriging import CoKriging
 from kriging._kriging import Kriging
 from kriging._restore import restore
 
-__all__ = ["Kriging", "restore"]
+__all__ = ["CoKriging", "Kriging", "restore"]
