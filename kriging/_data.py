@@ -1,6 +1,6 @@
 """From the arrays that users pass to tidy data in the unit cube."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -108,6 +108,11 @@ class Data:
             excess=(z - merged[group])[back],
             contradiction=None if clash is None else (min(order[clash]), max(order[clash])),
         )
+
+    def along(self, axis: int) -> Self:
+        """The same runs, in order along one input."""
+        order = np.argsort(coarse(self.U[:, axis]), kind="stable")
+        return replace(self, U=self.U[order], z=self.z[order], place=np.argsort(order)[self.place])
 
     @property
     def rates(self) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kriging._dace_kernels import Cubic, Exponential, Linear, Spherical, Spline
+from kriging._dace_kernels import Compact, Cubic, Exponential, Linear, Spherical, Spline
 from kriging._data import Data, coarse, numbers
 from kriging._kernels import Gaussian, Matern32, Matern52, PowerExponential, Product
 from kriging._likelihood import Likelihood
@@ -78,6 +78,8 @@ class Kriging(Model):
         if nugget != "estimate" and not (isinstance(nugget, Real) and 0 <= float(nugget) < np.inf):
             raise ValueError(f"nugget is {nugget!r}: use a number from 0 up, or 'estimate'")
         data = Data.of(X, y, self.bounds, noisy=nugget != 0)
+        if isinstance(kernel := self._kernel(data), Compact):  # R is then a band
+            data = data.along(int(kernel.parameters.start.argmin()))
         F = self._trend(data)(data.U)
         if F.shape[1] in independent_columns(np.column_stack([F, np.ones(len(F))])):
             # The trend has no constant, and must not be given one by a shift of the response.

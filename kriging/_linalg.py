@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
+from kriging._banded import upper_cholesky
+
 Array = NDArray[np.float64]
 
 EPSILON = float(np.finfo(float).eps)
@@ -21,7 +23,7 @@ class LeastSquares:
     """
 
     def __init__(self, R: Array, F: Array, Y: Array) -> None:
-        upper, failed = lapack.dpotrf(R.T, lower=False)  # R.T is in LAPACK's order
+        upper, failed = upper_cholesky(R)
         self.C: Array = upper.T  # R = C Cᵀ
         if failed or not np.isfinite(upper[-1, -1]):
             raise np.linalg.LinAlgError("the correlation matrix is not positive definite")
@@ -96,7 +98,7 @@ class LeastSquares:
         return triangle
 
 
-def regularised(R: Array, F: Array, Y: Array, nugget: float = 0.0) -> tuple[LeastSquares, float]:
+def regularised(R: Array, F: Array, Y: Array, nugget: float | Array = 0.0) -> tuple[LeastSquares, float]:
     """The fit with R + nugget·I, and the jitter that it took. R is left as it was.
 
     The jitter is a share of R's diagonal. It starts at DACE's (10 + n)ε, since anything larger

@@ -1,6 +1,7 @@
 """Model construction (section 5.1)."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -69,12 +70,13 @@ def dacefit(
     _check_design(sites, F)
     m = len(sites)
 
-    def solve(theta: Array) -> LeastSquares:
-        return LeastSquares(_correlation_matrix(corr, theta, sites), F, responses)
+    @lru_cache(maxsize=1)
+    def solve(*theta: float) -> LeastSquares:
+        return LeastSquares(_correlation_matrix(corr, np.array(theta), sites), F, responses)
 
     def psi(theta: Array) -> float:
         try:
-            fit = solve(theta)
+            fit = solve(*theta)
         except np.linalg.LinAlgError:
             return np.inf
         if np.linalg.cond(fit.G.T, 1) > _WORST_CONDITION:
@@ -89,7 +91,7 @@ def dacefit(
             f"indefinite or the regression is ill conditioned; {why}try a larger theta0 and upb"
         )
     search.run()
-    fit = solve(search.theta)
+    fit = solve(*search.theta)
     model = DaceModel(
         regr=regr,
         corr=corr,

@@ -1,12 +1,13 @@
 """The DACE face against the original toolbox and, where that is wrong, against calculus."""
 
 import json
+from unittest import mock
 
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from kriging import Kriging, dace, restore
+from kriging import Kriging, _banded, dace, restore
 
 approx = pytest.approx
 
@@ -218,3 +219,17 @@ def test_kriging_estimates_the_lengths_of_a_dace_kernel(model):
     kriging = Kriging(model).fit(sites, y)
     assert kriging.score(trials, truth) > 0.9
     assert np.array_equal(restore(kriging.to_dict(), sites, y).predict(X), kriging.predict(X))
+
+
+def test_a_short_support_is_factorised_as_a_band_with_the_same_result(monkeypatch):
+    sites = dace.lhsamp(500, 2, seed=5)
+
+    def results():
+        kriging = Kriging("spherical", lengths=[0.9, 0.1]).fit(sites, np.sin(sites @ [2, 9]))
+        return np.array([*kriging.predict(sites + 0.01, return_std=True), *kriging.loo()])
+
+    with mock.patch.object(_banded, "_banded", wraps=_banded._banded) as band:
+        sparse = results()
+    assert band.called
+    monkeypatch.setattr(_banded, "_FEWEST_RUNS", np.inf)
+    assert sparse == approx(results(), abs=1e-9)
