@@ -66,5 +66,8 @@ class Notation:
         if _COMMA.fullmatch(text):
             return parse_number(text.replace(",", "."))
         if not _POINT.fullmatch(text) and (parts := _GROUPED.fullmatch(text)):
-            return parse_number(f"{parts[1].replace(parts[2], '')}.{parts[3] or 0}")
-        return parse_number(text)
+            text = f"{parts[1].replace(parts[2], '')}.{parts[3] or 0}"
+        try:
+            return parse_number(text)
+        except ValueError as error:
+            raise ValueError(f"{error}; correct it or delete the row") from None

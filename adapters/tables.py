@@ -55,13 +55,14 @@ class Row:
         try:
             return self._table.notation.parse(self._cells[self._table.columns[name]])
         except ValueError as error:
-            if not self.text(name):
-                raise self.error(f"{name} is blank; fill it in or delete the row") from None
-            cure = "" if ";" in str(error) else "; correct it or delete the row"
-            raise self.error(f"in column {name}, {error}{cure}") from None
+            problem = f"in column {name}, {error}"
+        if not self.text(name):
+            problem = f"{name} is blank; fill it in or delete the row"
+        raise TableError(f"{self.place}: {problem}")
 
-    def error(self, problem: str) -> TableError:
-        return TableError(f"{self._table.source}, line {self.line}: {problem}")
+    @property
+    def place(self) -> str:
+        return f"{self._table.source}, line {self.line}"
 
 
 class Table:

@@ -5,9 +5,10 @@ Dask and scipy are imported only by what needs them, so that asking for the stat
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from pathlib import Path
+from types import EllipsisType
 from typing import TYPE_CHECKING, Any, Self
 
 from orchestrator import status
@@ -16,6 +17,7 @@ from orchestrator.driver.breaker import failing
 from orchestrator.driver.schedule import Eager, Levels
 from orchestrator.driver.steps import Steps, hold
 from orchestrator.errors import InputError
+from orchestrator.exchange import manual, results
 from orchestrator.spec import Spec, load
 from orchestrator.spec.space import Space
 from orchestrator.store import Database, Snapshot, Store
@@ -75,6 +77,26 @@ class Campaign:
         """
         run(self._spec, self._store, accept_changes)
         return self.status()
+
+    def ask(self, n: int | None = None) -> list[dict[str, Any]]:
+        """Up to `n` new sites, each with its `run` number; by default the first design or a batch.
+
+        They stay pending until they are told. The list is empty when no more runs are needed.
+        """
+        runs = manual.ask(self._spec, self._store, n)
+        return [manual.site_row(self._spec, run) for run in runs]
+
+    def tell(
+        self,
+        run: int | Mapping[str, Any] | Iterable[Mapping[str, Any]],
+        outputs: float | Mapping[str, float | None] | EllipsisType | None = ...,
+    ) -> None:
+        """Store results, all or none: `tell(7, {"rate": 1.5})`, or `tell(7, 1.5)` for one output.
+
+        None in place of the outputs tells of a failure. `tell(rows)` takes the mappings from `ask`
+        with the outputs added.
+        """
+        manual.tell(self._spec, self._store, results.from_python(self._spec, run, outputs))
 
     def status(self) -> dict[str, Any]:
         """What `emuloop status --json` prints."""

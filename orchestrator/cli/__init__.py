@@ -11,12 +11,13 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli import inspecting, present, running, starting, terminal
+from orchestrator.cli import inspecting, present, running, starting, tables, terminal
 from orchestrator.errors import Halted, InputError
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Start": [starting.demo, starting.init, starting.check],
     "Run": [running.run, running.stop, running.retry, running.reread],
+    "Tables": [tables.predict, tables.export, tables.import_, tables.ask, tables.tell],
     "Look": [
         inspecting.status,
         inspecting.logs,

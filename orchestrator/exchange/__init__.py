@@ -1,0 +1,1 @@
+"""Runs that come and go as rows: imported, asked for, told, exported and predicted."""
