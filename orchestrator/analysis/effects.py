@@ -9,6 +9,7 @@ from orchestrator.analysis.sobol import Predict
 from orchestrator.spec.space import Input
 
 _POINTS = 21
+_POOL = 2**14  # sites from which those are picked that the constraints allow
 
 
 class MainEffect(TypedDict):
@@ -21,15 +22,22 @@ def sweep(axis: Input, points: int) -> np.ndarray:
     return np.unique(axis.from_unit(np.linspace(0, 1, points)))
 
 
-def main_effect(
-    predict: Predict, sampler: Sampler, A: np.ndarray, i: int, offset: float
-) -> MainEffect:
-    """Average over the sites A, whose mean prediction falls short of the true one by `offset`."""
-    x = sweep(sampler.space.inputs[i], _POINTS)
-    X = np.tile(A, (len(x), 1))
-    X[:, i] = np.repeat(x, len(A))
-    allowed = np.ones(len(X), bool)
-    if i in sampler.tied:
-        X, allowed = sampler.redraw(X, [j for j in sampler.tied if j != i])
-    means = np.ma.array(predict(X), mask=~allowed).reshape(len(x), -1).mean(axis=1)
-    return MainEffect(x=x.tolist(), mean=(means + offset).tolist())
+def main_effects(
+    predict: Predict, sampler: Sampler, A: np.ndarray, mean: float
+) -> list[MainEffect]:
+    """Each input's effect, averaged over the sites A or as many. `mean` is the output's.
+
+    All values of an input are tried at the same sites, as far as they may be, so curves are smooth.
+    """
+    shortfall = mean - predict(A).mean()  # of this small sample
+    pool = sampler.unconstrained(_POOL) if sampler.tied else A
+    effects = []
+    for i, axis in enumerate(sampler.space.inputs):
+        x, means = sweep(axis, _POINTS), []
+        X, correction = (pool.copy(), 0.0) if i in sampler.tied else (A.copy(), shortfall)
+        for value in x:
+            X[:, i] = value
+            allowed = X[np.flatnonzero(sampler.space.allows(X))[: len(A)]]
+            means.append(float(predict(allowed).mean() + correction) if len(allowed) else None)
+        effects.append(MainEffect(x=x.tolist(), mean=means))
+    return effects

@@ -57,10 +57,14 @@ class Sampler:
             A[:, self.tied], B[:, self.tied] = self._feasible(count), self._feasible(count)
         return A, B
 
-    def redraw(self, X: np.ndarray, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    def unconstrained(self, count: int) -> np.ndarray:
+        d = len(self.space.inputs)
+        return self._values(stats.qmc.Sobol(d, rng=self.rng).random(count), range(d))
+
+    def redraw(self, X: np.ndarray, columns: Sequence[int]) -> np.ndarray:
         """X with `columns` drawn afresh, given its other columns and the constraints.
 
-        Also says for which rows that succeeded; the rest are left as they were.
+        A row that leaves almost no room is kept as it was, which is then nearly right.
         """
         X, found = X.copy(), np.zeros(len(X), bool)
         pool = self._values(self.rng.random((_BLOCK, len(columns))), columns)
@@ -75,7 +79,7 @@ class Sampler:
             allowed = self.space.allows(trial)
             X[rows[allowed]] = trial[allowed]
             found[rows[allowed]] = True
-        return X, found
+        return X
 
     def _values(self, q: np.ndarray, columns: Sequence[int]) -> np.ndarray:
         values = np.empty_like(q)

@@ -71,7 +71,7 @@ def _hybrids(
         return f_AB, f_AB
     AB[:, sampler.tied] = B[:, sampler.tied]  # feasible, should a redraw find nothing
     others = [j for j in sampler.tied if j != i]
-    return predict(sampler.redraw(AB, others)[0]), predict(sampler.redraw(A, [i])[0])
+    return predict(sampler.redraw(AB, others)), predict(sampler.redraw(A, [i]))
 
 
 def _estimate(f_A: np.ndarray, f_B: np.ndarray, f_AB: np.ndarray) -> np.ndarray:

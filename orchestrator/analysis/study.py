@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import Any, TypedDict
 
 import numpy as np
+from scipy import linalg
 
-from orchestrator.analysis.effects import MainEffect, main_effect
+from orchestrator.analysis.effects import MainEffect, main_effects
 from orchestrator.analysis.extremes import lowest
 from orchestrator.analysis.sampling import Sampler
 from orchestrator.analysis.sobol import Indices, sobol
@@ -65,39 +66,32 @@ def analyze(
     sampler = Sampler(space, np.random.default_rng(0))
     n = _base_samples(level.runs, len(space.inputs))
     A, B = sampler.pair(max(n, _SPREAD // 2))
-    X = np.vstack([A, B])
-    y = emulator.predict(X)
-    f_A, f_B = np.split(y, 2)
+    y = emulator.predict(np.vstack([A, B]))
+    errors = emulator.predict(A[:_PROBES], return_std=True)[1]
+    # Anything less is the rounding of a constant, which has no indices.
+    sd = _rms(y - y.mean()) if np.ptp(y) > 1e-13 * np.abs(y).max() else 0.0
+    unexplained = (_rms(errors) / sd) ** 2 if sd else 0.0
 
-    variance = emulator.predict(A[:_PROBES], return_std=True)[1] ** 2
-    constant = np.ptp(y) <= 1e-13 * np.abs(y).max()
-    unexplained = 0.0 if constant else variance.mean() / y.var()
-    if constant:  # its rounding errors have no indices
-        indices = [_no_indices() for _ in space.inputs]
-    else:
-        patches = _patches(variance, level.runs)
-        sites, values = (A[:n], B[:n]), (f_A[:n], f_B[:n])
-        indices = sobol(emulator.predict, sampler, sites, values, unexplained, patches)
-
-    few = n // 16
-    offset = y.mean() - f_A[:few].mean()
+    indices = [_no_indices() for _ in space.inputs]
+    if sd:
+        f_A, f_B = np.split(y / sd, 2)
+        samples, patches = ((A[:n], B[:n]), (f_A[:n], f_B[:n])), _patches(errors, level.runs)
+        indices = sobol(lambda X: emulator.predict(X) / sd, sampler, *samples, unexplained, patches)
+    effects = main_effects(emulator.predict, sampler, A[: n // 32], y.mean())
     minimum, maximum = _extremes(emulator, sampler.rng, n)
     p10, p50, p90 = np.percentile(y, [10, 50, 90]).tolist()
     analysis = Analysis(
         level=level.level,
         runs=level.runs,
         mean=float(y.mean()),
-        sd=0.0 if constant else float(y.std()),
+        sd=sd,
         p10=p10,
         p50=p50,
         p90=p90,
-        emulator_rmse=float(np.sqrt(variance.mean())),
+        emulator_rmse=_rms(errors),
         histogram=_histogram(y),
         sobol=dict(zip(space.names, indices, strict=True)),
-        main_effects={
-            name: main_effect(emulator.predict, sampler, A[:few], i, offset)
-            for i, name in enumerate(space.names)
-        },
+        main_effects=dict(zip(space.names, effects, strict=True)),
         minimum=minimum,
         maximum=maximum,
         failing_share=float(emulator.fails(A[: _SPREAD // 2]).mean()),
@@ -126,15 +120,20 @@ def _base_samples(runs: int, inputs: int) -> int:
     return int(np.clip(2 ** np.floor(np.log2(affordable)), _FEWEST, _MOST))
 
 
-def _patches(variance: np.ndarray, runs: int) -> float:
+def _rms(values: np.ndarray) -> float:
+    """By a norm that neither overflows nor underflows."""
+    return float(linalg.norm(values) / np.sqrt(len(values)))
+
+
+def _patches(errors: np.ndarray, runs: int) -> float:
     """How many independent parts the emulator's error has.
 
     Each run pins the error to zero, so there is about one part a run. Only those count that lie
     where the error is, which is the share (E s²)² / E s⁴ of the domain.
     """
-    if not variance.any():
+    if not errors.any():
         return runs
-    weights = variance / variance.max()
+    weights = (errors / errors.max()) ** 2
     return max(runs * weights.mean() ** 2 / (weights**2).mean(), 1.0)
 
 

@@ -118,14 +118,16 @@ def _by_input(values: Mapping[str, float | None], space: Space) -> list[float | 
 
 
 def screening(levels: list[Summary], space: Space) -> list[list[Document]]:
-    """For each input, the verdicts that changed its standing, and the latest one."""
+    """For each input, the verdicts that changed its standing, or else the latest one."""
     stories: list[list[Document]] = []
     for name in space.names:
         story, active = [], True
         for level in levels:
             verdict = level["screening"].get(name)
-            if verdict and (verdict["active"] != active or level is levels[-1]):
-                changed, active = verdict["active"] != active, verdict["active"]
+            if verdict is None:
+                continue
+            changed, active = verdict["active"] != active, verdict["active"]
+            if changed or (level is levels[-1] and not story):
                 story.append({"level": level["level"], "changed": changed, **verdict})
         stories.append(story)
     return stories

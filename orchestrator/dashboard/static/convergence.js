@@ -122,8 +122,9 @@ function tabulate({ overview, output }, levels) {
 function length(level, j) {
   const [value, error] = [level.lengths[j], level.length_errors[j]];
   if (value === null) return NONE;
+  const text = value > 100 ? ">100" : number(value, 2);
   if (level.unidentified.includes(j)) {
-    return el("span.doubtful", { title: "The data cannot identify this length" }, `${number(value, 2)}?`);
+    return el("span.doubtful", { title: "The data cannot identify this length" }, `${text}?`);
   }
-  return el("span", { title: error === null ? "" : `Standard error: a factor of ${number(Math.exp(error))}` }, number(value, 2));
+  return el("span", { title: error === null ? "" : `Standard error: a factor of ${number(Math.exp(error))}` }, text);
 }

@@ -7,16 +7,16 @@ export function number(value, digits = 3) {
   if (value === null || value === undefined) return NONE;
   const size = Math.abs(value);
   const text =
-    size !== 0 && (size < 1e-3 || size >= 10 ** Math.max(digits, 6))
+    size !== 0 && (size < 1e-4 || size >= 10 ** Math.max(digits, 6))
       ? value.toExponential(digits - 1).replace(/\.?0*e\+?/, "e")
-      : value.toLocaleString("en", { maximumSignificantDigits: digits }).replaceAll(",", "\u202f");
+      : value.toLocaleString("en", { maximumSignificantDigits: digits, useGrouping: false });
   return text.replace(/^-/, "−");
 }
 
 /** With enough digits to show differences the size of `scale`. */
 export function precise(value, scale) {
-  const extra = scale > 0 && value ? Math.floor(Math.log10(Math.abs(value) / scale)) : 1;
-  return number(value, Math.min(Math.max(3 + extra, 3), 16));
+  const extra = scale > 0 && value ? Math.floor(Math.log10(Math.abs(value) / scale)) : 0;
+  return number(value, Math.min(Math.max(3 + extra, 4), 16));
 }
 
 /** Never rounded up to a perfect 1. */

@@ -3,7 +3,7 @@
 import { openRun } from "./detail.js";
 import { byId, caption } from "./dom.js";
 import { number } from "./format.js";
-import { colourBar, edges, ramp, wholeAxis } from "./plane.js";
+import { colourBar, edges, margins, ramp, wholeAxis } from "./plane.js";
 import { axisOf, colour, draw, extent, onRunClick, padded, plain } from "./plot.js";
 
 const MOST_LINES = 60;
@@ -33,8 +33,9 @@ export async function showGrid(view) {
   await draw(byId("grid"), `${view.subject}/${pair}`, traces, {
     xaxis: wholeAxis(across, 0.025),
     yaxis: up ? wholeAxis(up, 0.025) : axisOf(output, { showgrid: false }),
+    margin: margins(),
     showlegend: true,
-    legend: { orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom", itemwidth: 30, itemsizing: "constant" },
+    legend: { orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom" },
   });
   onRunClick(byId("grid"), (run) => openRun(view, run));
 }

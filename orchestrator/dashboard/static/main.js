@@ -31,6 +31,7 @@ const VIEWS = [
 const drawn = new Map(); // for each view, what it shows and how to abandon drawing it
 let current = null; // the campaign's label and its overview
 let lastContact = null;
+let drawing = 0; // how many views are being drawn
 
 /** All that a view is told: the overview, and the choices with their defaults filled in. */
 function scene({ campaign, overview }) {
@@ -69,9 +70,10 @@ function render() {
   for (const [show, section, dependencies] of VIEWS) {
     if (visible[section]) update(show, view, JSON.stringify([view.subject, dark.matches, dependencies(view)]));
   }
+  busy(0);
 }
 
-function update(show, view, key) {
+async function update(show, view, key) {
   if (drawn.get(show)?.key === key) return;
   drawn.get(show)?.controller.abort();
   const controller = new AbortController();
@@ -81,11 +83,21 @@ function update(show, view, key) {
   // A level never changes; the lists grow with each level, and the runs change with each revision.
   const versions = { runs: overview.revision, history: overview.levels, screening: overview.levels };
   const get = (name) => load(name, { campaign, signal, version: [view.subject, versions[name.split("/")[0]]] });
-  show({ ...view, get, signal }).catch((error) => {
+  busy(+1);
+  try {
+    await show({ ...view, get, signal });
+  } catch (error) {
     if (signal.aborted) return;
     drawn.delete(show); // so that it is tried again
     complain(error);
-  });
+  } finally {
+    busy(-1);
+  }
+}
+
+function busy(change) {
+  drawing += change;
+  document.querySelector("main").ariaBusy = String(drawing > 0);
 }
 
 function showControls({ overview, output, level, pair }) {

@@ -13,16 +13,21 @@ export function edges({ low, high, log, integer }, count = 1) {
 export function wholeAxis(input, margin = 0) {
   const [start, end] = edges(input).map(input.log ? Math.log10 : Number);
   const more = margin * (end - start);
-  return axisOf(input, { range: [start - more, end + more], showgrid: false });
+  return axisOf(input, { range: [start - more, end + more], showgrid: false, ticks: "" });
 }
+
+/** The same in each plot, so that they line up: room for a colour bar above and a legend below. */
+export const margins = () => ({ l: 56, r: 14, t: 54, b: 66 });
 
 /** A slim colour bar above the plot, where it takes no width from it. */
 export function colourBar(title) {
   return {
     title: { text: plain(title), side: "top", font: { size: 11 } },
     orientation: "h",
-    y: 1.01,
-    ypad: 4,
+    yref: "container",
+    y: 1,
+    yanchor: "top",
+    ypad: 0,
     xpad: 0,
     thickness: 8,
     outlinewidth: 0,

@@ -34,6 +34,7 @@ export function axis(title, options = {}) {
     showline: true,
     zeroline: false,
     automargin: true,
+    ticklabelstandoff: 3,
     exponentformat: "power",
     minexponent: 4,
     ...options,
@@ -43,15 +44,15 @@ export function axis(title, options = {}) {
 /** The axis of an input or an output. */
 export function axisOf(quantity, options = {}) {
   const { log, integer, low, high } = quantity;
-  const ticks = log ? logTicks(low, high) : integer && high - low < 8 ? { dtick: 1 } : {};
+  const ticks = log ? logTicks(low, high, 1.5) : integer && high - low < 8 ? { dtick: 1 } : {};
   return axis(shorten(label(quantity), 36), { ...ticks, ...options });
 }
 
-/** A logarithmic axis whose every tick is a whole number, not a bare digit. */
-export function logTicks(low, high) {
+/** A logarithmic axis with plain numbers: at 1, 2 and 5 if it spans fewer decades than `room`. */
+export function logTicks(low, high, room = 2.5) {
   const decades = Math.log10(high / low);
-  const dtick = decades > 2.2 ? Math.ceil(decades / 6) : decades > 0.8 ? "D2" : undefined;
-  return { type: "log", minorloglabels: "complete", dtick };
+  const dtick = decades > room ? Math.ceil(decades / 6) : decades > 0.8 ? "D2" : undefined;
+  return { type: "log", minorloglabels: "complete", tickformat: "~g", dtick };
 }
 
 /** Draw in `node`. The zoom is kept for as long as `subject` stays the same. */
@@ -74,7 +75,7 @@ export async function draw(node, subject, traces, layout) {
     hoverlabel: { bgcolor: colour("card"), bordercolor: colour("edge"), font: { ...font, color: colour("ink") } },
     dragmode: touch ? false : "zoom",
   };
-  await Plotly.react(node, traces, { ...common, ...layout }, { displayModeBar: false, showTips: false });
+  await Plotly.react(node, traces, { ...common, ...layout }, { displayModeBar: false });
   if (resized) await Plotly.Plots.resize(node);
   resizing.observe(node);
 }

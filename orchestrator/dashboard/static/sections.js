@@ -2,7 +2,7 @@
 
 import { awaiting, blank, byId, caption, hide } from "./dom.js";
 import { label, number, shorten, withUnit } from "./format.js";
-import { colourBar, ramp, wholeAxis } from "./plane.js";
+import { colourBar, margins, ramp, wholeAxis } from "./plane.js";
 import { axisOf, colour, draw, drawMultiples, extent, padded } from "./plot.js";
 
 export const MOST_MULTIPLES = 24;
@@ -30,26 +30,27 @@ export async function showSurface(view) {
 
   const others = overview.inputs.map((_, j) => j).filter((j) => !pair.includes(j));
   const gaps = mean.flat().includes(null);
-  const remarks = [gaps && " Blank: ruled out by the constraints.", fails && " Veiled: runs are likely to fail."];
+  const remarks = [gaps && " Blank: ruled out by the constraints.", fails && " Crosses: runs are likely to fail."];
   caption("surface", held(overview, found.anchor, others), remarks);
   caption("uncertainty", "One standard deviation of the prediction, on the same cut.");
   const [across, up] = pair.map((j) => overview.inputs[j]);
   const show = (id, z, colorscale, title, options) => {
     const field = { x: cut.x, y: cut.y, z, colorscale, colorbar: colourBar(title), hoverongaps: false, ...options };
     const smooth = !gaps && !across.integer && !up.integer;
-    const style = smooth ? { type: "contour", ncontours: 20, line: { width: 0 } } : { type: "heatmap" };
+    const style = smooth ? { type: "contour", ncontours: 20, contours: { showlines: false } } : { type: "heatmap" };
     const hovertemplate = "%{z:.4~g} at %{x:.4~g}, %{y:.4~g}<extra></extra>";
-    const traces = [{ ...field, ...style, hovertemplate }, ...(fails ? [veil(cut)] : [])];
-    return draw(byId(id), `${view.subject}/${pair}`, traces, { xaxis: wholeAxis(across), yaxis: wholeAxis(up) });
+    const traces = [{ ...field, ...style, hovertemplate }, ...(fails ? [crosses(cut)] : [])];
+    return draw(byId(id), `${view.subject}/${pair}`, traces, { xaxis: wholeAxis(across), yaxis: wholeAxis(up), margin: margins() });
   };
   await show("surface", cut.mean, "Viridis", shorten(label(output), 40));
   await show("uncertainty", cut.sd, ramp("doubt"), label({ name: "Standard deviation", unit: output.unit }));
 }
 
-function veil({ x, y, fails }) {
-  const z = fails.map((row) => row.map((fail) => fail || null));
-  const colorscale = [[0, colour("veil")], [1, colour("veil")]];
-  return { type: "heatmap", x, y, z, colorscale, showscale: false, hoverinfo: "skip" };
+/** A cross at every other point of a surface where runs are likely to fail. */
+function crosses({ x, y, fails }) {
+  const sparse = (k, all) => k % 2 === 0 || all.length < 16;
+  const points = fails.flatMap((row, i) => row.flatMap((fail, k) => (fail && sparse(i, y) && sparse(k, x) ? [[x[k], y[i]]] : [])));
+  return marks(...[0, 1].map((side) => points.map((point) => point[side])), "x", "red");
 }
 
 /** Where the inputs `others` are held, in words. */

@@ -54,7 +54,7 @@ function progress(overview) {
     budget.cost && `Cost ${number(spent.cost ?? 0)} of ${number(budget.cost)}`,
     ...fidelities.map(({ name, runs }) => `${runs.done} ${name}`),
     imported && `${imported} imported`,
-    checks.done && `${checks.done} for validation`,
+    checks.done + checks.failed && `${checks.done + checks.failed} more for validation`,
   ];
   const joined = (parts) => parts.filter(Boolean).join(" · ");
   return [
@@ -104,7 +104,7 @@ function againstTarget({ fit, target, outlook }) {
   if (outlook.verdict === "met") return fit.warning ? ["met, but see the warning", "warn"] : ["met", "good"];
   if (fit.estimated_rmse <= target) return ["not met on validation", "warn"];
   const ratio = fit.estimated_rmse / target;
-  return [ratio < 1.1 ? "just above" : `${number(ratio, 2)} times as large`, "warn"];
+  return [ratio < 1.1 ? "nearly met" : `missed by ${number(ratio, 2)}×`, "warn"];
 }
 
 /** An answer, and the reasons for it. */
@@ -139,13 +139,13 @@ function failures(view) {
   if (!failed) return [headline("None", "quiet"), line(runs.done ? "Every run that has ended gave a result." : "No run has ended yet.")];
   const others = failed - kinds.reduce((sum, kind) => sum + kind.count, 0);
   const link = ({ count: times, run, reason }) =>
-    el("button.link.reason", { title: `Open run ${run}`, onclick: () => openRun(view, run) }, `${times} × ${shorten(reason ?? "no reason given", 160)}`);
+    el("button.link", { title: `Open run ${run}`, onclick: () => openRun(view, run) }, el("span.clamped", `${times} × ${shorten(reason ?? "no reason given", 300)}`));
   return [
     headline([String(failed), " ", el("small", `of ${count(failed + runs.done + checks.done, "run")}`)], "bad"),
     kinds.map(link),
     others > 0 && line(`${others} for other reasons`),
     checks.failed > 0 && line(`${checks.failed} of them among the validation runs`),
-    region && line("Where: ", el("strong", region)),
+    region && el("p.clamped", { title: region }, el("strong", "Where: "), region),
   ];
 }
 

@@ -1,0 +1,41 @@
+import pytest
+
+from orchestrator.dashboard.outlook import outlook
+
+RUNS = [20, 30, 45, 70, 100]
+
+
+def levels(errors, validation=None):
+    checked = validation and {"rmse": validation}
+    return [
+        (runs, {"estimated_rmse": error, "validation": checked})
+        for runs, error in zip(RUNS, errors, strict=False)
+    ]
+
+
+def test_the_forecast_brackets_a_power_law_on_the_cautious_side():
+    found = outlook(levels([100 / runs for runs in RUNS]), target=0.5)
+    hopeful, cautious = found["more_runs"]
+    assert found["verdict"] == "reachable"
+    assert hopeful == pytest.approx(100, abs=1)
+    assert 150 < cautious < 400
+
+
+@pytest.mark.parametrize(
+    ("errors", "target", "verdict"),
+    [
+        ([], 1, "early"),
+        ([4, 2], 1, "early"),
+        ([4, 0.9], 1, "met"),
+        ([2, 2.1, 1.9, 2.2, 2], 1, "flat"),
+        ([0, 0, 0, 0], None, "early"),
+        ([5, 4, 3, 2, 1.5], None, "falling"),
+        ([5, 4, 3, 2, 1.5], 1e-300, "far"),
+    ],
+)
+def test_verdicts(errors, target, verdict):
+    assert outlook(levels(errors), target)["verdict"] == verdict
+
+
+def test_a_target_is_not_met_while_validation_disagrees():
+    assert outlook(levels([4, 2, 0.5], validation=1.5), target=1)["verdict"] != "met"

@@ -1,0 +1,135 @@
+"""The page in Chromium."""
+
+import math
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from orchestrator.dashboard.documents import Documents
+from orchestrator.dashboard.report import write_report
+from orchestrator.spec.space import Input, Space
+
+PHONE = {"viewport": {"width": 375, "height": 700}, "is_mobile": True, "has_touch": True}
+BOX = Space((Input("a", 0, 1), Input("b", 0.1, 10, log=True), Input("c", 1, 5, integer=True)))
+LINE = Space((Input("x", 0, 1),))
+
+
+def wavy(a, b, c):
+    if a > 0.9:
+        raise RuntimeError("the solver diverged")
+    return {"rate": math.sin(5 * a) * math.log(b) + 0.1 * c, "cut": a + b}
+
+
+def settled(page):
+    page.wait_for_selector("main[aria-busy=false]")
+
+
+def layout(page, plot, path):
+    return page.evaluate(f"document.getElementById('{plot}').layout.{path}")
+
+
+def traces(page, plot):
+    found = page.evaluate(f"document.getElementById('{plot}').data")
+    return {trace.get("name", trace.get("type")): trace for trace in found}
+
+
+def test_the_live_page_follows_a_campaign_from_before_its_start(driver, dashboard, visit):
+    campaign = driver(BOX, {"rate": {"target": 1e-3, "unit": "m/s"}, "cut": {}}, wavy, validation=4)
+    page = visit(dashboard(Documents(campaign.store, campaign.description)))
+    expect(page.locator("#progress")).to_contain_text("Not started")
+    expect(page.locator("#plan")).to_contain_text("logarithmic")
+
+    campaign.start().advance()
+    expect(page.locator("#levels tbody tr")).to_have_count(1)
+    expect(page.locator("#progress")).to_contain_text("Expected to finish")
+    page.select_option("#across", label="c")
+    page.select_option("#up", label="a")
+    settled(page)
+    assert layout(page, "surface", "xaxis.title.text") == "c"
+    assert traces(page, "surface")["heatmap"]["x"] == [1, 2, 3, 4, 5]
+    page.locator("#grid").scroll_into_view_if_needed()
+    area = page.locator("#grid .nsewdrag").bounding_box()
+    page.mouse.move(area["x"] + 30, area["y"] + 30)
+    page.mouse.down()
+    page.mouse.move(area["x"] + 120, area["y"] + 120, steps=3)
+    page.mouse.up()
+    page.wait_for_function("document.getElementById('grid').layout.xaxis.range[1] < 4")
+    zoom = layout(page, "grid", "xaxis.range")
+
+    campaign.advance()
+    expect(page.locator("#levels tbody tr")).to_have_count(2)
+    settled(page)
+    estimates = [level["outputs"]["rate"]["estimated_rmse"] for level in campaign.ledger.levels]
+    assert traces(page, "errors")["Estimate"]["y"] == estimates
+    shown, unit = page.inner_text("#accuracy .headline").split()
+    assert (float(shown), unit) == (pytest.approx(estimates[-1], rel=5e-3), "m/s")
+    assert "Old" in traces(page, "grid")
+    assert layout(page, "grid", "xaxis.range") == zoom
+    expect(page.locator("#across")).to_have_value("2")
+
+    page.select_option("#level", "1")
+    page.select_option("#output", label="cut")
+    settled(page)
+    assert "Old" not in traces(page, "grid")
+    assert layout(page, "loo", "xaxis.title.text") == "Actual cut"
+
+    page.locator("#runs th").get_by_text("a", exact=True).click()
+    page.locator("#runs th").get_by_text("a", exact=True).click()
+    furthest = max(campaign.ledger.runs, key=lambda run: run.inputs["a"])
+    page.locator("#runs tbody tr").first.click()
+    expect(page.locator("dialog pre")).to_have_text(
+        f"log of run {furthest.number}: the solver diverged"
+    )
+
+    campaign.vanish()
+    expect(page.locator("#progress")).to_contain_text("Interrupted")
+    expect(page.locator("dialog")).to_be_visible()
+
+
+def test_a_report_keeps_names_and_logs_as_text_and_fits_a_phone(driver, visit, tmp_path):
+    name, unit = "<b>%{y}</b>", "</script><i>$x$"
+    reason = "<img src=x onerror=alert(1)></script><!--" + "w" * 300
+
+    def simulate(u, v):
+        if u > 0.9:
+            raise RuntimeError(reason)
+        return {"__proto__": 1e9 + u * v}
+
+    space = Space((Input(name, 0, 1, unit=unit), Input("constructor", 0, 1)))
+    campaign = driver(space, {"__proto__": {"unit": unit}}, simulate, name="</title>&amp;")
+    write_report(campaign.start().advance().store, tmp_path / "report.html")
+    page = visit((tmp_path / "report.html").as_uri(), offline=True, color_scheme="dark", **PHONE)
+
+    assert page.title().startswith("</title>&amp;")
+    expect(page.locator("#surface .xtitle")).to_have_text(f"{name} ({unit})")
+    expect(page.locator("#sobol .ytick").get_by_text(name)).to_be_visible()
+    assert page.locator("main figure:visible").count() == page.locator("main figure").count()
+    assert page.locator("figure.blank").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+    surface = traces(page, "surface")["contour"]["z"]
+    assert surface[16][16] - surface[0][0] == pytest.approx(0.25, abs=0.02)
+    page.click("#failures button")
+    expect(page.locator("dialog pre")).to_contain_text(reason)
+    assert page.locator("main img, main b, dialog img").count() == 0
+
+
+def test_one_input_and_only_failures_make_sensible_pages(driver, dashboard, visit):
+    def broken(x):
+        raise RuntimeError("no licence")
+
+    driver(LINE, {"y": {}}, lambda x: {"y": math.sin(9 * x)}, name="line").start().advance()
+    failing = driver(LINE, {"y": {}}, broken, name="unlicensed").start().advance()
+    failing.ledger.set_state("halted", message="Every run failed.")
+    page = visit(dashboard(databases=[failing.store.database]))
+    expect(page.locator("#slices .main-svg").first).to_be_visible()
+    expect(page.locator("#surface")).to_be_hidden()
+    assert traces(page, "sobol")["Alone (first order)"]["x"] == [pytest.approx(1, abs=0.01)]
+
+    page.select_option("#campaign", label="unlicensed · halted")
+    expect(page.locator("#failures")).to_contain_text("12 × no licence")
+    expect(page.locator("#notices")).to_have_text("Every run failed.")
+    expect(page.locator("#accuracy")).to_contain_text("No emulator yet")
+    settled(page)
+    assert len(traces(page, "grid")["Failed"]["x"]) == 12
+    assert not re.search("NaN|undefined|null|false|Infinity", page.inner_text("body"))
