@@ -6,10 +6,12 @@ import sys
 from pathlib import Path
 
 import jsonschema
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from kriging import Kriging
 from orchestrator.errors import InputError
 from orchestrator.spec import Tls, distribution, load
 from orchestrator.spec.document import Document
@@ -353,3 +355,19 @@ def test_the_schema_judges_as_the_loader_does(tmp_path, text, valid):
     (tmp_path / "c.yaml").write_text(text, "utf-8")
     validator = jsonschema.Draft202012Validator(json_schema())
     assert validator.is_valid(Document(tmp_path / "c.yaml").data) == valid
+
+
+def test_colons_need_no_quotes_in_braces(spec_of):
+    spec = spec_of(simulator="{python: model.py:simulate, timeout: 1:30:00}")
+    assert spec.simulators[None].timeout == 5400
+
+
+def test_every_choice_of_model_is_one_that_kriging_knows(spec_of):
+    X = np.linspace(0, 1, 6)[:, None]
+    keys = json_schema()["$defs"]["ModelKeys"]["properties"]
+    for key in ("kernel", "trend", "likelihood"):
+        for choice in keys[key]["enum"]:
+            model = Kriging(**spec_of(model=f"{{{key}: {choice}}}").model).fit(
+                X, np.sin(3 * X[:, 0])
+            )
+            assert model.predict(X[2:3]) == pytest.approx(np.sin(1.2), abs=1e-3)
