@@ -1,5 +1,6 @@
 """The loop a step at a time, for runs that someone else makes. No Dask is involved."""
 
+import logging
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -14,6 +15,9 @@ from orchestrator.spec import Spec
 from orchestrator.spec.values import MAX_RUNS
 from orchestrator.store import Store
 
+log = logging.getLogger("emuloop")
+
+_SLOW_FIT = 500  # runs times outputs
 _PATIENCE = 600.0  # seconds to wait for another command, which may be fitting
 _JUST_LEFT = 2.0  # seconds since its last heartbeat
 
@@ -102,6 +106,8 @@ def _matcher(steps: Steps) -> Matcher:
 def _commit(steps: Steps, changed: Sequence[Run]) -> None:
     if changed:
         steps.ledger.record(changed)
+    if len(changed) * len(steps.spec.outputs) >= _SLOW_FIT:
+        log.info("The runs are safely stored. Fitting them may take a while.")
     # A command that was cut short before its fit is completed by giving it again.
     if changed or steps.ledger.header.state == "waiting":
         steps.settle()
