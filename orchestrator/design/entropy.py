@@ -14,6 +14,7 @@ from orchestrator.records import Cell
 
 _NEIGHBOURS = 20
 _CORNERS = 3
+_INSET = 0.01  # of a cell's side: a site on a face belongs to two cells, and may be the centre
 _SPARES = 24  # random points of a cell, for when its best lies where no run can go
 
 
@@ -82,7 +83,9 @@ def _best_in_cell(
         ] / variance
 
     held = rng.random(d)  # the dropped inputs stay out of the search
-    low, high = (grid.point(cell, np.where(search.active, end, held)) for end in (0.0, 1.0))
+    low, high = (
+        grid.point(cell, np.where(search.active, end, held)) for end in (_INSET, 1 - _INSET)
+    )
     starts = np.vstack([np.full(d, 0.5), rng.integers(2, size=(_CORNERS, d))])
     bounds = np.column_stack([low, high])
     ends = [

@@ -17,6 +17,7 @@ from orchestrator.design.surrogate import Surrogate
 from orchestrator.records import Cell, LeaveOneOut, Level, OutputSummary, Run, Summary
 
 _AVERAGED_POINTS = 2048  # over which the error is estimated
+_LONGEST = 1e5  # stands for an infinite length, which JSON cannot hold
 _UNIDENTIFIED = 1.0  # a standard error of log λ beyond which λ is not known within a factor of 7
 
 
@@ -43,12 +44,14 @@ def fit_level(
     domain = working_points(space, region, _AVERAGED_POINTS, strategy.random())
 
     earlier = State(previous.state) if previous else None
+    kept = previous.summary["active_inputs"] if previous else space.names
+    dropped = [j for j, name in enumerate(space.names) if name not in kept]
     fits: dict[str, _Fit] = {}
     outputs: dict[str, OutputSummary] = {}
     for name in strategy.targets:
         try:
             before = earlier.surrogate(name) if earlier and earlier.has(name) else None
-            surrogate = Surrogate.fit(strategy, U, _responses(training, name), before)
+            surrogate = Surrogate.fit(strategy, U, _responses(training, name), before, dropped)
             fits[name] = _assess(space, surrogate, name, training, validation, domain)
             outputs[name] = fits[name].summary
         except Exception as error:  # whatever it was, the other outputs and the runs must go on
@@ -109,7 +112,9 @@ def _assess(
         "loo": loo,
         "validation": assessment.errors(actual - predicted, actual) if validation else None,
         "model": model.describe(),
-        "lengths": dict(zip(space.names, model.lengths_.tolist(), strict=True)),
+        "lengths": dict(
+            zip(space.names, np.minimum(model.lengths_, _LONGEST).tolist(), strict=True)
+        ),
         "length_errors": {
             name: error if np.isfinite(error) else None
             for name, error in zip(space.names, length_errors.tolist(), strict=True)

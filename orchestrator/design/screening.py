@@ -9,14 +9,14 @@ from orchestrator.design.surrogate import Surrogate
 from orchestrator.records import Screening, Summary
 
 _NEGLIGIBLE_THETA = 0.05  # of the largest θ = λ⁻ᵖ
-_TOLERATED_LOSS = 1.05  # of the leave-one-out RMSE
 
 
 def objections(surrogate: Surrogate) -> dict[int, str]:
     """For each input that one output needs, the first criterion that says so."""
     lengths, power = surrogate.model.lengths_, surrogate.model.power_
     short = (lengths < 1) | ((lengths.min() / lengths) ** power > _NEGLIGIBLE_THETA)
-    found = dict.fromkeys(linear_inputs(surrogate.U, surrogate.y), "its linear effect passes the Student test")
+    linear = [j for j in linear_inputs(surrogate.U, surrogate.y) if j not in surrogate.hidden]
+    found = dict.fromkeys(linear, "its linear effect passes the Student test")
     for j in np.flatnonzero(short).tolist():
         found[j] = f"its correlation length is only {lengths[j]:.3g} times its range"
     idle = [j for j in np.argsort(-lengths, kind="stable").tolist() if j not in found]
@@ -27,7 +27,8 @@ def objections(surrogate: Surrogate) -> dict[int, str]:
 def _dispensable(surrogate: Surrogate, inputs: list[int]) -> int:
     """How many of `inputs`, from the first, can go together. Bisection saves factorisations."""
     rounding = 1e-7 * np.linalg.norm(surrogate.y - surrogate.y.mean())
-    allowed = _TOLERATED_LOSS * np.linalg.norm(surrogate.loo[0]) + rounding
+    # An RMSE of n errors is itself uncertain by about 1/√n of its value.
+    allowed = (1 + len(surrogate.y) ** -0.5) * np.linalg.norm(surrogate.loo[0]) + rounding
     harmless, harmful, count = 0, len(inputs) + 1, len(inputs)
     while count > harmless:
         if np.linalg.norm(surrogate.model.loo(without=inputs[:count])[0]) <= allowed:

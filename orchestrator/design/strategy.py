@@ -53,7 +53,8 @@ class Strategy:
             return budget
         if self.initial is not None:
             return self.initial
-        size = min(max(budget // 4, 2 * inputs + 2, 10), 10 * inputs + 10)
+        least = 6 * inputs if self.method == "paper" else 2 * inputs + 2
+        size = min(max(budget // 4, least, 10), 10 * inputs + 10)
         return min(self._rounds(size), max(budget * 3 // 5, min(budget, 4)))
 
     def batch_size(self, runs: int, budget: int) -> int:

@@ -1,6 +1,6 @@
 """One output's model on the unit cube, with a standard deviation that can be believed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 import kriging
 from kriging._model import Model
-from orchestrator.design.regression import quadratic_terms
+from orchestrator.design.paper_model import hide, paper_model
 from orchestrator.design.sampling import fresh
 from orchestrator.design.strategy import Strategy
 
@@ -23,21 +23,42 @@ class Surrogate:
     U: np.ndarray
     y: np.ndarray
     trials: list[list[float]] = field(default_factory=list)  # [runs fitted, error / sd]
+    hidden: Sequence[int] = ()  # inputs that the model was not shown
 
     @classmethod
-    def fit(cls, strategy: Strategy, U: np.ndarray, y: np.ndarray, earlier: Self | None) -> Self:
-        if earlier is None:
-            return cls(_fit(strategy, U, y, None), U, y)
-        model = _fit(strategy, U, y, earlier.model.to_dict())
-        return cls(model, U, y, earlier.tried_on(U, y))
+    def fit(
+        cls,
+        strategy: Strategy,
+        U: np.ndarray,
+        y: np.ndarray,
+        earlier: Self | None,
+        dropped: Sequence[int] = (),
+    ) -> Self:
+        """`earlier` gives the search its start, and is tested on the runs that it has not seen."""
+        start = earlier.model.to_dict() if earlier else None
+        trials = earlier.tried_on(U, y) if earlier else []
+        if strategy.model is None and strategy.method == "paper":
+            model, hidden = paper_model(U, y, start, dropped)
+            return cls(model, U, y, trials, hidden)
+        bounds = [(0, 1)] * U.shape[1]
+        if strategy.model is None:
+            model = getattr(kriging, "AutoKriging", kriging.Kriging)(bounds=bounds)
+        else:
+            model = kriging.Kriging(**strategy.model, bounds=bounds)
+        return cls(model.fit(U, y, start), U, y, trials)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], U: np.ndarray) -> Self:
-        y = np.array(data["y"])
-        return cls(kriging.restore(data["model"], U, y), U, y, data["trials"])
+        y, hidden = np.array(data["y"]), data["hidden"]
+        return cls(kriging.restore(data["model"], hide(U, hidden), y), U, y, data["trials"], hidden)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"model": self.model.to_dict(), "y": self.y.tolist(), "trials": self.trials}
+        return {
+            "model": self.model.to_dict(),
+            "y": self.y.tolist(),
+            "trials": self.trials,
+            "hidden": list(self.hidden),
+        }
 
     def mean(self, U: np.ndarray) -> np.ndarray:
         return self.model.predict(U)
@@ -91,16 +112,3 @@ class Surrogate:
 
 def _standardised(errors: np.ndarray, sd: np.ndarray) -> np.ndarray:
     return np.clip(np.divide(errors, sd, out=np.zeros(len(sd)), where=sd > 0), -1e3, 1e3)
-
-
-def _fit(strategy: Strategy, U: np.ndarray, y: np.ndarray, start: dict[str, Any] | None) -> Model:
-    bounds = [(0, 1)] * U.shape[1]
-    if strategy.model is not None:
-        return kriging.Kriging(**strategy.model, bounds=bounds).fit(U, y, start)
-    if strategy.method != "paper":
-        return getattr(kriging, "AutoKriging", kriging.Kriging)(bounds=bounds).fit(U, y, start)
-    # Section 3: maximum likelihood, and its restricted form once there are regression terms.
-    models = [kriging.Kriging("powexp", likelihood="ml", bounds=bounds).fit(U, y, start)]
-    if len(terms := quadratic_terms(U, y)) > 1:
-        models.append(kriging.Kriging("powexp", terms, "reml", bounds=bounds).fit(U, y, start))
-    return min(models, key=lambda model: np.sum(model.loo()[0] ** 2))
