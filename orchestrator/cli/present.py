@@ -58,7 +58,7 @@ def report(
 
     spec, store = open_campaign(file)
     path = out or file.with_suffix(".html")
-    if path.is_file() and (path.samefile(file) or _is_sqlite(path)):
+    if path.is_file() and (path.samefile(file) or _is_store(path)):
         raise InputError(f"{path}: the report would overwrite this. Name a file ending in .html.")
     write_report(store, path, describe(spec, workers=1))
     say(f"Wrote {path}")
@@ -91,8 +91,10 @@ def dashboard(
     if door.token and "?" not in door.address:
         say(f"Add ?token=... to this address, with the token in {TOKEN_VARIABLE}.")
     say("Ctrl-C ends the dashboard, and leaves the campaign as it is.")
-    with suppress(KeyboardInterrupt):
+    try:
         asyncio.run(serve(catalogue, door))
+    except KeyboardInterrupt:
+        os._exit(130)  # there is nothing to save, so an analysis under way is not waited for
 
 
 def _catalogue(sources: list[str]) -> "Catalogue":
@@ -103,7 +105,7 @@ def _catalogue(sources: list[str]) -> "Catalogue":
 
     campaigns, databases = [], []
     for source in sources:
-        if "://" in source or source.startswith("$") or _is_sqlite(Path(source)):
+        if "://" in source or source.startswith("$") or _is_store(Path(source)):
             databases.append(Database(source))
             databases[-1].exists()  # so that a wrong address is reported now
         else:
@@ -112,7 +114,10 @@ def _catalogue(sources: list[str]) -> "Catalogue":
     return Catalogue(campaigns, databases)
 
 
-def _is_sqlite(path: Path) -> bool:
+def _is_store(path: Path) -> bool:
+    """By its name too, since it need not exist yet."""
+    if path.suffix in (".db", ".sqlite", ".sqlite3"):
+        return True
     with suppress(OSError), path.open("rb") as file:
         return file.read(16) == b"SQLite format 3\0"
     return False

@@ -12,14 +12,12 @@ class Catalogue:
 
     def __init__(self, campaigns: Sequence[Documents], databases: Sequence[Database] = ()) -> None:
         self._databases = databases
-        self._by_label: dict[str, Documents] = {}
+        self._by_label: dict[str, Documents] = {}  # replaced whole, so that threads may share it
         for documents in campaigns:
             self._add(documents)
 
     def listing(self) -> list[dict[str, str]]:
-        for database in self._databases:
-            for name in database.campaigns():
-                self._add(Documents(Store(database, name)))
+        self._discover()
         return [
             {"label": label, "state": _state(documents.store)}
             for label, documents in self._by_label.items()
@@ -27,10 +25,17 @@ class Catalogue:
 
     def find(self, label: str | None) -> Documents:
         """By default the first."""
-        for known, documents in list(self._by_label.items()):
+        if label not in self._by_label:
+            self._discover()
+        for known, documents in self._by_label.items():
             if label in (known, None):
                 return documents
         raise Missing(label)
+
+    def _discover(self) -> None:
+        for database in self._databases:
+            for name in database.campaigns():
+                self._add(Documents(Store(database, name)))
 
     def _add(self, documents: Documents) -> None:
         """Campaigns of one name in different stores are numbered."""
@@ -40,7 +45,7 @@ class Catalogue:
         while label in self._by_label:
             count += 1
             label = f"{documents.store.name} ({count})"
-        self._by_label[label] = documents
+        self._by_label = self._by_label | {label: documents}
 
 
 def _place(documents: Documents) -> tuple[str, str]:

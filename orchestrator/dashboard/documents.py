@@ -10,6 +10,7 @@
 L is a level's number; O, X and Y are positions among the outputs and the inputs.
 """
 
+import logging
 import threading
 from dataclasses import replace
 from functools import lru_cache
@@ -17,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 from orchestrator.dashboard import tables
 from orchestrator.dashboard.encoding import encode
-from orchestrator.errors import InputError
+from orchestrator.errors import Halted, InputError
 from orchestrator.records import Description
 from orchestrator.spec.space import Space
 from orchestrator.status import status, unstarted
@@ -25,6 +26,8 @@ from orchestrator.store import Header, Snapshot, Store
 
 if TYPE_CHECKING:
     from orchestrator.emulator import Emulator
+
+log = logging.getLogger("emuloop")
 
 
 class Missing(LookupError):
@@ -99,6 +102,12 @@ class Documents:
             return encode(self._compute(kind, level, outputs[choice[0]], choice[1:], space))
         except InputError as error:
             return encode({"unavailable": str(error)})
+        except (Missing, Halted):
+            raise
+        except Exception as error:  # one broken emulator must not cost the rest of a report
+            trouble = f"The {kind} of {outputs[choice[0]]} at level {level} failed: {error!r}"
+            log.warning("%s", trouble)
+            return encode({"unavailable": trouble})
 
     def _compute(
         self, kind: str, level: int, output: str, pair: tuple[int, ...], space: Space

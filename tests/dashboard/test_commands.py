@@ -58,7 +58,7 @@ def test_dashboard_serves_files_and_stores_until_interrupted(file):
             with urlopen(server.stdout.readline().strip() + "api/campaigns") as response:
                 listed = {each["label"]: each["state"] for each in json.load(response)}
             server.send_signal(signal.SIGINT)
-            assert server.wait(60) == 0
+            assert server.wait(60) == 130
         finally:
             server.kill()
     assert listed == {"other": "new", "test": "running"}

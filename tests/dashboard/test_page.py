@@ -42,7 +42,7 @@ def test_the_live_page_follows_a_campaign_from_before_its_start(driver, dashboar
 
     campaign.start().advance()
     expect(page.locator("#levels tbody tr")).to_have_count(1)
-    expect(page.locator("#progress")).to_contain_text("Expected to finish")
+    expect(page.locator("#progress")).to_contain_text("Expected finish")
     page.select_option("#across", label="c")
     page.select_option("#up", label="a")
     settled(page)
@@ -67,6 +67,8 @@ def test_the_live_page_follows_a_campaign_from_before_its_start(driver, dashboar
     assert "Old" in traces(page, "grid")
     assert layout(page, "grid", "xaxis.range") == zoom
     expect(page.locator("#across")).to_have_value("2")
+    page.locator("#grid .nsewdrag").dblclick(position={"x": 3, "y": 3}, force=True)
+    page.wait_for_function("document.getElementById('grid').layout.xaxis.range[1] > 5.5")
 
     page.select_option("#level", "1")
     page.select_option("#output", label="cut")

@@ -31,36 +31,66 @@ async function chart({ output, subject }, levels) {
   });
   const measured = (key, name, tint, symbol) =>
     MEASURES.map(([measure, sign, line]) =>
-      series(`${name} ${sign}`, levels.map((level) => level[key]?.[measure]), { ...line, color: colour(tint) }, {
-        opacity: measure === "rmse" ? 1 : 0.55,
-        marker: { symbol, size: measure === "rmse" ? 6 : 3 },
-      }),
+      series(
+        `${name} ${sign}`,
+        levels.map((level) => level[key]?.[measure]),
+        { ...line, color: colour(tint) },
+        {
+          name,
+          legendgroup: key,
+          marker: { symbol, size: 6 },
+          ...(measure !== "rmse" && {
+            mode: levels.length > 1 ? "lines" : "markers",
+            opacity: 0.6,
+            showlegend: false,
+          }),
+        },
+      ),
     );
   const traces = [
     ...measured("loo", "Leave-one-out", "orange", "square"),
     ...measured("validation", "Validation", "green", "diamond"),
-    series("Estimate", levels.map((level) => level.estimated_rmse), { color: colour("blue"), width: 3 }, { marker: { size: 8 }, legendrank: 1 }),
+    series(
+      "Estimate",
+      levels.map((level) => level.estimated_rmse),
+      { color: colour("blue"), width: 3 },
+      { marker: { size: 8 }, legendrank: 1 },
+    ),
     ...ahead(output),
   ].filter(({ y }) => y.some(Boolean));
   const [first, last] = extent(traces.flatMap(({ x }) => x));
-  if (output.target) traces.push(targetLine(output.target, first === last ? [0, 2 * last] : [first, last]));
+  if (output.target)
+    traces.push(targetLine(output.target, first === last ? [0, 2 * last] : [first, last]));
   const errors = extent(traces.flatMap(({ y }) => y));
 
   caption(
     "errors",
-    traces.length ? "η2 is the root mean square error, η1 the mean and η∞ the largest. " : "The error is zero at every level. ",
+    traces.length
+      ? "Solid: the root mean square error, η2. Dotted: the mean, η1. Dashed: the largest, η∞. "
+      : "The error is zero at every level. ",
     "Leave-one-out tends to overstate the error of an adaptive design.",
   );
   await draw(byId("errors"), subject, traces, {
-    xaxis: axis("Runs", { rangemode: levels.length < 2 ? "tozero" : "normal" }),
-    yaxis: axis(output.unit ? `Error (${shorten(output.unit, 24)})` : "Error", traces.length ? logTicks(...errors) : {}),
+    xaxis: axis("Runs", { dtick: last - first < 8 && levels.length > 1 ? 1 : undefined }),
+    yaxis: axis(
+      output.unit ? `Error (${shorten(output.unit, 24)})` : "Error",
+      traces.length ? logTicks(...errors) : {},
+    ),
     showlegend: true,
   });
 }
 
 function targetLine(target, x) {
-  const line = { color: colour("ink"), width: 1.25, dash: "longdash" };
-  return { name: "Target", x, y: [target, target], mode: "lines", line, hoverinfo: "y+name", legendrank: 2 };
+  const line = { color: colour("ink"), width: 1.25, dash: "dashdot" };
+  return {
+    name: "Target",
+    x,
+    y: [target, target],
+    mode: "lines",
+    line,
+    hoverinfo: "y+name",
+    legendrank: 2,
+  };
 }
 
 /** The forecast as a wedge between its hopeful and its cautious rate. */
@@ -68,17 +98,21 @@ function ahead({ runs, outlook: { error, doubling, more_runs: more } }) {
   if (!doubling) return [];
   const end = runs + Math.min(more?.[1] ?? runs, runs);
   const x = Array.from({ length: 11 }, (_, k) => runs + (k / 10) * (end - runs));
-  const [hopeful, cautious] = doubling.map((gain) => x.map((n) => error * (1 - gain) ** Math.log2(n / runs)));
-  return [{
-    name: "Forecast",
-    x: [...x, ...x.toReversed()],
-    y: [...hopeful, ...cautious.toReversed()],
-    mode: "none",
-    fill: "toself",
-    fillcolor: colour("band"),
-    hoverinfo: "skip",
-    legendrank: 3,
-  }];
+  const [hopeful, cautious] = doubling.map((gain) =>
+    x.map((n) => error * (1 - gain) ** Math.log2(n / runs)),
+  );
+  return [
+    {
+      name: "Forecast",
+      x: [...x, ...x.toReversed()],
+      y: [...hopeful, ...cautious.toReversed()],
+      mode: "none",
+      fill: "toself",
+      fillcolor: colour("band"),
+      hoverinfo: "skip",
+      legendrank: 3,
+    },
+  ];
 }
 
 function tabulate({ overview, output }, levels) {
@@ -87,17 +121,33 @@ function tabulate({ overview, output }, levels) {
   const powered = levels.some((level) => level.power !== null);
   const group = (text, colSpan) => el("th.group", { colSpan }, text);
   const headings = [
-    [el("th", { colSpan: 3 }), group(validated ? "Validation" : "Leave-one-out", 3), group("Correlation lengths", shown.length + powered), el("th")],
     [
-      "Level", "Runs", "Estimate", "η1", "η2", "η∞",
-      ...shown.map((j) => el("th", { title: overview.inputs[j].name }, shorten(overview.inputs[j].name, 14))),
+      el("th", { colSpan: 3 }),
+      group(validated ? "Validation" : "Leave-one-out", 3),
+      group("Correlation lengths", shown.length + powered),
+      el("th"),
+    ],
+    [
+      "Level",
+      "Runs",
+      "Estimate",
+      "η1",
+      "η2",
+      "η∞",
+      ...shown.map((j) =>
+        el("th", { title: overview.inputs[j].name }, shorten(overview.inputs[j].name, 14)),
+      ),
       ...(powered ? [el("th", el("i", "p"))] : []),
       el("th.text", "Grid"),
     ],
   ];
   const rows = levels.toReversed().map((level) => {
     const start = [String(level.level), String(level.runs)];
-    if (level.failure) return [...start, el("td.text", { colSpan: 5 + shown.length + powered }, `No emulator: ${level.failure}`)];
+    if (level.failure)
+      return [
+        ...start,
+        el("td.text", { colSpan: 5 + shown.length + powered }, `No emulator: ${level.failure}`),
+      ];
     const errors = validated ? level.validation : level.loo;
     return [
       ...start,
@@ -105,7 +155,7 @@ function tabulate({ overview, output }, levels) {
       ...["mae", "rmse", "max"].map((measure) => number(errors?.[measure])),
       ...shown.map((j) => length(level, j)),
       ...(powered ? [number(level.power)] : []),
-      el("td.text", shown.map((j) => level.grid[j]).join(" × ")),
+      el("td.text", shown.map((j) => level.grid[j]).join("×")),
     ];
   });
   fill(byId("levels"), table(headings, rows));
@@ -113,7 +163,8 @@ function tabulate({ overview, output }, levels) {
     "levels",
     output.unit && `${withUnit("Errors are in", output)}. `,
     "Lengths are fractions of each input's range. ",
-    levels.some((level) => level.unidentified.length) && "A length marked ? cannot be identified from the data. ",
+    levels.some((level) => level.unidentified.length) &&
+      "A length marked ? cannot be identified from the data. ",
     shown.length < overview.inputs.length && `The ${shown.length} shortest are shown. `,
     `Model: ${output.fit.model}`,
   );
@@ -126,5 +177,9 @@ function length(level, j) {
   if (level.unidentified.includes(j)) {
     return el("span.doubtful", { title: "The data cannot identify this length" }, `${text}?`);
   }
-  return el("span", { title: error === null ? "" : `Standard error: a factor of ${number(Math.exp(error))}` }, text);
+  return el(
+    "span",
+    { title: error === null ? "" : `Standard error: a factor of ${number(Math.exp(error))}` },
+    text,
+  );
 }

@@ -12,25 +12,46 @@ const dialog = byId("run");
 dialog.onclick = ({ target }) => target === dialog && dialog.close(); // on the backdrop
 
 export async function openRun({ campaign, overview }, number) {
-  const run = await load(`run/${number}`, { campaign }).catch((error) => ({ unavailable: error.message }));
+  const run = await load(`run/${number}`, { campaign }).catch((error) => ({
+    unavailable: error.message,
+  }));
   const close = el("button.link", { onclick: () => dialog.close() }, "Close");
-  const heading = el("div.heading", el("h2", `Run ${number}`), run.status && statusTag(run.status), close);
-  fill(dialog, el("div", heading, run.unavailable ? el("p", run.unavailable) : account(overview, run)));
+  const heading = el(
+    "div.heading",
+    el("h2", `Run ${number}`),
+    run.status && statusTag(run.status),
+    close,
+  );
+  fill(
+    dialog,
+    el("div", heading, run.unavailable ? el("p", run.unavailable) : account(overview, run)),
+  );
   dialog.showModal();
   for (const log of dialog.querySelectorAll("pre")) log.scrollTop = log.scrollHeight;
 }
 
 function account(overview, { reason, attempts, inputs, outputs }) {
-  const rows = (quantities, values) => quantities.map((each, j) => [el("td.text", label(each)), String(values[j] ?? NONE)]);
+  const rows = (quantities, values) =>
+    quantities.map((each, j) => [el("td.text", label(each)), String(values[j] ?? NONE)]);
   return [
     reason && el("p.notice.bad", reason),
     attempts.toReversed().map((each) => attempt(each, reason)),
-    el("div.scroll", table([[el("th.text", "Input or output"), "Value"]], [...rows(overview.inputs, inputs), ...rows(overview.outputs, outputs)])),
+    el(
+      "div.scroll",
+      table(
+        [[el("th.text", "Input or output"), "Value"]],
+        [...rows(overview.inputs, inputs), ...rows(overview.outputs, outputs)],
+      ),
+    ),
   ];
 }
 
 function attempt({ number, status, slot, host, started, ended, reason, log }, known) {
-  const facts = [`Worker ${slot}${host ? ` on ${host}` : ""}`, `started at ${moment(started)}`, ended && `took ${duration(ended - started)}`];
+  const facts = [
+    `Worker ${slot}${host ? ` on ${host}` : ""}`,
+    `started at ${moment(started)}`,
+    ended && `took ${duration(ended - started)}`,
+  ];
   return [
     el("h3", `Attempt ${number} `, statusTag(status)),
     el("p", facts.filter(Boolean).join(", "), "."),

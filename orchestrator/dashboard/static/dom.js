@@ -28,14 +28,18 @@ export function fill(node, ...content) {
 /** Offer [value, label] pairs in a select, which is hidden if there is nothing to choose. */
 export function offer(id, options, chosen) {
   const select = byId(id);
-  fill(select, options.map(([value, label]) => el("option", { value }, label)));
+  fill(
+    select,
+    options.map(([value, label]) => el("option", { value }, label)),
+  );
   select.value = chosen;
   select.parentElement.hidden = options.length < 2;
 }
 
 /** A table from rows of cells, each of which is a cell already or the content of one. */
 export function table(headings, rows) {
-  const cell = (tag) => (content) => (content instanceof HTMLTableCellElement ? content : el(tag, content));
+  const cell = (tag) => (content) =>
+    content instanceof HTMLTableCellElement ? content : el(tag, content);
   const row = (tag) => (cells) => el("tr", cells.map(cell(tag)));
   return el("table", el("thead", headings.map(row("th"))), el("tbody", rows.map(row("td"))));
 }

@@ -2,7 +2,7 @@
 
 import { openRun } from "./detail.js";
 import { byId, caption } from "./dom.js";
-import { number } from "./format.js";
+import { label, number } from "./format.js";
 import { colourBar, edges, margins, ramp, wholeAxis } from "./plane.js";
 import { axisOf, colour, draw, extent, onRunClick, padded, plain } from "./plot.js";
 
@@ -27,7 +27,9 @@ export async function showGrid(view) {
   if (coloured) traces.unshift(cells(view, detail, xs, ys));
   caption(
     "grid",
-    coloured ? "Cells without colour hold no run. " : (detail?.unavailable ?? "Cells are coloured once there is an emulator."),
+    coloured
+      ? "Cells without colour hold no run. "
+      : (detail?.unavailable ?? "Cells are coloured once there is an emulator."),
     coloured && overview.inputs.length > 2 && "Each shows the worst of the cells behind it.",
   );
   await draw(byId("grid"), `${view.subject}/${pair}`, traces, {
@@ -56,7 +58,7 @@ function cells({ output, pair }, detail, xs, ys) {
     zmin: 0,
     zmax: extent(worst.flat())[1] || 1,
     colorscale: ramp("heat"),
-    colorbar: colourBar(`Cell error${output.unit ? ` (${output.unit})` : ""}${target}`),
+    colorbar: colourBar("grid", label({ name: "cell error", unit: output.unit }) + target),
     hoverongaps: false,
     hovertemplate: "Cell error %{z:.3~g}<extra></extra>",
   };
@@ -69,7 +71,14 @@ function lines(xs, ys) {
     ...drawn(ys).flatMap((y) => [[xs[0], y], [xs.at(-1), y], []]),
   ];
   const [x, y] = [0, 1].map((side) => points.map((point) => point[side] ?? null));
-  return { x, y, mode: "lines", line: { color: colour("edge"), width: 1 }, hoverinfo: "skip", showlegend: false };
+  return {
+    x,
+    y,
+    mode: "lines",
+    line: { color: colour("edge"), width: 1 },
+    hoverinfo: "skip",
+    showlegend: false,
+  };
 }
 
 function sites({ overview, output, level }, runs, x, y) {
@@ -86,7 +95,11 @@ function sites({ overview, output, level }, runs, x, y) {
   const scale = runs.number.length > 400 ? 0.6 : 1;
   const rim = { color: colour("card"), width: scale };
   const markers = {
-    "Cheaper fidelity": { symbol: "cross-thin", size: 5, line: { color: colour("ink"), width: scale } },
+    "Cheaper fidelity": {
+      symbol: "cross-thin",
+      size: 5,
+      line: { color: colour("ink"), width: scale },
+    },
     Old: { symbol: "circle", size: 5, color: colour("ink"), opacity: 0.75 },
     New: { symbol: "diamond", size: 10, color: colour("blue"), line: rim },
     "Not yet fitted": { symbol: "diamond-open", size: 8, color: colour("blue") },

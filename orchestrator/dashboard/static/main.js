@@ -19,13 +19,25 @@ const dark = matchMedia("(prefers-color-scheme: dark)");
 // Each view, its section, and what it depends on besides the campaign, the output and the colours.
 const VIEWS = [
   [showConvergence, "convergence", ({ overview, output }) => [overview.levels, output.target]],
-  [showGrid, "emulator", ({ overview, output, level, pair }) => [overview.revision, output.target, level, pair]],
+  [
+    showGrid,
+    "emulator",
+    ({ overview, output, level, pair }) => [overview.revision, output.target, level, pair],
+  ],
   [showSurface, "emulator", ({ level, pair }) => [level, pair]],
   [showSlices, "emulator", ({ level }) => [level]],
   [showResiduals, "emulator", ({ level }) => [level]],
   [showSensitivity, "sensitivity", ({ overview }) => [overview.levels]],
-  [showRuns, "activity", ({ overview }) => [overview.revision, overview.state, ["show", "sort", "rows"].map(choice)]],
-  [showTimeline, "activity", ({ overview }) => [overview.revision, overview.state, Math.floor(overview.heartbeat / 10)]],
+  [
+    showRuns,
+    "activity",
+    ({ overview }) => [overview.revision, overview.state, ["show", "sort", "rows"].map(choice)],
+  ],
+  [
+    showTimeline,
+    "activity",
+    ({ overview }) => [overview.revision, overview.state, Math.floor(overview.heartbeat / 10)],
+  ],
 ];
 
 const drawn = new Map(); // for each view, what it shows and how to abandon drawing it
@@ -53,7 +65,11 @@ function scene({ campaign, overview }) {
 const defaultPairs = new Map();
 function defaultPair(overview, output) {
   const key = `${overview.id}/${output.index}/${output.level !== null}`;
-  if (!defaultPairs.has(key)) defaultPairs.set(key, output.ranking.slice(0, 2).sort((a, b) => a - b));
+  if (!defaultPairs.has(key))
+    defaultPairs.set(
+      key,
+      output.ranking.slice(0, 2).sort((a, b) => a - b),
+    );
   return defaultPairs.get(key);
 }
 
@@ -62,13 +78,21 @@ function render() {
   const view = scene(current);
   const { overview, output } = view;
   const runs = [overview.runs, overview.validation_runs].flatMap(Object.values).some(Boolean);
-  const visible = { summary: true, convergence: output.level, emulator: runs, sensitivity: output.level, activity: runs };
+  const visible = {
+    summary: true,
+    convergence: output.level,
+    emulator: runs,
+    sensitivity: output.level,
+    activity: runs,
+  };
   for (const [id, shown] of Object.entries(visible)) byId(id).hidden = !shown;
-  for (const link of document.querySelectorAll("nav button")) link.hidden = !visible[link.dataset.section];
+  for (const link of document.querySelectorAll("nav button"))
+    link.hidden = !visible[link.dataset.section];
   showControls(view);
   showSummary(view);
   for (const [show, section, dependencies] of VIEWS) {
-    if (visible[section]) update(show, view, JSON.stringify([view.subject, dark.matches, dependencies(view)]));
+    if (visible[section])
+      update(show, view, JSON.stringify([view.subject, dark.matches, dependencies(view)]));
   }
   busy(0);
 }
@@ -81,8 +105,13 @@ async function update(show, view, key) {
   const { campaign, overview } = view;
   drawn.set(show, { key, controller });
   // A level never changes; the lists grow with each level, and the runs change with each revision.
-  const versions = { runs: overview.revision, history: overview.levels, screening: overview.levels };
-  const get = (name) => load(name, { campaign, signal, version: [view.subject, versions[name.split("/")[0]]] });
+  const versions = {
+    runs: overview.revision,
+    history: overview.levels,
+    screening: overview.levels,
+  };
+  const get = (name) =>
+    load(name, { campaign, signal, version: [view.subject, versions[name.split("/")[0]]] });
   busy(+1);
   try {
     await show({ ...view, get, signal });
@@ -106,13 +135,20 @@ function showControls({ overview, output, level, pair }) {
   document.title = `${overview.name} · ${overview.state} · emuloop`;
   fill(byId("name"), overview.name);
   offer("output", named(overview.outputs), output.index);
-  offer("level", [["", `latest (${output.level ?? "none"})`], ...levels], choice("level") ? level : "");
+  offer(
+    "level",
+    [["", `latest (${output.level ?? "none"})`], ...levels],
+    choice("level") ? level : "",
+  );
   offer("across", named(overview.inputs), pair[0]);
   offer("up", named(overview.inputs), pair[1]);
 }
 
 function complain(error) {
-  const age = live && lastContact ? ` This page shows the campaign as it stood at ${moment(lastContact)}.` : "";
+  const age =
+    live && lastContact
+      ? ` This page shows the campaign as it stood at ${moment(lastContact)}.`
+      : "";
   fill(byId("trouble"), error.message + age);
   byId("trouble").hidden = false;
   if (live) fill(byId("freshness"), "Not live");
@@ -121,12 +157,16 @@ function complain(error) {
 async function refresh() {
   const wanted = choice("campaign");
   const campaigns = live ? await load("campaigns") : [{}];
-  if (!campaigns.length) throw new Error("This store holds no campaign yet. One will appear here when it starts.");
+  if (!campaigns.length)
+    throw new Error("This store holds no campaign yet. One will appear here when it starts.");
   const campaign = (campaigns.find(({ label }) => label === wanted) ?? campaigns[0]).label;
-  offer("campaign", campaigns.map(({ label, state }) => [label, `${label} · ${state}`]), campaign);
+  offer(
+    "campaign",
+    campaigns.map(({ label, state }) => [label, `${label} · ${state}`]),
+    campaign,
+  );
   byId("name").hidden = campaigns.length > 1;
   const overview = await load("overview", { campaign });
-  if (overview.unavailable) throw new Error(overview.unavailable);
   if (wanted !== choice("campaign")) return;
   current = { campaign, overview };
   lastContact = Date.now() / 1000;

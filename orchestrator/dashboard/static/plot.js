@@ -21,7 +21,8 @@ const resizing = new ResizeObserver((entries) => {
   }
 });
 
-export const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+export const colour = (name) =>
+  getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
 /** Plotly reads tags, entities and %{...} in its texts. This makes them plain. */
 export const plain = (text) => String(text).replace(/[&<>%$]/g, (c) => `&#${c.charCodeAt(0)};`);
@@ -44,18 +45,23 @@ export function axis(title, options = {}) {
 /** The axis of an input or an output. */
 export function axisOf(quantity, options = {}) {
   const { log, integer, low, high } = quantity;
-  const ticks = log ? logTicks(low, high, 1.5) : integer && high - low < 8 ? { dtick: 1 } : {};
+  const ticks = log
+    ? logTicks(low, high, options.nticks)
+    : integer && high - low < 8
+      ? { dtick: 1 }
+      : {};
   return axis(shorten(label(quantity), 36), { ...ticks, ...options });
 }
 
-/** A logarithmic axis with plain numbers: at 1, 2 and 5 if it spans fewer decades than `room`. */
-export function logTicks(low, high, room = 2.5) {
+/** A logarithmic axis with plain numbers: about `most` of them, at 1, 2 and 5 if they fit. */
+export function logTicks(low, high, most = 8) {
   const decades = Math.log10(high / low);
-  const dtick = decades > room ? Math.ceil(decades / 6) : decades > 0.8 ? "D2" : undefined;
+  const dtick =
+    3 * decades > most ? Math.ceil(decades / (most - 1)) : decades > 0.8 ? "D2" : undefined;
   return { type: "log", minorloglabels: "complete", tickformat: "~g", dtick };
 }
 
-/** Draw in `node`. The zoom is kept for as long as `subject` stays the same. */
+/** Draw in `node`. A zoom lasts until a double click, or until `subject` changes. */
 export async function draw(node, subject, traces, layout) {
   await ready;
   await new Promise((resolve) => setTimeout(resolve)); // let the page answer between plots
@@ -64,18 +70,31 @@ export async function draw(node, subject, traces, layout) {
   Object.assign(node.dataset, { width: node.clientWidth, height: node.clientHeight });
   const font = { family: getComputedStyle(node).fontFamily, size: 11, color: colour("muted") };
   const common = {
-    uirevision: subject,
+    uirevision: `${subject} ${node.dataset.resets}`,
     font,
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     margin: { l: 8, r: 12, t: 12, b: 8 },
     showlegend: false,
-    legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", font: { size: 11 } },
+    legend: { orientation: "h", traceorder: "normal", x: 0, y: 1.02, yanchor: "bottom" },
     hovermode: "closest",
-    hoverlabel: { bgcolor: colour("card"), bordercolor: colour("edge"), font: { ...font, color: colour("ink") } },
+    hoverlabel: {
+      bgcolor: colour("card"),
+      bordercolor: colour("edge"),
+      font: { ...font, color: colour("ink") },
+    },
     dragmode: touch ? false : "zoom",
   };
-  await Plotly.react(node, traces, { ...common, ...layout }, { displayModeBar: false });
+  // Plotly writes a zoom into the layout that it is given, hence the copy.
+  await Plotly.react(node, traces, structuredClone({ ...common, ...layout }), {
+    displayModeBar: false,
+    doubleClick: false,
+  });
+  // Its own reset would go back to the first plot drawn here, which may be of other inputs.
+  listen(node, "plotly_doubleclick", () => {
+    node.dataset.resets = Date.now();
+    draw(node, subject, traces, layout);
+  });
   if (resized) await Plotly.Plots.resize(node);
   resizing.observe(node);
 }
@@ -96,8 +115,12 @@ export async function drawMultiples(container, plots, signal) {
 
 /** Call `open` with the run number that a clicked point carries as its customdata. */
 export function onRunClick(node, open) {
-  node.removeAllListeners?.("plotly_click");
-  node.on?.("plotly_click", ({ points: [point] }) => point.customdata && open(point.customdata));
+  listen(node, "plotly_click", ({ points: [point] }) => point.customdata && open(point.customdata));
+}
+
+function listen(node, event, listener) {
+  node.removeAllListeners?.(event);
+  node.on?.(event, listener);
 }
 
 /** A dashed line across a plot, at height `y`. */
@@ -109,7 +132,10 @@ export function rule(y, options = {}) {
 /** The least and the greatest of the numbers among `values`. */
 export function extent(values) {
   const numbers = values.filter(Number.isFinite);
-  return [numbers.reduce((a, b) => Math.min(a, b), Infinity), numbers.reduce((a, b) => Math.max(a, b), -Infinity)];
+  return [
+    numbers.reduce((a, b) => Math.min(a, b), Infinity),
+    numbers.reduce((a, b) => Math.max(a, b), -Infinity),
+  ];
 }
 
 export function padded([low, high]) {

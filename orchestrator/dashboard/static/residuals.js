@@ -18,8 +18,12 @@ export async function showResiduals(view) {
 
   const values = new Map(runs.number.map((run, k) => [run, runs.outputs[output.index][k]]));
   const actual = loo.runs.map((run) => values.get(run));
-  const predicted = actual.map((value, k) => (loo.residual[k] === null ? null : value - loo.residual[k]));
-  const standardised = loo.residual.map((residual, k) => (loo.sd[k] > 0 ? residual / loo.sd[k] : null));
+  const predicted = actual.map((value, k) =>
+    loo.residual[k] === null ? null : value - loo.residual[k],
+  );
+  const standardised = loo.residual.map((residual, k) =>
+    loo.sd[k] > 0 ? residual / loo.sd[k] : null,
+  );
   const judged = standardised.filter(Number.isFinite);
   const inside = judged.filter((z) => Math.abs(z) <= 1.96).length;
 
@@ -36,17 +40,34 @@ export async function showResiduals(view) {
   const reach = 1.1 * Math.max(3, extent(judged.map(Math.abs))[1]);
   const name = shorten(label(output), 28);
 
-  caption("loo", `${count(loo.runs.length, "run")}, each predicted from the others. Q² ${q2(figures?.q2)}.`);
-  await draw(byId("loo"), view.subject, [points(actual, predicted, "actual %{x:.5~g}, predicted %{y:.5~g}")], {
-    xaxis: axis(`Actual ${name}`, { range: [low, high] }),
-    yaxis: axis(`Predicted ${name}`, { range: [low, high] }),
-    shapes: [rule(0, { xref: "x", x0: low, x1: high, y0: low, y1: high, layer: "below" })],
-  });
-  caption("residuals", judged.length > 0 && `${percent(inside / judged.length)} lie between the lines. `, "About 95% should, if the uncertainty is honest.");
-  await draw(byId("residuals"), view.subject, [points(predicted, standardised, "%{y:.2f} standard deviations")], {
-    xaxis: axis(`Predicted ${name}`),
-    yaxis: axis("Residual / standard deviation", { range: [-reach, reach] }),
-    shapes: [rule(-1.96), rule(1.96)],
-  });
+  caption(
+    "loo",
+    `${count(loo.runs.length, "run")}, each predicted from the others. Q² ${q2(figures?.q2)}.`,
+  );
+  await draw(
+    byId("loo"),
+    view.subject,
+    [points(actual, predicted, "actual %{x:.5~g}, predicted %{y:.5~g}")],
+    {
+      xaxis: axis(`Actual ${name}`, { range: [low, high] }),
+      yaxis: axis(`Predicted ${name}`, { range: [low, high] }),
+      shapes: [rule(0, { xref: "x", x0: low, x1: high, y0: low, y1: high, layer: "below" })],
+    },
+  );
+  caption(
+    "residuals",
+    judged.length > 0 && `${percent(inside / judged.length)} lie between the lines. `,
+    "About 95% should, if the uncertainty is honest.",
+  );
+  await draw(
+    byId("residuals"),
+    view.subject,
+    [points(predicted, standardised, "%{y:.2f} standard deviations")],
+    {
+      xaxis: axis(`Predicted ${name}`),
+      yaxis: axis("Residual / standard deviation", { range: [-reach, reach] }),
+      shapes: [rule(-1.96), rule(1.96)],
+    },
+  );
   for (const id of ids) onRunClick(byId(id), (run) => openRun(view, run));
 }

@@ -13,7 +13,10 @@ export async function showRuns(view) {
   const all = runs.number.map((_, k) => k);
   const having = (status) => all.filter((k) => runs.status[k] === status);
   const filter = ["failed", "pending", "done"].find((status) => status === choice("show"));
-  const filters = ["failed", "pending", "done"].map((status) => [status, `${status} (${having(status).length})`]);
+  const filters = ["failed", "pending", "done"].map((status) => [
+    status,
+    `${status} (${having(status).length})`,
+  ]);
   offer("show", [["", `all (${all.length})`], ...filters], filter ?? "");
 
   const columns = columnsOf(view, runs);
@@ -24,16 +27,39 @@ export async function showRuns(view) {
 
   const heading = (column) => {
     const ariaSort = column === sorted ? (sign ? "descending" : "ascending") : null;
-    const onclick = () => choose({ sort: ariaSort === "ascending" ? `-${column.key}` : column.key });
-    return el(column.text ? "th.text" : "th", { ariaSort }, el("button", { onclick, title: column.title }, shorten(column.title, 28)));
+    const onclick = () =>
+      choose({ sort: ariaSort === "ascending" ? `-${column.key}` : column.key });
+    return el(
+      column.text ? "th.text" : "th",
+      { ariaSort },
+      el("button", { onclick, title: column.title }, shorten(column.title, 28)),
+    );
   };
-  const cell = (k) => ({ values, text, show = String }) => el(text ? "td.text" : "td", values[k] === null ? NONE : show(values[k], k));
-  const grid = table([columns.map(heading)], shown.map((k) => columns.map(cell(k))));
-  [...grid.tBodies[0].rows].forEach((row, place) => (row.onclick = () => openRun(view, runs.number[shown[place]])));
+  const cell =
+    (k) =>
+    ({ values, text, show = String }) =>
+      el(text ? "td.text" : "td", values[k] === null ? NONE : show(values[k], k));
+  const grid = table(
+    [columns.map(heading)],
+    shown.map((k) => columns.map(cell(k))),
+  );
+  [...grid.tBodies[0].rows].forEach(
+    (row, place) => (row.onclick = () => openRun(view, runs.number[shown[place]])),
+  );
   fill(byId("runs"), grid);
 
-  const more = el("button.link", { onclick: () => choose({ rows: shown.length + 5 * PAGE }) }, "Show more");
-  caption("runs", shown.length < order.length ? [`${shown.length} of ${order.length} runs. `, more, ". "] : `${count(order.length, "run")}. `, "Choose one to see its attempts and logs.");
+  const more = el(
+    "button.link",
+    { onclick: () => choose({ rows: shown.length + 5 * PAGE }) },
+    "Show more",
+  );
+  caption(
+    "runs",
+    shown.length < order.length
+      ? [`${shown.length} of ${order.length} runs. `, more, ". "]
+      : `${count(order.length, "run")}. `,
+    "Choose one to see its attempts and logs.",
+  );
 }
 
 /** By value, with what is missing last in either direction. */
@@ -49,19 +75,51 @@ function columnsOf({ overview }, runs) {
   const { attempts } = runs;
   const last = new Map(attempts.run.map((run, k) => [run, k]));
   const lastAttempts = runs.number.map((run) => last.get(run));
-  const seconds = lastAttempts.map((k) => (attempts.ended[k] ? attempts.ended[k] - attempts.started[k] : null));
-  const inFlight = (k) => overview.state === "running" && attempts.status[lastAttempts[k]] === "running";
+  const seconds = lastAttempts.map((k) =>
+    attempts.ended[k] ? attempts.ended[k] - attempts.started[k] : null,
+  );
+  const inFlight = (k) =>
+    overview.state === "running" && attempts.status[lastAttempts[k]] === "running";
   const quantity = (prefix, all) => (each, j) => {
     const [low, high] = extent(all[j]);
-    return { key: prefix + j, title: label(each), values: all[j], show: each.integer ? String : (value) => precise(value, each.log ? 0 : (high - low) / 10) };
+    return {
+      key: prefix + j,
+      title: label(each),
+      values: all[j],
+      show: each.integer ? String : (value) => precise(value, each.log ? 0 : (high - low) / 10),
+    };
   };
-  const status = (value, k) => [statusTag(value), runs.reason[k] && el("span.cause", shorten(runs.reason[k], 120))];
+  const status = (value, k) => [
+    statusTag(value),
+    runs.reason[k] && el("span.cause", shorten(runs.reason[k], 120)),
+  ];
   return [
-    { key: "run", title: "Run", values: runs.number, show: (run) => el("button.link", String(run)) },
-    { key: "status", title: "Status", text: true, values: runs.status.map((value, k) => (inFlight(k) ? "running" : value)), show: status },
+    {
+      key: "run",
+      title: "Run",
+      values: runs.number,
+      show: (run) => el("button.link", String(run)),
+    },
+    {
+      key: "status",
+      title: "Status",
+      text: true,
+      values: runs.status.map((value, k) => (inFlight(k) ? "running" : value)),
+      show: status,
+    },
     { key: "level", title: "Level", values: runs.level },
-    runs.origin.some((origin) => origin !== "design") && { key: "origin", title: "Origin", text: true, values: runs.origin },
-    overview.fidelities.length > 0 && { key: "fidelity", title: "Fidelity", text: true, values: runs.fidelity },
+    runs.origin.some((origin) => origin !== "design") && {
+      key: "origin",
+      title: "Origin",
+      text: true,
+      values: runs.origin,
+    },
+    overview.fidelities.length > 0 && {
+      key: "fidelity",
+      title: "Fidelity",
+      text: true,
+      values: runs.fidelity,
+    },
     attempts.run.length > 0 && { key: "time", title: "Time", values: seconds, show: duration },
     ...overview.outputs.map(quantity("y", runs.outputs)),
     ...overview.inputs.map(quantity("x", runs.inputs)),

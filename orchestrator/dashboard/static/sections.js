@@ -14,7 +14,9 @@ export async function ofLevel({ output, level, get }, ids, name) {
   if (!level) return hide(ids);
   awaiting(ids);
   const { failure } = (await get(`history/${output.index}`))[level - 1];
-  const content = failure ? { unavailable: `Level ${level} has no emulator: ${failure}` } : await get(name);
+  const content = failure
+    ? { unavailable: `Level ${level} has no emulator: ${failure}` }
+    : await get(name);
   return content.unavailable ? blank(ids, content.unavailable) : content;
 }
 
@@ -26,30 +28,57 @@ export async function showSurface(view) {
   const found = await ofLevel(view, ids, `surface/${level}/${output.index}/${ordered.join("/")}`);
   if (!found) return;
   const { x, y, mean, sd, fails } = found;
-  const cut = pair[0] < pair[1] ? found : { x: y, y: x, mean: transpose(mean), sd: transpose(sd), fails: transpose(fails) };
+  const cut =
+    pair[0] < pair[1]
+      ? found
+      : { x: y, y: x, mean: transpose(mean), sd: transpose(sd), fails: transpose(fails) };
 
   const others = overview.inputs.map((_, j) => j).filter((j) => !pair.includes(j));
   const gaps = mean.flat().includes(null);
-  const remarks = [gaps && " Blank: ruled out by the constraints.", fails && " Crosses: runs are likely to fail."];
+  const remarks = [
+    gaps && " Blank: ruled out by the constraints.",
+    fails && " Crosses: runs are likely to fail.",
+  ];
   caption("surface", held(overview, found.anchor, others), remarks);
   caption("uncertainty", "One standard deviation of the prediction, on the same cut.");
   const [across, up] = pair.map((j) => overview.inputs[j]);
   const show = (id, z, colorscale, title, options) => {
-    const field = { x: cut.x, y: cut.y, z, colorscale, colorbar: colourBar(title), hoverongaps: false, ...options };
+    const field = {
+      x: cut.x,
+      y: cut.y,
+      z,
+      colorscale,
+      colorbar: colourBar(id, title),
+      hoverongaps: false,
+      ...options,
+    };
     const smooth = !gaps && !across.integer && !up.integer;
-    const style = smooth ? { type: "contour", ncontours: 20, contours: { showlines: false } } : { type: "heatmap" };
+    const style = smooth
+      ? { type: "contour", ncontours: 20, contours: { showlines: false } }
+      : { type: "heatmap" };
     const hovertemplate = "%{z:.4~g} at %{x:.4~g}, %{y:.4~g}<extra></extra>";
     const traces = [{ ...field, ...style, hovertemplate }, ...(fails ? [crosses(cut)] : [])];
-    return draw(byId(id), `${view.subject}/${pair}`, traces, { xaxis: wholeAxis(across), yaxis: wholeAxis(up), margin: margins() });
+    return draw(byId(id), `${view.subject}/${pair}`, traces, {
+      xaxis: wholeAxis(across),
+      yaxis: wholeAxis(up),
+      margin: margins(),
+    });
   };
   await show("surface", cut.mean, "Viridis", shorten(label(output), 40));
-  await show("uncertainty", cut.sd, ramp("doubt"), label({ name: "Standard deviation", unit: output.unit }));
+  await show(
+    "uncertainty",
+    cut.sd,
+    ramp("doubt"),
+    label({ name: "standard deviation", unit: output.unit }),
+  );
 }
 
 /** A cross at every other point of a surface where runs are likely to fail. */
 function crosses({ x, y, fails }) {
   const sparse = (k, all) => k % 2 === 0 || all.length < 16;
-  const points = fails.flatMap((row, i) => row.flatMap((fail, k) => (fail && sparse(i, y) && sparse(k, x) ? [[x[k], y[i]]] : [])));
+  const points = fails.flatMap((row, i) =>
+    row.flatMap((fail, k) => (fail && sparse(i, y) && sparse(k, x) ? [[x[k], y[i]]] : [])),
+  );
   return marks(...[0, 1].map((side) => points.map((point) => point[side])), "x", "red");
 }
 
@@ -65,23 +94,39 @@ export async function showSlices(view) {
   const found = await ofLevel(view, ["slices"], `slices/${level}/${output.index}`);
   if (!found) return;
   const shown = output.ranking.slice(0, MOST_MULTIPLES).sort((a, b) => a - b);
-  const bounds = ({ mean, sd }, sign) => mean.map((value, k) => (value === null ? null : value + sign * 1.96 * sd[k]));
-  const range = padded(extent(shown.flatMap((j) => [-1, 1].flatMap((sign) => bounds(found.slices[j], sign)))));
+  const bounds = ({ mean, sd }, sign) =>
+    mean.map((value, k) => (value === null ? null : value + sign * 1.96 * sd[k]));
+  const range = padded(
+    extent(shown.flatMap((j) => [-1, 1].flatMap((sign) => bounds(found.slices[j], sign)))),
+  );
   const plots = shown.map((j, k) => {
     const slice = found.slices[j];
     const { x, mean, fails } = slice;
     const input = overview.inputs[j];
     const traces = [band(x, bounds(slice, -1), bounds(slice, 1)), curve(input, x, mean)];
-    if (fails) traces.push(marks(x.filter((_, i) => fails[i]), mean.filter((_, i) => fails[i]), "x", "red"));
+    if (fails)
+      traces.push(
+        marks(
+          x.filter((_, i) => fails[i]),
+          mean.filter((_, i) => fails[i]),
+          "x",
+          "red",
+        ),
+      );
     if (shown.length > 1) traces.push(marks([found.anchor[j]], [found.centre], "circle", "ink"));
-    return { subject: `${view.subject}/${j}`, traces, layout: smallLayout(input, k === 0 && output, range) };
+    return {
+      subject: `${view.subject}/${j}`,
+      traces,
+      layout: smallLayout(input, k === 0 && output, range),
+    };
   });
   caption(
     "slices",
     "The prediction and its 95% band",
     shown.length > 1 ? ", with the other inputs held at their dots." : ".",
     found.slices.some(({ fails }) => fails) && " Crosses: runs are likely to fail.",
-    shown.length < overview.inputs.length && ` The ${shown.length} inputs with the shortest lengths are shown.`,
+    shown.length < overview.inputs.length &&
+      ` The ${shown.length} inputs with the shortest lengths are shown.`,
   );
   await drawMultiples(byId("slices"), plots, view.signal);
 }
@@ -90,12 +135,30 @@ export async function showSlices(view) {
 function band(x, low, high) {
   const stretches = [[]];
   x.forEach((_, k) => (low[k] === null ? stretches.push([]) : stretches.at(-1).push(k)));
-  const around = (out, back) => stretches.flatMap((ks) => [...ks.map((k) => out[k]), ...ks.toReversed().map((k) => back[k]), null]);
-  return { x: around(x, x), y: around(low, high), mode: "none", fill: "toself", fillcolor: colour("band"), hoverinfo: "skip" };
+  const around = (out, back) =>
+    stretches.flatMap((ks) => [
+      ...ks.map((k) => out[k]),
+      ...ks.toReversed().map((k) => back[k]),
+      null,
+    ]);
+  return {
+    x: around(x, x),
+    y: around(low, high),
+    mode: "none",
+    fill: "toself",
+    fillcolor: colour("band"),
+    hoverinfo: "skip",
+  };
 }
 
 function marks(x, y, symbol, tint) {
-  return { x, y, mode: "markers", marker: { symbol, size: 6, color: colour(tint) }, hoverinfo: "skip" };
+  return {
+    x,
+    y,
+    mode: "markers",
+    marker: { symbol, size: 6, color: colour(tint) },
+    hoverinfo: "skip",
+  };
 }
 
 export function curve(input, x, y) {
@@ -112,5 +175,5 @@ export function curve(input, x, y) {
 /** Small plots share a range. The first, which is given the `output`, names it. */
 export function smallLayout(input, output, range) {
   const yaxis = axisOf(output || { name: "" }, { range: [...range], nticks: 5 });
-  return { xaxis: axisOf(input, { nticks: 5, tickangle: 0, showgrid: false }), yaxis };
+  return { xaxis: axisOf(input, { nticks: 4, tickangle: 0, showgrid: false }), yaxis };
 }

@@ -13,9 +13,14 @@ export async function showSensitivity(view) {
   screening(overview, await get("screening"));
   awaiting(COMPUTED);
   const analysis = await get(`analysis/${output.level}/${output.index}`);
-  fill(byId("caveats"), (analysis.notes ?? []).map((note) => el("p.notice.warn", note)));
+  fill(
+    byId("caveats"),
+    (analysis.notes ?? []).map((note) => el("p.notice.warn", note)),
+  );
   if (analysis.unavailable) return blank(COMPUTED, analysis.unavailable);
-  const order = overview.inputs.map((_, j) => j).sort((a, b) => analysis.sobol[b].total - analysis.sobol[a].total);
+  const order = overview.inputs
+    .map((_, j) => j)
+    .sort((a, b) => analysis.sobol[b].total - analysis.sobol[a].total);
   extremes(view, analysis);
   await indices(view, analysis, order.slice(0, MOST_BARS));
   await spread(view, analysis);
@@ -26,12 +31,26 @@ function screening({ inputs }, stories) {
   const rows = inputs.map(({ name }, j) => {
     const active = stories[j].at(-1)?.active ?? true;
     const events = stories[j].map(({ level, changed, active, reason }) =>
-      el("p", changed && el("strong", `${active ? "Taken back" : "Dropped"} at level ${level}: `), reason.replace(/^(kept|dropped|taken back): /, "")),
+      el(
+        "p",
+        changed && el("strong", `${active ? "Taken back" : "Dropped"} at level ${level}: `),
+        reason.replace(/^(kept|dropped|taken back): /, ""),
+      ),
     );
-    return [el("td.text", shorten(name, 30)), el("td.text", el(`span.tag.${active ? "good" : ""}`, active ? "active" : "dropped")), el("td.prose", events)];
+    return [
+      el("td.text", shorten(name, 30)),
+      el("td.text", el(`span.tag.${active ? "good" : ""}`, active ? "active" : "dropped")),
+      el("td.prose", events),
+    ];
   });
-  fill(byId("screening"), table([["Input", "Now", "Why"].map((text) => el("th.text", text))], rows));
-  caption("screening", "A dropped input no longer steers the design. It still varies, so it can be taken back.");
+  fill(
+    byId("screening"),
+    table([["Input", "Now", "Why"].map((text) => el("th.text", text))], rows),
+  );
+  caption(
+    "screening",
+    "A dropped input no longer steers the design. It still varies, so it can be taken back.",
+  );
 }
 
 async function indices({ overview, subject }, { sobol, level }, order) {
@@ -61,24 +80,50 @@ async function indices({ overview, subject }, { sobol, level }, order) {
   caption(
     "sobol",
     `From level ${level}. The 95% intervals include the emulator's own error.`,
-    rest.length > 0 && ` The other ${rest.length} inputs have total indices of ${extent(rest)[1].toFixed(3)} or less.`,
+    rest.length > 0 &&
+      ` The other ${rest.length} inputs have total indices of ${extent(rest)[1].toFixed(3)} or less.`,
   );
   byId("sobol").style.height = `${Math.max(110 + 28 * order.length, 220)}px`;
-  await draw(byId("sobol"), subject, [bars("first", "Alone (first order)", "blue"), bars("total", "With interactions (total)", "orange")], {
-    xaxis: axis("Share of the output's variance", { rangemode: "nonnegative", tickformat: ".0%" }),
-    yaxis: axis("", { tickvals: order.map((_, k) => k), ticktext: names, range: [order.length - 0.5, -0.5], showgrid: false, fixedrange: true, ticklabelstandoff: 6 }),
-    bargap: 0.3,
-    showlegend: true,
-  });
+  await draw(
+    byId("sobol"),
+    subject,
+    [
+      bars("first", "Alone (first order)", "blue"),
+      bars("total", "With interactions (total)", "orange"),
+    ],
+    {
+      xaxis: axis("Share of the output's variance", {
+        rangemode: "nonnegative",
+        tickformat: ".0%",
+      }),
+      yaxis: axis("", {
+        tickvals: order.map((_, k) => k),
+        ticktext: names,
+        range: [order.length - 0.5, -0.5],
+        showgrid: false,
+        fixedrange: true,
+        ticklabelstandoff: 6,
+      }),
+      bargap: 0.3,
+      showlegend: true,
+    },
+  );
 }
 
 async function effects({ overview, output, subject, signal }, analysis, order) {
   const range = padded(extent(order.flatMap((j) => analysis.main_effects[j].mean)));
   const plots = order.map((j, k) => {
     const [input, { x, mean }] = [overview.inputs[j], analysis.main_effects[j]];
-    return { subject: `${subject}/${j}`, traces: [curve(input, x, mean)], layout: smallLayout(input, k === 0 && output, range) };
+    return {
+      subject: `${subject}/${j}`,
+      traces: [curve(input, x, mean)],
+      layout: smallLayout(input, k === 0 && output, range),
+    };
   });
-  caption("effects", "The output's mean when one input is held and the others vary, in order of importance.");
+  caption(
+    "effects",
+    "The output's mean when one input is held and the others vary, in order of importance.",
+  );
   await drawMultiples(byId("effects"), plots, signal);
 }
 
@@ -93,12 +138,23 @@ async function spread({ overview, output, subject }, analysis) {
     y0: 0,
     y1: 1,
     line: { color: colour("ink"), width: 1, dash: "dot" },
-    label: { text: key.toUpperCase(), textposition: "end", textangle: 0, yanchor: "bottom", font: { size: 11 } },
+    label: {
+      text: key.toUpperCase(),
+      textposition: "end",
+      textangle: 0,
+      yanchor: "bottom",
+      font: { size: 11 },
+    },
   }));
   const given = overview.inputs.some(({ distribution }) => distribution);
-  const figures = `Mean ${amount(analysis.mean)}, standard deviation ${number(analysis.sd)}; ` +
+  const figures =
+    `Mean ${amount(analysis.mean)}, standard deviation ${number(analysis.sd)}; ` +
     `P10 ${amount(analysis.p10)}, P50 ${amount(analysis.p50)}, P90 ${withUnit(amount(analysis.p90), output)}. `;
-  caption("spread", el("strong", figures), `Inputs ${given ? "follow their distributions" : "are uniform on their own scales"}; P10 is the low end.`);
+  caption(
+    "spread",
+    el("strong", figures),
+    `Inputs ${given ? "follow their distributions" : "are uniform on their own scales"}; P10 is the low end.`,
+  );
   const bars = {
     type: "bar",
     x: shares.map((_, k) => (edges[k] + edges[k + 1]) / 2),
@@ -117,7 +173,11 @@ async function spread({ overview, output, subject }, analysis) {
 
 function extremes({ overview, output }, { minimum, maximum, sd }) {
   const ends = [minimum, maximum];
-  const value = (end) => [el("strong", precise(end.value, sd)), ` ± ${number(1.96 * end.sd, 2)}`, end.fails && el("span.tag.bad", "runs fail here")];
+  const value = (end) => [
+    el("strong", precise(end.value, sd)),
+    ` ± ${number(1.96 * end.sd, 2)}`,
+    end.fails && el("span.tag.bad", "runs fail here"),
+  ];
   const rows = [
     [el("td.text", el("strong", shorten(label(output), 36))), ...ends.map(value)],
     ...overview.inputs.map((input, j) => [
@@ -126,5 +186,8 @@ function extremes({ overview, output }, { minimum, maximum, sd }) {
     ]),
   ];
   fill(byId("extremes"), table([[el("th"), "Lowest", "Highest"]], rows));
-  caption("extremes", "Predictions with their 95% bands, anywhere within the ranges. Confirm one with a run before relying on it.");
+  caption(
+    "extremes",
+    "Predictions with their 95% bands, anywhere within the ranges. Confirm one with a run before relying on it.",
+  );
 }

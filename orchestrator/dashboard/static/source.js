@@ -5,20 +5,25 @@ const embedded = (name) => document.getElementById(`document:${name}`);
 export const live = !embedded("overview");
 
 const LEFT_OUT = "Left out of this report to keep it small. The live dashboard shows it.";
-const kept = new Map(); // the last document of each kind, with its address
+const COSTLY = ["surface", "slices", "analysis"]; // each has one reader, who may call it off
+const kept = new Map(); // the last request of each kind, which several views may share
 
 /** A document, or { unavailable: why }. One asked for again at the same `version` is not fetched. */
 export async function load(name, { campaign, version, signal } = {}) {
   const kind = name.split("/")[0];
   const address = JSON.stringify([campaign, name, version]);
-  if (version && kept.get(kind)?.address === address) return kept.get(kind).content;
-  const content = live ? await request(name, campaign, signal) : unpack(name);
+  const costly = COSTLY.includes(kind);
+  if (!version || costly || kept.get(kind)?.address !== address) {
+    const answer = live ? request(name, campaign, costly ? signal : null) : unpack(name);
+    kept.set(kind, { address, answer });
+    answer.catch(() => kept.delete(kind));
+  }
+  const content = await kept.get(kind).answer;
   signal?.throwIfAborted();
-  kept.set(kind, { address, content });
   return content;
 }
 
-function unpack(name) {
+async function unpack(name) {
   return embedded(name) ? JSON.parse(embedded(name).textContent) : { unavailable: LEFT_OUT };
 }
 
@@ -29,6 +34,7 @@ async function request(name, campaign, signal) {
     throw new Error("The dashboard's server does not answer.");
   });
   if (response.ok) return response.json();
-  if (response.status === 500) return { unavailable: "This could not be computed. The dashboard's terminal says why." };
-  throw new Error(await response.text());
+  throw new Error(
+    response.status === 500 ? "The server failed. Its terminal says why." : await response.text(),
+  );
 }

@@ -3,7 +3,18 @@
 import { choose } from "./choices.js";
 import { openRun } from "./detail.js";
 import { byId, el, fill, table } from "./dom.js";
-import { NONE, capital, count, duration, moment, number, percent, q2, shorten, withUnit } from "./format.js";
+import {
+  NONE,
+  capital,
+  count,
+  duration,
+  moment,
+  number,
+  percent,
+  q2,
+  shorten,
+  withUnit,
+} from "./format.js";
 import { live } from "./source.js";
 
 const STATES = {
@@ -32,7 +43,12 @@ export function showSummary(view) {
   const [answer, ...reasons] = advice(output, overview);
   fill(byId("progress"), el("h2", "Campaign"), progress(overview));
   fill(byId("accuracy"), el("h2", `Estimated error${of}`), accuracy(output));
-  fill(byId("outlook"), el("h2", "Would more runs help?"), headline(answer), reasons.map((text) => text && line(text)));
+  fill(
+    byId("outlook"),
+    el("h2", "Would more runs help?"),
+    headline(answer),
+    reasons.map((text) => text && line(text)),
+  );
   fill(byId("failures"), el("h2", "Failures"), failures(view));
   fill(byId("notices"), notices(overview, output));
   byId("outputs").hidden = overview.outputs.length < 2 || !overview.levels;
@@ -47,8 +63,15 @@ function progress(overview) {
   const checks = overview.validation_runs;
   const active = state === "running" ? running : 0;
   const waiting = runs.pending + checks.pending - active;
-  const shares = ["runs", "cost", "time"].map((key) => (budget[key] ? spent[key] / budget[key] : 0));
-  const tally = [`${runs.done} done`, active && `${active} running`, `${runs.failed} failed`, waiting > 0 && `${waiting} pending`];
+  const shares = ["runs", "cost", "time"].map((key) =>
+    budget[key] ? spent[key] / budget[key] : 0,
+  );
+  const tally = [
+    `${runs.done} done`,
+    active && `${active} running`,
+    `${runs.failed} failed`,
+    waiting > 0 && `${waiting} pending`,
+  ];
   const extras = [
     budget.runs && `Budget ${count(budget.runs, "run")}`,
     budget.cost && `Cost ${number(spent.cost ?? 0)} of ${number(budget.cost)}`,
@@ -73,15 +96,22 @@ function prospect({ state, stop_reason, expected_finish, heartbeat, spent }) {
       return command(" to start it.");
     case "running": {
       if (!expected_finish) return "The finish can be estimated once a run has ended.";
-      const left = live ? `, in about ${duration(Math.max(expected_finish - Date.now() / 1000, 1))}` : "";
-      return `Expected to finish at ${moment(expected_finish, !live)}${left}.`;
+      const left = live
+        ? `, in about ${duration(Math.max(expected_finish - Date.now() / 1000, 1))}`
+        : "";
+      return `Expected finish: ${moment(expected_finish, !live)}${left}.`;
     }
     case "finished":
       return `${ENDINGS[stop_reason] ?? "It ended"}${spent.time ? `, after ${duration(spent.time)}` : ""}.`;
     case "waiting":
-      return `No driver is at work. Last active at ${moment(heartbeat)}.`;
+      return `No driver is at work. Last active: ${moment(heartbeat)}.`;
+    case "halted":
+      return `Last active: ${moment(heartbeat)}. The cause is below.`;
     default:
-      return [`${ENDINGS[stop_reason] ?? "Last active"} at ${moment(heartbeat)}. `, command(" to resume.")];
+      return [
+        `${ENDINGS[stop_reason] ?? "Its driver is gone"}. Last active: ${moment(heartbeat)}. `,
+        command(" to resume."),
+      ];
   }
 }
 
@@ -94,38 +124,57 @@ function accuracy(output) {
     headline([number(fit.estimated_rmse), " ", el("small", output.unit)]),
     line(el("strong", goal), " ", verdict && el(`span.tag.${tone}`, verdict)),
     line(`Root mean square, at level ${level} with ${count(runs, "run")}.`),
-    fit.validation && line(`Validation: ${withUnit(number(fit.validation.rmse), output)}, Q² ${q2(fit.validation.q2)}`),
-    fit.loo && line(`Leave-one-out: ${withUnit(number(fit.loo.rmse), output)}, Q² ${q2(fit.loo.q2)}`),
+    fit.validation &&
+      line(
+        `Validation: ${withUnit(number(fit.validation.rmse), output)}, Q² ${q2(fit.validation.q2)}`,
+      ),
+    fit.loo &&
+      line(`Leave-one-out: ${withUnit(number(fit.loo.rmse), output)}, Q² ${q2(fit.loo.q2)}`),
   ];
 }
 
 function againstTarget({ fit, target, outlook }) {
   if (!target || !fit || fit.estimated_rmse === null) return [];
-  if (outlook.verdict === "met") return fit.warning ? ["met, but see the warning", "warn"] : ["met", "good"];
+  if (outlook.verdict === "met")
+    return fit.warning ? ["met, but see the warning", "warn"] : ["met", "good"];
   if (fit.estimated_rmse <= target) return ["not met on validation", "warn"];
-  const ratio = fit.estimated_rmse / target;
-  return [ratio < 1.1 ? "nearly met" : `missed by ${number(ratio, 2)}×`, "warn"];
+  return ["not met", "warn"];
 }
 
 /** An answer, and the reasons for it. */
 function advice(output, overview) {
   const { verdict, doubling, more_runs: more } = output.outlook;
   if (overview.stop_reason === "exhausted") return ["No", `${ENDINGS.exhausted}.`];
-  const gain = doubling && `Twice the runs should cut the error by ${span(doubling.map(percent).reverse())}.`;
+  const gain =
+    doubling && `Twice the runs should cut the error by ${span(doubling.map(percent).reverse())}.`;
   switch (verdict) {
     case "met":
-      return output.fit.warning ? ["Perhaps", "The target is met, but the fit has a warning."] : ["No need", "The target is met."];
+      return output.fit.warning
+        ? ["Perhaps", "The target is met, but the fit has a warning."]
+        : ["No need", "The target is met."];
     case "early":
-      return ["Too early to say", "A forecast needs three levels, and a design that has grown by a third."];
+      return [
+        "Too early to say",
+        "A forecast needs three levels, and a design that has grown by a third.",
+      ];
     case "flat":
-      return ["Not clearly", "The error has not fallen steadily over the later levels. The output may be noisy, or too rough for so few runs."];
+      return [
+        "Not clearly",
+        "The error has not fallen steadily over the later levels. The output may be noisy, or too rough for so few runs.",
+      ];
     case "falling":
       return ["Yes", gain];
     case "far":
-      return ["Yes, but slowly", el("strong", "The target is over five times the runs away."), gain];
+      return [
+        "Yes, but slowly",
+        el("strong", "The target is over five times the runs away."),
+        gain,
+      ];
     default: {
       const [few, many] = more.map((runs) => runs && number(runs, 2));
-      const needed = many ? `About ${span([few, many])} more runs` : `At least ${few} more runs, perhaps many more,`;
+      const needed = many
+        ? `About ${span([few, many])} more runs`
+        : `At least ${few} more runs, perhaps many more,`;
       return ["Yes", el("strong", `${needed} to reach the target.`), gain];
     }
   }
@@ -136,12 +185,23 @@ const span = ([low, high]) => (low === high ? low : `${low} to ${high}`);
 function failures(view) {
   const { runs, validation_runs: checks, failures: kinds, failing_region: region } = view.overview;
   const failed = runs.failed + checks.failed;
-  if (!failed) return [headline("None", "quiet"), line(runs.done ? "Every run that has ended gave a result." : "No run has ended yet.")];
+  if (!failed)
+    return [
+      headline("None", "quiet"),
+      line(runs.done ? "Every run that has ended gave a result." : "No run has ended yet."),
+    ];
   const others = failed - kinds.reduce((sum, kind) => sum + kind.count, 0);
   const link = ({ count: times, run, reason }) =>
-    el("button.link", { title: `Open run ${run}`, onclick: () => openRun(view, run) }, el("span.clamped", `${times} × ${shorten(reason ?? "no reason given", 300)}`));
+    el(
+      "button.link",
+      { title: `Open run ${run}`, onclick: () => openRun(view, run) },
+      el("span.clamped", `${times} × ${shorten(reason ?? "no reason given", 300)}`),
+    );
   return [
-    headline([String(failed), " ", el("small", `of ${count(failed + runs.done + checks.done, "run")}`)], "bad"),
+    headline(
+      [String(failed), " ", el("small", `of ${count(failed + runs.done + checks.done, "run")}`)],
+      "bad",
+    ),
     kinds.map(link),
     others > 0 && line(`${others} for other reasons`),
     checks.failed > 0 && line(`${checks.failed} of them among the validation runs`),
@@ -154,9 +214,17 @@ function notices({ message, state, levels }, { name, fit, failure, level }) {
   const ratio = fit?.validation && fit.validation.rmse / fit.estimated_rmse;
   return [
     message && notice(state === "halted" ? "bad" : "warn", message),
-    failure && notice("bad", `Level ${levels} has no emulator of ${name}: ${failure}${level ? `\nLevel ${level} is shown instead.` : ""}`),
+    failure &&
+      notice(
+        "bad",
+        `Level ${levels} has no emulator of ${name}: ${failure}${level ? `\nLevel ${level} is shown instead.` : ""}`,
+      ),
     fit?.warning && notice("warn", capital(fit.warning)),
-    ratio > 2 && notice("warn", `The validation runs show ${number(ratio, 2)} times the estimated error. Trust the larger figure.`),
+    ratio > 2 &&
+      notice(
+        "warn",
+        `The validation runs show ${number(ratio, 2)} times the estimated error. Trust the larger figure.`,
+      ),
   ];
 }
 
@@ -166,9 +234,17 @@ function outputs(overview, chosen) {
     const [verdict, tone] = againstTarget(output);
     const trouble = failure ? "last fit failed" : fit?.warning && "warning";
     const amount = (value) => (typeof value === "number" ? withUnit(number(value), output) : NONE);
-    const pick = { onclick: () => choose({ output: index }), ariaPressed: String(index === chosen.index) };
+    const pick = {
+      onclick: () => choose({ output: index }),
+      ariaPressed: String(index === chosen.index),
+    };
     return [
-      el("td.text", el("button.link", pick, shorten(name, 40)), " ", trouble && el("span.tag.warn", trouble)),
+      el(
+        "td.text",
+        el("button.link", pick, shorten(name, 40)),
+        " ",
+        trouble && el("span.tag.warn", trouble),
+      ),
       amount(fit?.estimated_rmse),
       amount(fit?.validation?.rmse),
       q2((fit?.validation ?? fit?.loo)?.q2),
@@ -177,7 +253,15 @@ function outputs(overview, chosen) {
       el("td.text", advice(output, overview)[0]),
     ];
   });
-  const headings = [el("th.text", "Output"), "Estimated error", "Validation error", "Q²", "Target", "", el("th.text", "Would more runs help?")];
+  const headings = [
+    el("th.text", "Output"),
+    "Estimated error",
+    "Validation error",
+    "Q²",
+    "Target",
+    "",
+    el("th.text", "Would more runs help?"),
+  ];
   return table([headings], rows);
 }
 
@@ -185,11 +269,12 @@ function outputs(overview, chosen) {
 function plan({ inputs, constraints }) {
   const rows = inputs.map(({ name, low, high, unit, log, integer }) => [
     el("td.text", name),
-    number(low, 6),
-    number(high, 6),
-    el("td.text", unit),
+    el("td.text", withUnit(`${number(low, 12)} to ${number(high, 12)}`, { unit })),
     el("td.text", [log ? "logarithmic" : "linear", integer && ", whole numbers"]),
   ]);
-  const headings = [el("th.text", "Input"), "From", "To", el("th.text", "Unit"), el("th.text", "Scale")];
-  return [table([headings], rows), constraints.map((text) => el("p", "Subject to ", el("code", text)))];
+  const headings = ["Input", "Range", "Scale"].map((text) => el("th.text", text));
+  return [
+    table([headings], rows),
+    constraints.map((text) => el("p", "Subject to ", el("code", text))),
+  ];
 }
