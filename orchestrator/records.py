@@ -5,10 +5,11 @@ number that is unknown or not finite is None.
 """
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 Origin = Literal["design", "validation", "imported"]
 Status = Literal["pending", "done", "failed"]
+FidelityUse = Literal["used", "on trial", "useless"]
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class Summary(TypedDict):
     grid: dict[str, int]  # cells along each input
     failing_region: str | None  # where runs fail, in words
     outputs: dict[str, OutputSummary]
+    fidelities: NotRequired[dict[str, FidelityUse]]  # the cheaper ones, if there are any
 
 
 class Cell(TypedDict):

@@ -1,6 +1,6 @@
 """Steps 4 to 6c of Algorithm 2: from the runs to a level's emulators, grid and errors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,8 +32,13 @@ class _Fit:
 
 
 def fit_level(
-    space: Domain, strategy: Strategy, runs: Sequence[Run], previous: Level | None
+    space: Domain,
+    strategy: Strategy,
+    runs: Sequence[Run],
+    previous: Level | None,
+    fit: Callable[[str, Surrogate | None], Surrogate] | None = None,
 ) -> Level:
+    """`fit`, if given, makes an output's surrogate from its name and its earlier one."""
     ordered = sorted(runs, key=lambda run: run.number)
     done = [run for run in ordered if run.status == "done"]
     training = [run for run in done if run.origin != "validation"]
@@ -51,7 +56,8 @@ def fit_level(
     for name in strategy.targets:
         try:
             before = earlier.surrogate(name) if earlier and earlier.has(name) else None
-            surrogate = Surrogate.fit(strategy, U, _responses(training, name), before, dropped)
+            y = _responses(training, name)
+            surrogate = fit(name, before) if fit else Surrogate.fit(strategy, U, y, before, dropped)
             fits[name] = _assess(space, surrogate, name, training, validation, domain)
             outputs[name] = fits[name].summary
         except Exception as error:  # whatever it was, the other outputs and the runs must go on
@@ -111,7 +117,7 @@ def _assess(
         "estimated_rmse": estimate,
         "loo": loo,
         "validation": assessment.errors(actual - predicted, actual) if validation else None,
-        "model": model.describe(),
+        "model": surrogate.describe(),
         "lengths": dict(
             zip(space.names, np.minimum(model.lengths_, _LONGEST).tolist(), strict=True)
         ),
@@ -135,7 +141,9 @@ def _assess(
     elif summary["warning"]:
         objections = dict.fromkeys(range(len(space.names)), "the emulator is too poor to judge by")
     else:
-        objections = screening.objections(surrogate)
+        objections = {}
+        for part in surrogate.parts():
+            objections |= screening.objections(part)
     return _Fit(summary, points, surrogate.to_dict(), objections)
 
 

@@ -16,6 +16,7 @@ from orchestrator.design.sampling import fill, fresh, named_sites, unit_sites, v
 from orchestrator.design.search import Search
 from orchestrator.design.state import State
 from orchestrator.design.strategy import Domain, Strategy, Verdict
+from orchestrator.design.surrogate import Surrogate
 from orchestrator.records import Level, Run, Site, Summary
 
 _USUAL_TOLERANCE = 0.05  # of its spread, to weigh an output without a target against one with
@@ -60,21 +61,11 @@ class Loop:
         if size <= 0:
             return []
         taken = unit_sites(self.space, runs)
-        rng = self.strategy.random(level.number if level else 0, len(own))
         if level is None:
+            rng = self.strategy.random(0, len(own))
             return named_sites(self.space, fill(self.space, size, taken, rng))
 
-        state, summary = State(level.state), level.summary
-        sites = unit_sites(self.space, own)
-        search = Search(
-            space=self.space,
-            grid=Grid(tuple(summary["grid"][name] for name in self.space.names)),
-            active=np.isin(self.space.names, summary["active_inputs"]),
-            region=state.region,
-            taken=taken,
-            unseen=sites[fresh(sites, state.sites)],
-            rng=rng,
-        )
+        state, summary, search = State(level.state), level.summary, self.search(runs, level)
         tolerances = self._tolerances(state, summary)
         U = taken[:0]
         with one_thread():
@@ -87,11 +78,9 @@ class Loop:
                     search, bad, lambda name: state.surrogate(name).model, state.sites, size
                 )
             elif tolerances:
-                weights = _weights(summary, tolerances)
-                steering = [(state.surrogate(name), weight) for name, weight in weights.items()]
-                U = ranked_sites(search, steering, size)
+                U = ranked_sites(search, self.steering(state, summary), size)
         U = search.scatter(U)
-        rest = fill(self.space, size - len(U), np.vstack([taken, U]), rng, search.safe)
+        rest = fill(self.space, size - len(U), np.vstack([taken, U]), search.rng, search.safe)
         return named_sites(self.space, np.vstack([U, rest]))
 
     def verdict(self, runs: Sequence[Run], levels: Sequence[Summary]) -> Verdict | None:
@@ -104,6 +93,25 @@ class Loop:
         if self.space.size and vacancies(self.space, unit_sites(self.space, runs)) <= 0:
             return "exhausted"
         return None
+
+    def search(self, runs: Sequence[Run], level: Level) -> Search:
+        """Where the sites that follow `level` may go."""
+        state, summary = State(level.state), level.summary
+        own = unit_sites(self.space, (run for run in runs if run.origin != "validation"))
+        return Search(
+            space=self.space,
+            grid=Grid(tuple(summary["grid"][name] for name in self.space.names)),
+            active=np.isin(self.space.names, summary["active_inputs"]),
+            region=state.region,
+            taken=unit_sites(self.space, runs),
+            unseen=own[fresh(own, state.sites)],
+            rng=self.strategy.random(level.number, len(own)),
+        )
+
+    def steering(self, state: State, summary: Summary) -> list[tuple[Surrogate, float]]:
+        """The emulators that choose those sites, each with the worth of its squared error."""
+        weights = _weights(summary, self._tolerances(state, summary))
+        return [(state.surrogate(name), weight) for name, weight in weights.items()]
 
     @property
     def _budget(self) -> int:

@@ -45,13 +45,13 @@ def ranked_sites(
 ) -> np.ndarray:
     """Up to `count` sites, taken one by one for the weighted error that they remove."""
     reference = working_points(search.space, search.region, _REFERENCE, search.rng)
-    proposals = _proposals(search, max(_PROPOSALS, 2 * count))
+    new = proposals(search, max(_PROPOSALS, 2 * count))
     unseen = search.unseen[-1000:]
-    candidates = np.vstack([unseen, proposals])
+    candidates = np.vstack([unseen, new])
     outlooks = [(Outlook(model, candidates, reference), weight) for model, weight in steering]
     chance = 1 - risk(search.region, candidates)
     chosen = list(range(len(unseen)))
-    for step in range(len(unseen) + min(count, len(proposals))):
+    for step in range(len(unseen) + min(count, len(new))):
         if step >= len(unseen):
             gains = chance * sum(weight * outlook.gains() for outlook, weight in outlooks)
             gains[chosen] = -np.inf
@@ -61,7 +61,7 @@ def ranked_sites(
     return candidates[chosen[len(unseen) :]]
 
 
-def _proposals(search: Search, count: int) -> np.ndarray:
+def proposals(search: Search, count: int) -> np.ndarray:
     cells = np.resize(search.grid.sample(count, search.rng), (count, len(search.active)))
     U = search.grid.point(cells, search.rng.random(cells.shape))
     outward = (1 - np.cos(np.pi * U)) / 2

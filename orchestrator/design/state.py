@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from orchestrator.design.failures import FailingRegion
+from orchestrator.design.fidelity_model import restore
 from orchestrator.design.surrogate import Surrogate
 from orchestrator.errors import InputError
 
@@ -47,7 +48,7 @@ class State:
         return float(np.std(self.data["outputs"][output]["y"]))
 
     def surrogate(self, output: str) -> Surrogate:
-        return Surrogate.from_dict(self.data["outputs"][output], self.sites)
+        return restore(self.data["outputs"][output], self.sites, self.data.get("cheaper", {}))
 
     def only(self, output: str) -> "State":
         return State({**self.data, "outputs": {output: self.data["outputs"][output]}})

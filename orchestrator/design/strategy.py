@@ -55,17 +55,17 @@ class Strategy:
             return self.initial
         least = 6 * inputs if self.method == "paper" else 2 * inputs + 2
         size = min(max(budget // 4, least, 10), 10 * inputs + 10)
-        return min(self._rounds(size), max(budget * 3 // 5, min(budget, 4)))
+        return min(self.rounds(size), max(budget * 3 // 5, min(budget, 4)))
 
     def batch_size(self, runs: int, budget: int) -> int:
         """Levels grow with the design, since a refit then learns as much at each of them."""
-        return self.batch or self._rounds(max(runs // 8, min(budget // 16, 4), 1))
+        return self.batch or self.rounds(max(runs // 8, min(budget // 16, 4), 1))
 
     def random(self, *keys: int) -> np.random.Generator:
         """Random numbers that depend on the seed and the keys, and on nothing that went before."""
         return np.random.default_rng([self.seed % 2**64, len(keys), *keys])
 
-    def _rounds(self, runs: int) -> int:
+    def rounds(self, runs: int) -> int:
         """The next number of runs that leaves no worker idle."""
         return -(-runs // self.workers) * self.workers
 

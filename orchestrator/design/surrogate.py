@@ -60,6 +60,13 @@ class Surrogate:
             "hidden": list(self.hidden),
         }
 
+    def describe(self) -> str:
+        return self.model.describe()
+
+    def parts(self) -> list["Surrogate"]:
+        """Those with a model of their own, of which there is one for each fidelity."""
+        return [self]
+
     def mean(self, U: np.ndarray) -> np.ndarray:
         return self.model.predict(U)
 

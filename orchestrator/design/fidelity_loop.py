@@ -1,0 +1,219 @@
+"""The planner of a campaign with several fidelities. Its emulators are of the costliest."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from orchestrator.design import assessment
+from orchestrator.design.fidelity_budget import Purse
+from orchestrator.design.fidelity_model import fit_chain, leaned_on
+from orchestrator.design.fidelity_opening import at, nested_design
+from orchestrator.design.fidelity_ranking import Record, ranked_runs
+from orchestrator.design.fitting import fit_level
+from orchestrator.design.loop import Loop, one_thread
+from orchestrator.design.opening import validation_sites
+from orchestrator.design.sampling import fresh, keys, unit_sites, vacancies
+from orchestrator.design.state import State
+from orchestrator.design.strategy import Domain, Strategy, Verdict
+from orchestrator.design.surrogate import Surrogate
+from orchestrator.records import FidelityUse, Level, Run, Site, Summary
+
+_USELESS = "useless cheap code: "
+_TRIAL = 0.06  # of the budget, which a cheap code may have before it has shown its worth
+_GROWTH = 0.2  # of the cost so far, spent by the next level
+
+
+@dataclass(frozen=True)
+class FidelityLoop:
+    """`strategy.Planner` documents the methods."""
+
+    space: Domain
+    strategy: Strategy
+
+    def opening(self, runs: Sequence[Run]) -> list[Site]:
+        with one_thread():
+            sites = nested_design(self.space, self.strategy, runs)
+        validation = validation_sites(self.space, self.strategy, [*runs, *sites])
+        return sites + [replace(site, fidelity=self._costliest) for site in validation]
+
+    def fit(self, runs: Sequence[Run], previous: Level | None) -> Level:
+        runs = sorted(runs, key=lambda run: run.number)
+        done = {name: _of(runs, name, "done") for name in self.strategy.costs}
+        sites = {name: unit_sites(self.space, own) for name, own in done.items()}
+
+        def fit_output(output: str, earlier: Surrogate | None) -> Surrogate:
+            if not done[self._costliest]:
+                raise ValueError(f"no run of {self._costliest} has finished")
+            data = {
+                name: (sites[name], np.array([run.outputs[output] for run in own], float))
+                for name, own in done.items()
+            }
+            return fit_chain(self.strategy, data, earlier)
+
+        with one_thread():
+            level = fit_level(self.space, self.strategy, self._costly(runs), previous, fit_output)
+        uses = self._uses(runs, level, previous)
+        level.state["cheaper"] = {name: sites[name].tolist() for name in uses}
+        level.summary["runs"] = sum(map(len, done.values()))
+        level.summary["fidelities"] = uses
+        if useless := [name for name, use in uses.items() if use == "useless"]:
+            notice = (
+                f"{_USELESS}{', '.join(useless)} did not tell enough about {self._costliest} to "
+                "be worth the cost, and is no longer run"
+            )
+            for output in level.summary["outputs"].values():
+                output["warning"] = "; ".join(filter(None, [output["warning"], notice]))
+        return level
+
+    def propose(self, runs: Sequence[Run], level: Level | None, count: int | None) -> list[Site]:
+        runs = sorted(runs, key=lambda run: run.number)
+        level = level and replace(level, summary=_unwarned(level.summary))
+        uses = level.summary["fidelities"] if level else {}
+        paid = [name for name in self.strategy.costs if uses.get(name) != "useless"]
+        purse = Purse(self.strategy, runs)
+        most = self.strategy.batch if count is None else count
+        sites = purse.buy(list(self._missing_twins(runs, paid, uses))[:most])
+        if not sites and level and "used" in uses.values():
+            with one_thread():
+                sites = self._ranked(runs, level, paid, purse, most)
+        return sites or self._costly_sites(runs, level, paid, purse, most)
+
+    def verdict(self, runs: Sequence[Run], levels: Sequence[Summary]) -> Verdict | None:
+        targets = self.strategy.targets
+        summaries = [_unwarned(level) for level in levels]
+        if self.strategy.method != "lhs" and assessment.estimates_meet(targets, summaries):
+            return "target"
+        uses = levels[-1]["fidelities"] if levels else {}
+        cheapest = next(name for name in self.strategy.costs if uses.get(name, "used") == "used")
+        if not Purse(self.strategy, runs).affords({cheapest: 1}):
+            return "budget"
+        costly = unit_sites(self.space, (run for run in runs if run.fidelity == self._costliest))
+        return "exhausted" if self.space.size and vacancies(self.space, costly) <= 0 else None
+
+    @property
+    def _costliest(self) -> str:
+        return list(self.strategy.costs)[-1]
+
+    def _costly(self, runs: Sequence[Run]) -> list[Run]:
+        """The costliest runs, and cheap failures for as long as those have foretold costly ones."""
+        costly = [run for run in runs if run.fidelity == self._costliest]
+        tried = unit_sites(self.space, costly)
+        finished = tried[[run.status == "done" for run in costly]]
+        for name in list(self.strategy.costs)[:-1]:
+            failed = _of(runs, name, "failed")
+            U = unit_sites(self.space, failed)
+            if fresh(U, finished).all():
+                costly += [run for run, new in zip(failed, fresh(U, tried), strict=True) if new]
+                tried = np.vstack([tried, U])
+        return costly
+
+    def _uses(
+        self, runs: Sequence[Run], level: Level, previous: Level | None
+    ) -> dict[str, FidelityUse]:
+        """A cheap code that no emulator leans on is given up once it has had a fair trial."""
+        stored = level.state["outputs"].values()
+        used = {name for output in stored for name in leaned_on(output)}
+        before = previous.summary["fidelities"] if previous else {}
+        costly = unit_sites(self.space, _of(runs, self._costliest, "done"))
+        purse, inputs = Purse(self.strategy, runs), len(self.space.names)
+        uses: dict[str, FidelityUse] = {}
+        for name in list(self.strategy.costs)[:-1]:
+            ended = unit_sites(self.space, _of(runs, name, "done", "failed"))
+            pairs = len(set(keys(ended)) & set(keys(costly)))
+            dear = purse.spent(name) >= _TRIAL * (self.strategy.cost or 0)
+            tried = pairs >= (inputs + 7 if dear else 4 * inputs + 10)
+            given_up = (tried and bool(stored)) or before.get(name) == "useless"
+            uses[name] = "used" if name in used else "useless" if given_up else "on trial"
+        return uses
+
+    def _missing_twins(
+        self, runs: Sequence[Run], paid: list[str], uses: dict[str, FidelityUse]
+    ) -> Iterator[Site]:
+        """The cheap runs that would nest the design again, as after an import of costly ones."""
+        costly = _of(runs, self._costliest, "done", "pending")
+        for name in paid[:-1]:
+            owed = [run for run in costly if run.origin == "design" or uses.get(name) == "used"]
+            new = fresh(unit_sites(self.space, owed), unit_sites(self.space, _of(runs, name)))
+            yield from (Site(owed[row].inputs, fidelity=name) for row in np.flatnonzero(new))
+
+    def _ranked(
+        self, runs: Sequence[Run], level: Level, paid: list[str], purse: Purse, count: int | None
+    ) -> list[Site]:
+        """`count` runs, or else as many as let neither the cost nor the design grow too fast."""
+        single, state = Loop(self.space, self.strategy), State(level.state)
+        # An emulator with no skill yet gains most from cheap runs, so it steers all the same.
+        leaning = [name for name, data in state.data["outputs"].items() if leaned_on(data)]
+        steering = single.steering(state, _unwarned(level.summary, leaning))
+        if not steering:
+            return []
+        trained = {**state.data["cheaper"], self._costliest: state.sites}
+        records = {name: self._record(runs, name, trained[name]) for name in paid}
+        limit, workers = np.inf, self.strategy.workers
+        if count is None:
+            count = self.strategy.rounds(max(level.summary["runs"] // 2, len(paid)))
+            step = max(_GROWTH * purse.spent(), purse.costs[self._costliest])
+            limit = purse.spent() + step if purse.money > 1.5 * step else np.inf
+        search, sites = single.search(runs, level), []
+        for choice in ranked_runs(search, steering, records, purse, count):
+            sites += purse.buy(at(self.space, site[None], name)[0] for site, name in choice)
+            if purse.spent() >= limit and len(sites) >= workers:
+                break
+        return sites
+
+    def _record(self, runs: Sequence[Run], fidelity: str, sites: ArrayLike) -> Record:
+        trained = np.reshape(sites, (-1, len(self.space.names)))
+        own = unit_sites(self.space, _of(runs, fidelity))
+        return Record(
+            taken=unit_sites(self.space, (run for run in runs if run.fidelity == fidelity)),
+            failed=unit_sites(self.space, _of(runs, fidelity, "failed")),
+            trained=trained,
+            unseen=own[fresh(own, trained)],
+        )
+
+    def _costly_sites(
+        self,
+        runs: Sequence[Run],
+        level: Level | None,
+        paid: list[str],
+        purse: Purse,
+        count: int | None,
+    ) -> list[Site]:
+        """With no cheap code to lean on, the sites that one simulator would get, with twins."""
+        if not purse.affords(dict.fromkeys(paid, 1)):
+            paid = paid[-1:]
+        costly = self._costly(runs)
+        budget = sum(run.origin == "design" for run in costly) + purse.affords(
+            dict.fromkeys(paid, 1)
+        )
+        single = Loop(self.space, replace(self.strategy, runs=budget))
+        sites = single.propose(costly, level, count and -(-count // len(paid)))
+        taken = {name: unit_sites(self.space, _of(runs, name)) for name in paid}
+        wanted = [
+            replace(site, fidelity=name)
+            for site in sites
+            for name in paid[::-1]  # a twin that `count` cuts off is made up for next time
+            if fresh(unit_sites(self.space, [site]), taken[name]).all()
+        ]
+        return purse.buy(wanted[:count])
+
+
+def _of(runs: Sequence[Run], fidelity: str, *statuses: str) -> list[Run]:
+    """A fidelity's runs of the given statuses, or of any, leaving out the validation runs."""
+    return [
+        run
+        for run in runs
+        if run.fidelity == fidelity
+        and run.origin != "validation"
+        and (not statuses or run.status in statuses)
+    ]
+
+
+def _unwarned(summary: Summary, excused: Sequence[str] = ()) -> Summary:
+    """Without the warnings of `excused` outputs, or of a useless code, which casts no doubt."""
+    outputs = dict(summary["outputs"])
+    for name, output in outputs.items():
+        doubt = (output["warning"] or "").partition(_USELESS)[0]
+        outputs[name] = {**output, "warning": doubt if doubt and name not in excused else None}
+    return {**summary, "outputs": outputs}

@@ -1,0 +1,97 @@
+"""The choice of each site and its fidelity, by the error removed per unit of cost."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from orchestrator.design.failures import FailingRegion, risk
+from orchestrator.design.fidelity_budget import Purse
+from orchestrator.design.fidelity_model import shares, twin_rows
+from orchestrator.design.fitting import working_points
+from orchestrator.design.ranking import Outlook, proposals
+from orchestrator.design.sampling import fresh
+from orchestrator.design.search import Search
+from orchestrator.design.surrogate import Surrogate
+
+_PROPOSALS, _REFERENCE = 400, 1024
+_UPGRADES = 150  # sites of cheaper runs that are candidates for a costlier one
+_MOST_UNSEEN = 1000
+
+
+@dataclass(frozen=True)
+class Record:
+    """The sites of one fidelity's runs."""
+
+    taken: np.ndarray  # of any status and origin
+    failed: np.ndarray
+    trained: np.ndarray  # those that the level's emulators were fitted to
+    unseen: np.ndarray  # those that they lack but need no more: pending, new or failed
+
+
+def ranked_runs(
+    search: Search,
+    steering: Sequence[tuple[Surrogate, float]],
+    records: Mapping[str, Record],
+    purse: Purse,
+    count: int,
+) -> Iterator[list[tuple[np.ndarray, str]]]:
+    """Site after site, the runs to make there, `count` in all at most. The caller pays for each.
+
+    `records` has the fidelities that are paid for, cheapest first. A run brings with it those of
+    the cheaper ones that its site lacks: their cost and the error that they remove count too.
+    """
+    names, kinds = list(records), list(records.values())
+    candidates = _candidates(search, kinds, count)
+    reference = working_points(search.space, search.region, _REFERENCE, search.rng)
+    outlooks: dict[str, list[tuple[Outlook, float]]] = {name: [] for name in names}
+    for surrogate, weight in steering:
+        for name, part, factor in shares(surrogate, names[-1]):
+            outlooks[name].append((Outlook(part, candidates, reference), weight * factor))
+
+    def observe(name: str, candidate: int) -> None:
+        for outlook, _ in outlooks[name]:
+            outlook.observe(candidate)
+
+    for name, record in records.items():
+        for candidate in np.flatnonzero(twin_rows(candidates, record.unseen) >= 0).tolist():
+            observe(name, candidate)
+
+    # Arrays have a row for each fidelity and a column for each candidate.
+    lacking = np.array([twin_rows(candidates, record.taken) < 0 for record in kinds])
+    regions = [FailingRegion.learn(record.failed, record.trained) for record in kinds[:-1]]
+    chance = 1 - np.array([risk(region, candidates) for region in [*regions, search.region]])
+    failed = twin_rows(candidates, np.vstack([record.failed for record in kinds])) >= 0
+    sound = (chance > 0.5) & ~failed & search.safe(candidates) & search.space.feasible(candidates)
+    while True:
+        gains = np.zeros(lacking.shape)
+        for row, name in enumerate(names):
+            gains[row] = sum(weight * outlook.gains() for outlook, weight in outlooks[name])
+        prices = np.array([[purse.price(name)] for name in names])
+        costs = np.array([[purse.costs[name]] for name in names])
+        gain, price, cost, runs = (
+            np.cumsum(each * lacking, axis=0) for each in (gains * chance, prices, costs, 1)
+        )
+        allowed = lacking & sound & (runs <= min(count, purse.runs)) & (cost <= purse.money)
+        if purse.neglects_costliest and allowed[-1].any():
+            allowed[:-1] = False
+        if not allowed.any():
+            return
+        worth = np.divide(gain, price, out=np.full(gain.shape, -1.0), where=allowed)
+        top, best = divmod(int(worth.argmax()), len(candidates))
+        rows = np.flatnonzero(lacking[: top + 1, best]).tolist()
+        yield [(candidates[best], names[row]) for row in rows]
+        lacking[rows, best] = False
+        count -= len(rows)
+        for row in rows:
+            observe(names[row], best)
+
+
+def _candidates(search: Search, records: Sequence[Record], count: int) -> np.ndarray:
+    """Sites that the emulators have not seen, some that only cheap codes ran, and new ones."""
+    unseen = np.vstack([record.unseen for record in records])[-_MOST_UNSEEN:]
+    cheap = np.vstack([record.trained for record in records[:-1]])
+    upgrades = search.rng.permutation(cheap[fresh(cheap, records[-1].taken)])[:_UPGRADES]
+    new = search.scatter(proposals(search, max(_PROPOSALS, 2 * count)))
+    U = np.vstack([unseen, upgrades, new])
+    return U[fresh(U, U[:0])]

@@ -1,0 +1,136 @@
+"""Campaigns with two fidelities beside those with one, at equal cost and a cost ratio of 10.
+
+    python -m tests.benchmarks.fidelities [--seeds N] [PROBLEM ...]
+
+The error is the RMSE over 4096 Sobol points. Figures are geometric means over the seeds.
+"""
+
+import argparse
+from functools import partial
+
+import numpy as np
+from scipy.stats import gmean, qmc
+
+from orchestrator.design import planner
+from orchestrator.design.strategy import Strategy
+from orchestrator.emulator import Emulator, in_process
+from orchestrator.spec.space import Space
+from tests.benchmarks.trials import OURS, cached
+
+COSTS = {"cheap": 1.0, "costly": 10.0}
+
+
+def forrester(U):
+    """Forrester, Sóbester and Keane (2007)."""
+    x = U[:, 0]
+    y = (6 * x - 2) ** 2 * np.sin(12 * x - 4)
+    return y / 2 + 10 * (x - 0.5) - 5, y
+
+
+def currin(U):
+    """This pair and the next two are those of Xiong, Qian and Wu (2013)."""
+
+    def f(a, b):
+        rational = np.polyval([2300, 1900, 2092, 60], a) / np.polyval([100, 500, 4, 20], a)
+        return -np.expm1(-0.5 / np.maximum(b, 1e-12)) * rational
+
+    a, b = U.T
+    return np.mean([f(a + s, b + t) for s in (-0.05, 0.05) for t in (-0.05, 0.05)], 0), f(a, b)
+
+
+def park(U):
+    a, b, c, d = U.T
+    y = (np.sqrt(a * a + (b + c * c) * d) - a) / 2 + (a + 3 * d) * np.exp(1 + np.sin(c))
+    return (1 + np.sin(a) / 10) * y - 2 * a + b * b + c * c + 0.5, y
+
+
+def borehole(U):
+    low = np.array([0.05, 100, 63070, 990, 63.1, 700, 1120, 9855])
+    high = np.array([0.15, 50000, 115600, 1110, 116, 820, 1680, 12045])
+    well, reach, upper, head, lower, foot, length, conductivity = (low + U * (high - low)).T
+    logarithm = np.log(reach / well)
+    resistance = 2 * length * upper / (logarithm * well**2 * conductivity) + upper / lower
+    drive = upper * (head - foot) / logarithm
+    return 5 * drive / (1.5 + resistance), 2 * np.pi * drive / (1 + resistance)
+
+
+def useless(pair, U):
+    """The costly code of `pair`, and a cheap one that has nothing to do with it."""
+    return np.sin(11 * U[:, 0] + 1) * np.cos(7 * U[:, -1] ** 2), pair(U)[1]
+
+
+# name: (both codes, inputs, budget in costly runs)
+STANDARD = {
+    "forrester": (forrester, 1, 10),
+    "currin": (currin, 2, 20),
+    "park": (park, 4, 30),
+    "borehole": (borehole, 8, 40),
+}
+PROBLEMS = STANDARD | {
+    f"{name}-useless": (partial(useless, pair), inputs, runs)
+    for name, (pair, inputs, runs) in STANDARD.items()
+    if inputs > 1
+}
+
+
+def campaign(name, seed, both):
+    pair, inputs, budget = PROBLEMS[name]
+    space = Space.from_bounds([(0, 1)] * inputs)
+    strategy = Strategy({"y": None}, budget, seed=seed)
+    if both:
+        strategy = Strategy({"y": None}, None, seed=seed, costs=COSTS, cost=10.0 * budget)
+
+    def simulate(site):
+        return {"y": pair(space.matrix([site.inputs]))[site.fidelity != "cheap"].item()}
+
+    *_, (runs, level) = in_process(planner(space, strategy), simulate)
+    emulator = Emulator.from_levels(space, "y", [], level)
+    V = qmc.Sobol(inputs, seed=99).random(4096)
+    mean, sd = emulator.predict(V, return_std=True)
+    errors = mean - pair(V)[1]
+    rmse = float(np.sqrt(np.mean(errors**2)))
+    return {
+        "error": rmse,
+        "estimate": emulator.levels[-1].estimated_rmse / rmse,
+        "coverage": float(np.mean(np.abs(errors) <= 1.96 * sd)),
+        "cheap": sum(run.fidelity == "cheap" for run in runs),
+        "costly": sum(run.fidelity != "cheap" for run in runs),
+    }
+
+
+def trials(name, seeds, both):
+    name = name if both else name.removesuffix("-useless")
+    sources = [*OURS, "tests/benchmarks/fidelities.py"]
+    found = [
+        cached(f"fidelities-{name}-{seed}-{both}", sources, partial(campaign, name, seed, both))
+        for seed in range(seeds)
+    ]
+    return {key: np.array([trial[key] for trial in found]) for key in found[0]}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
+    parser.add_argument("--seeds", type=int, default=3)
+    arguments = parser.parse_args()
+    print(
+        "| problem | budget | cheap + costly runs | error | error with one fidelity | ratio "
+        "| estimate / error | the same with one |\n" + "|---" * 8 + "|"
+    )
+    ratios = {}
+    for name in arguments.problems:
+        two, one = (trials(name, arguments.seeds, both) for both in (True, False))
+        ratios[name] = gmean(two["error"] / one["error"])
+        print(
+            f"| {name} | {PROBLEMS[name][2]} | {two['cheap'].mean():.0f} + "
+            f"{two['costly'].mean():.0f} | {gmean(two['error']):.2g} | {gmean(one['error']):.2g} "
+            f"| {ratios[name]:.2g} | {gmean(two['estimate']):.2f} | {gmean(one['estimate']):.2f} |",
+            flush=True,
+        )
+    for label, standard in (("standard", True), ("useless", False)):
+        if own := [ratio for name, ratio in ratios.items() if (name in STANDARD) == standard]:
+            print(f"\nGeometric mean of the ratios, {label} pairs: {gmean(own):.2g}")
+
+
+if __name__ == "__main__":
+    main()
