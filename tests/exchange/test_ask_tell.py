@@ -126,6 +126,26 @@ def test_validation_runs_are_handed_out_and_exported_apart(desk):
     assert Campaign.open(desk.file).status()["levels"][0]["outputs"]["f"]["validation"]["rmse"] > 0
 
 
+def test_fidelities_by_hand(desk):
+    costs = {"coarse": 1, "fine": 5}
+    fidelities = {name: {"cost": cost, "simulator": "manual"} for name, cost in costs.items()}
+    desk.set(simulator=None, fidelities=fidelities, budget={"cost": 40}, design={})
+    first = desk.solved(desk("ask"))
+    swapped = first[0] | {"fidelity": "fine" if first[0]["fidelity"] == "coarse" else "coarse"}
+    with pytest.raises(InputError, match="line 2: run 1 is of fidelity"):
+        desk("tell", table=[swapped])
+    desk("tell", table=first)
+    desk("tell", table=desk.solved(desk("ask", "-n", "99")))
+    assert desk("ask") == []
+    rows = desk("export")
+    assert 35 < sum(costs[row["fidelity"]] for row in rows) <= 40
+    new = desk.another()
+    new("import", table=rows)
+    fine = [row for row in rows if row["fidelity"] == "fine"]
+    predicted = [float(row["f"]) for row in new("predict", table=fine)]
+    assert predicted == pytest.approx([float(row["f"]) for row in fine], abs=1e-2)
+
+
 def test_a_run_in_flight_cannot_be_told(lab):
     lab.hold_after(0)
     driver = lab.start()
