@@ -44,6 +44,11 @@ def within(home: Path, paths: Iterable[Path]) -> list[str]:
     return sorted({str(path.relative_to(root)) for path in paths if path.is_relative_to(root)})
 
 
+def label(path: Path, home: Path) -> str:
+    """A name for a file that does not depend on where `home` is."""
+    return next(iter(within(home, [path])), path.name)
+
+
 def not_found(name: str, home: Path, noun: str) -> Failure:
     path = locate(name, home)
     neighbours = sorted(os.listdir(path.parent)) if path.parent.is_dir() else []

@@ -83,17 +83,17 @@ class Commands:
         return _files.within(self._home, needed)
 
     def fingerprint(self) -> dict[str, str]:
-        """The programs in `home` count. Those installed elsewhere may differ between machines."""
-        prints = {}
-        for program in self._local.values():
-            for name in _files.within(self._home, _code(program)):
-                path = _files.locate(name, self._home)
-                prints[f"program {name}"] = (
-                    code_digest(path, script=path == program)
-                    if path.suffix == ".py"
-                    else _files.file_digest(path)
-                )
-        return prints
+        """Of the user's own programs. Binaries installed elsewhere may differ between machines."""
+        return {
+            f"program {_files.label(path, self._home)}": (
+                code_digest(path, script=path == program)
+                if path.suffix == ".py"
+                else _files.file_digest(path)
+            )
+            for program in self._local.values()
+            if _is_script(program.name) or _files.within(self._home, [program])
+            for path in _code(program)
+        }
 
     def check(self, trial: Values) -> set[str]:
         """Refuse what cannot run, and warn of what probably will not. Returns the names used."""

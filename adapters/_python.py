@@ -51,15 +51,10 @@ class Python(BuiltIn[PythonSettings]):
         return sorted({*super().sources(home), *_files.within(home, code)})
 
     def fingerprint(self, home: Path) -> dict[str, str]:
-        root = os.path.abspath(home)
-        code = {os.path.relpath(file, root): code_digest(file) for file in self._code(home)}
         return {
             "python": _files.digest(self.settings.python),
             **super().fingerprint(home),
-            **{
-                f"module {name if _files.stays_inside(name) else Path(name).name}": value
-                for name, value in code.items()
-            },
+            **{f"module {_files.label(f, home)}": code_digest(f) for f in self._code(home)},
         }
 
     def check(self, home: Path) -> None:

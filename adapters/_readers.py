@@ -17,6 +17,7 @@ from adapters.base import STDOUT, Failure, SettingsError
 from adapters.tables import TableError, open_table
 
 _WAYS = ("regex", "key", "column", "vector")
+_EXPONENT = re.compile(r"[eEdD][+-]?\d+")
 _LONGEST_MATCH = 1 << 16
 _END_OF_LOG = 1 << 22
 _AS_LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}
@@ -94,9 +95,16 @@ def _last_match(path: Path, where: str, regex: str) -> str:
         text = (block if regex.isascii() else block.translate(_AS_LATIN_1)) + following
         matches = (match for match in pattern.finditer(text) if match.start() < len(block))
         if last := deque(matches, maxlen=1):
-            return next((group for group in last[0].groups() if group is not None), last[0][0])
+            return _captured(last[0])
         following = text[:_LONGEST_MATCH]
     raise Failure(f"nothing in {where} matches '{regex}'")
+
+
+def _captured(match: re.Match[str]) -> str:
+    """The first group that took part, and any exponent that a pattern like [0-9.]+ cut off."""
+    group = next((i for i, text in enumerate(match.groups(), 1) if text is not None), 0)
+    exponent = _EXPONENT.match(match.string, match.end(group))
+    return match[group] + (exponent[0] if exponent else "")
 
 
 def load_json(path: Path, where: str) -> Any:

@@ -138,3 +138,9 @@ def test_the_fingerprint_names_what_changed(bench):
     bench.write("deck", "{{ x }} 2")
     bench.write("data/table", "2")
     assert changed() == {"template deck", "file data"}
+
+
+def test_a_script_elsewhere_is_fingerprinted_but_not_shipped(bench):
+    adapter = command(f"{sys.executable} '{bench.write('../sim.py', 'print(1)')}'")
+    assert set(adapter.fingerprint(bench.home)) == {"command", "program sim.py", "read y"}
+    assert adapter.sources(bench.home) == []

@@ -26,6 +26,7 @@ def read(folder, content=None, **reader):
         ("rate = 1\nrate = 1500\nbye", {"regex": RATE}),
         ("rate = 1.5D+03\r\n", {"regex": r"^rate = (.*)$", "file": "out"}),
         ("RATE\r\n 1500\r\n", {"regex": r"RATE\n\s*(\S+)"}),
+        ("rate = 1.5D+03 STB/d", {"regex": r"rate = ([-+.\deE]+)"}),
         ("1\n1500\n", {"regex": r"\d+"}),
         ("rate = 1500\n".encode("utf-16"), {"regex": "^" + RATE}),
         ("T (°C) 1500".encode("latin-1"), {"regex": r"°C\) (\S+)"}),

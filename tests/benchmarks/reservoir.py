@@ -1,0 +1,153 @@
+"""The reservoir example through the real `emuloop run`, beside the peers and with two fidelities.
+
+    python -m tests.benchmarks.reservoir [levels] [peers] [fidelities]
+
+It prints the tables of docs/examples.md. It needs OPM Flow, and makes about 1,700 runs the first
+time. Runs are cached, and a campaign that was interrupted is resumed.
+"""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import yaml
+from scipy.stats import qmc
+
+from orchestrator import Campaign, examples
+from orchestrator.spec import load
+from tests.benchmarks.peers import PEERS, hypercube
+from tests.benchmarks.trials import CACHE, OURS, ROOT, cached, fingerprint
+
+EXAMPLE = load(ROOT / "orchestrator/examples/reservoir/reservoir.yaml")
+DECK = ["orchestrator/examples/reservoir/FAULT.DATA"]
+OUTPUT, RUNS, SEEDS = "oil_rate", 146, (0, 1, 2)
+ON_A_HYPERCUBE = ("smt", "libkriging", "egobox", "sklearn")
+
+
+def simulate(unit_site):
+    adapter, space = EXAMPLE.simulators[None].adapter, EXAMPLE.space
+    inputs = space.named(space.from_unit(unit_site[None])[0])
+    with tempfile.TemporaryDirectory() as folder:
+        for step in adapter.prepare(inputs, Path(folder), EXAMPLE.home, 1):
+            env = os.environ | step.env
+            subprocess.run(step.argv, cwd=folder, env=env, capture_output=True, check=True)
+        return adapter.read(Path(folder))[OUTPUT]
+
+
+def responses(name, U):
+    return np.array(cached(f"reservoir-{name}", DECK, lambda: [simulate(u) for u in U]))
+
+
+def hypercube_runs(seed):
+    U = hypercube(3, RUNS, seed)
+    return U, responses(f"hypercube-{seed}", U)
+
+
+def unseen_runs(seed):
+    """548 runs on which nothing with this seed was trained: Sobol's, and the other hypercubes."""
+    V = qmc.Sobol(3, seed=99).random(256)
+    sets = [(V, responses("sobol", V)), *(hypercube_runs(s) for s in SEEDS if s != seed)]
+    return [np.concatenate(part) for part in zip(*sets, strict=True)]
+
+
+def errors(predict, seed):
+    """The paper's η1, η2 and η∞."""
+    V, truth = unseen_runs(seed)
+    miss = np.abs(np.ravel(predict(V)) - truth)
+    return [miss.mean(), np.sqrt(np.mean(miss**2)), miss.max()]
+
+
+def emuloop(*arguments):
+    command = [sys.executable, "-m", "orchestrator", *map(str, arguments)]
+    return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+
+
+def finished(example, seed, validation=0, **changes):
+    """The file of an example's campaign, once it has run to its end."""
+    sources = fingerprint(*OURS, "orchestrator/examples/reservoir*/*")
+    budget = "".join(f"-{value}" for value in changes.get("budget", {}).values())
+    file = CACHE / sources / f"{example}{budget}-{seed}" / f"{example}.yaml"
+    if not file.exists():
+        settings = yaml.safe_load(examples.write(example, file.parent).read_text())
+        settings["design"] = {**settings.get("design", {}), "validation": validation}
+        settings |= {"seed": seed, "cluster": {"workers": 2}, **changes}
+        file.write_text(yaml.safe_dump(settings, sort_keys=False))
+    emuloop("run", file)
+    return file
+
+
+def full_campaign(seed):
+    return finished("reservoir", seed, validation=60 if seed == 0 else 0)
+
+
+def our_errors(file, seed):
+    emulator = Campaign.open(file).emulator(OUTPUT)
+    return errors(lambda V: emulator.predict(EXAMPLE.space.from_unit(V)), seed)
+
+
+def peer_errors(name, seed):
+    _, y = hypercube_runs(seed)
+    return cached(
+        f"reservoir-{name}-{seed}",
+        [*DECK, "tests/benchmarks/peers.py"],
+        lambda: errors(PEERS[name](lambda _: y, 3, RUNS, seed), seed),
+    )
+
+
+def show(header, rows):
+    print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(f'{x:.3g}' if isinstance(x, float) else str(x) for x in row)} |")
+
+
+def medians(by_seed):
+    mae, rmse, worst = np.median(by_seed, axis=0)
+    return [mae, rmse, worst, ", ".join(f"{each[1]:.3g}" for each in by_seed)]
+
+
+def levels():
+    rows = []
+    for level in json.loads(emuloop("status", full_campaign(0), "--json"))["levels"]:
+        output = level["outputs"][OUTPUT]
+        measured = [output["validation"][key] for key in ("mae", "rmse", "max")]
+        rows.append([level["level"], level["runs"], output["estimated_rmse"], *measured])
+    show(["level", "runs", "estimated RMSE", "η1", "η2", "η∞"], rows)
+
+
+def peers():
+    rows = {name: medians([peer_errors(name, s) for s in SEEDS]) for name in ON_A_HYPERCUBE}
+    best = min(row[1] for row in rows.values())
+    rows["emuloop"] = medians([our_errors(full_campaign(s), s) for s in SEEDS])
+    header = ["tool", "η1", "η2", "η∞", "η2 by seed", "η2 over the best peer's"]
+    show(header, ([name, *row, row[1] / best] for name, row in rows.items()))
+
+
+def fidelities():
+    example = load(ROOT / "orchestrator/examples/reservoir-fidelities/reservoir-fidelities.yaml")
+    runs = round(example.budget.cost / example.simulators["fine"].cost)
+    campaigns = {
+        "fine only": [finished("reservoir", s, budget={"runs": runs}, design={}) for s in SEEDS],
+        "coarse and fine": [finished("reservoir-fidelities", s) for s in SEEDS],
+    }
+    rows = []
+    for name, files in campaigns.items():
+        tables = [csv.DictReader(emuloop("export", file).splitlines()) for file in files]
+        counts = [Counter(row.get("fidelity", "fine") for row in table) for table in tables]
+        spent = ", ".join(f"{count['coarse']} + {count['fine']}" for count in counts)
+        by_seed = [our_errors(file, seed) for seed, file in zip(SEEDS, files, strict=True)]
+        rows.append([name, spent, *medians(by_seed)])
+    show(["campaign", "coarse + fine runs, by seed", "η1", "η2", "η∞", "η2 by seed"], rows)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (levels, peers, fidelities)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"there is no part {unknown.pop()!r}; choose from {', '.join(parts)}")
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,98 @@
+import csv
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from orchestrator import examples
+from orchestrator.errors import InputError
+from orchestrator.spec import load
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+
+
+def emuloop(*arguments, expect=0):
+    command = [sys.executable, "-m", "orchestrator", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=900)
+    assert done.returncode == expect, done.stderr
+    return done
+
+
+def shortened(name, folder, **changes):
+    file = examples.write(name, folder)
+    settings = yaml.safe_load(file.read_text()) | {"cluster": {"workers": 2}} | changes
+    file.write_text(yaml.safe_dump(settings, sort_keys=False))
+    return file
+
+
+def run_and_predict(file, **site):
+    """The campaign's status at its end, and its prediction at one site."""
+    emuloop("run", file)
+    table = file.with_name("sites.csv")
+    table.write_text(f"{','.join(site)}\n{','.join(map(str, site.values()))}\n")
+    [row] = csv.DictReader(emuloop("predict", file, table).stdout.splitlines())
+    status = json.loads(emuloop("status", file, "--json").stdout)
+    return status, {name: float(row[name]) for name in load(file).outputs}
+
+
+@pytest.mark.parametrize("name", examples.names())
+def test_an_example_is_a_valid_campaign_with_all_its_files(tmp_path, name):
+    spec = load(examples.write(name, tmp_path / "new"))
+    needed = {f for each in spec.simulators.values() for f in each.adapter.sources(spec.home)}
+    assert {path.name for path in spec.home.iterdir()} == {f"{name}.yaml", *needed}
+
+
+def test_writing_never_overwrites(tmp_path):
+    file = examples.write("analytic", tmp_path)
+    assert examples.write("analytic", tmp_path) == file
+    file.unlink()
+    (tmp_path / "model.py").write_text("mine")
+    with pytest.raises(InputError, match=r"model\.py already exists"):
+        examples.write("analytic", tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_an_unknown_example_gets_a_suggestion(tmp_path):
+    with pytest.raises(InputError, match="did you mean 'reservoir'"):
+        examples.write("resevoir", tmp_path)
+
+
+@needs("ngspice")
+def test_the_circuit_is_emulated(tmp_path):
+    design = {"initial": 16, "batch": 8, "validation": 0}
+    file = shortened("circuit", tmp_path, budget={"runs": 24}, design=design)
+    site = {"r_bias": 12.5, "r_collector": 3.5, "r_emitter": 44.72, "c_load": 31.62, "beta": 190}
+    status, predicted = run_and_predict(file, **site)
+    assert status["runs"]["done"] == 24
+    # What ngspice itself gives there.
+    assert predicted["gain"] == pytest.approx(33.2, abs=1)
+    assert predicted["bandwidth"] == pytest.approx(922e3, rel=0.25)
+
+
+@needs("flow")
+def test_the_reservoir_is_emulated(tmp_path):
+    pytest.importorskip("resfo")
+    design = {"initial": 8, "batch": 2, "validation": 2}
+    file = shortened("reservoir", tmp_path, budget={"runs": 10}, design=design)
+    status, predicted = run_and_predict(file, throw=25, k_good=150, k_poor=25)
+    assert (status["state"], status["runs"]["failed"]) == ("finished", 0)
+    assert [level["runs"] for level in status["levels"]] == [8, 10]
+    assert status["levels"][-1]["outputs"]["oil_rate"]["validation"]["rmse"] > 0
+    assert predicted["oil_rate"] == pytest.approx(4.32, abs=1)  # what Flow itself gives there
+
+
+@needs("flow")
+@pytest.mark.parametrize(
+    ("good", "bad", "words"),
+    [("20*182.5", "2*182.5", "stops at day 365, before day 3650"), ("PORO", "POROS", "POROS")],
+)
+def test_flow_says_what_is_wrong_with_a_deck(tmp_path, good, bad, words):
+    pytest.importorskip("resfo")
+    file, deck = examples.write("reservoir", tmp_path), tmp_path / "FAULT.DATA"
+    deck.write_text(deck.read_text().replace(good, bad))
+    assert words in emuloop("check", file, "--run", expect=1).stderr
