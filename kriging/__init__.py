@@ -1,7 +1,8 @@
 """Kriging models of deterministic or slightly noisy simulators. Needs only numpy and scipy."""
 
+from kriging._auto import AutoKriging
 from kriging._cokriging import CoKriging
 from kriging._kriging import Kriging
 from kriging._restore import restore
 
-__all__ = ["CoKriging", "Kriging", "restore"]
+__all__ = ["AutoKriging", "CoKriging", "Kriging", "restore"]

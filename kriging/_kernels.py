@@ -18,7 +18,7 @@ Pullback = Callable[[Array], tuple[Array, Array]]
 Slopes = Callable[[], tuple[Array, Array | None]]
 
 # An input that hardly matters needs a very long length, and so does a nearly polynomial response.
-SHORTEST, LONGEST = 2e-3, 1e5
+SHORTEST, LONGEST = 2e-3, 1e7
 
 _BLOCK = 24_000  # elements worked on at a time, so that temporaries stay in the cache
 _KEPT = 600_000  # up to this many, the pullback reuses the blocks and does not compute them again
@@ -41,10 +41,6 @@ class Kernel(ABC):
     def diagonal(self, t: Array, A: Array) -> Array:
         """k(a, a) for each row."""
         return np.ones(len(A))
-
-    def diagonal_gradient(self, t: Array, A: Array) -> Array:
-        """∇k(a, a) for each row."""
-        return np.zeros(A.shape)
 
 
 class Product(Kernel):
@@ -167,7 +163,9 @@ class Matern52(Product):
 
 def log_lengths(count: int, spread: float = np.inf) -> Parameters:
     """Points of a cube lie about √d apart, so lengths of that order are the natural guess."""
-    return Parameters.of(count, np.log(count) / 2, np.log(SHORTEST), np.log(LONGEST), spread)
+    return Parameters.of(
+        count, np.log(count) / 2, np.log(SHORTEST), np.log(LONGEST), spread, "length"
+    )
 
 
 def decay(x: Array) -> Array:

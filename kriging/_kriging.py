@@ -129,7 +129,7 @@ class Kriging(Model):
         fit, columns = process.fit, process.columns
         self.terms_ = [trend.terms[k] for k in columns] if isinstance(trend, Monomials) else None
         self.variance_ = data.scale**2 * process.sigma2
-        self.nugget_ = process.nugget
+        self.nugget_ = float(learnt["nugget"])
         self.beta_ = data.scale * fit.beta + data.offset * _unit_coefficients(process)
         # cov β = σ² (FᵀR⁻¹F)⁻¹ = σ² G⁻ᵀG⁻¹
         root = solve_lower(fit.G, np.eye(len(columns)))

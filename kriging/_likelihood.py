@@ -1,33 +1,32 @@
-"""The search for the hyperparameters of greatest likelihood."""
+"""The likelihood of hyperparameters, and the search for its greatest value."""
 
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
-from scipy.optimize import minimize
 
 from kriging._kernels import Kernel
-from kriging._linalg import Array, regularised
+from kriging._linalg import Array, LeastSquares, regularised, solve_lower
+from kriging._newton import descend
 from kriging._parameters import NO_PARAMETERS, Parameters
+from kriging._transforms import IDENTITY, Transform
 from kriging._trends import independent_columns
 
-Objective = Callable[[Array], tuple[float, Array]]
+_LOG_NUGGET = Parameters.of(1, np.log(1e-4), np.log(1e-16), np.log(1e2), name="nugget")
 
-LOG_NUGGET = Parameters.of(1, start=np.log(1e-4), low=np.log(1e-16), high=np.log(1e2))
-
-_INFEASIBLE = 1e10  # the deviance where the kernel is not positive definite
-_SMALL = 250  # up to this many runs, a search from several starts is cheap
+_SMALL = 200  # up to this many runs, a search from several starts is cheap
+_LONG = np.log(20.0)  # the likelihood is so flat in longer lengths that they never come back
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """The deviance of z at the sites U with regressors F, as a function of hyperparameters.
+    """−2 log (likelihood × prior) of z at the sites U with regressors F, or "the deviance".
 
-    These are the kernel's, followed by the logarithm of the nugget if that is None.
+    Its argument holds the kernel's hyperparameters, the transform's, and the logarithm of the
+    nugget if that is None.
     """
 
     kernel: Kernel
@@ -36,110 +35,170 @@ class Likelihood:
     z: Array
     nugget: float | None = 0.0
     restricted: bool = True
+    transform: Transform = IDENTITY
 
     @cached_property
     def parameters(self) -> Parameters:
-        return self.kernel.parameters + (LOG_NUGGET if self.nugget is None else NO_PARAMETERS)
+        noise = _LOG_NUGGET if self.nugget is None else NO_PARAMETERS
+        return self.kernel.parameters + self.transform.parameters + noise
 
     def split(self, t: Array) -> tuple[Array, float]:
         """The kernel's hyperparameters, and the nugget."""
-        return (t[:-1], float(np.exp(t[-1]))) if self.nugget is None else (t, self.nugget)
+        nugget = float(np.exp(t[-1])) if self.nugget is None else self.nugget
+        return t[: len(self.kernel.parameters)], nugget
+
+    @cached_property
+    def shaping(self) -> slice:
+        """Where the transform's hyperparameters are."""
+        first = len(self.kernel.parameters)
+        return slice(first, first + len(self.transform.parameters))
 
     def deviance(self, t: Array) -> float:
-        own, nugget = self.split(t)
+        """Infinite where the kernel is not positive definite."""
         try:
-            fit, _ = regularised(self.kernel.evaluate(own, self.U)[0], self.F, self.z, nugget)
+            return self._deviance(t, self.solve(t))
         except np.linalg.LinAlgError:
-            return _INFEASIBLE
-        return fit.deviance(self.restricted)
+            return np.inf
 
     def __call__(self, t: Array) -> tuple[float, Array]:
         """The deviance D and its gradient, ∂D/∂tₖ = Σᵢⱼ (∂D/∂R)ᵢⱼ ∂Rᵢⱼ/∂tₖ."""
         own, nugget = self.split(t)
         R, pullback = self.kernel.evaluate(own, self.U)
         try:
-            fit, _ = regularised(R, self.F, self.z, nugget)
+            fit, _ = regularised(R, self.F, self.response(t)[0], nugget)
         except np.linalg.LinAlgError:
-            return _INFEASIBLE, np.zeros(len(t))
+            return np.inf, np.zeros(len(t))
         W = fit.deviance_gradient(self.restricted)
-        gradient = pullback(W)[0]
+        gradient = self.parameters.penalty(t)[1]
+        gradient[: len(own)] += pullback(W)[0]
+        for k in range(self.shaping.start, self.shaping.stop):
+            dz, dlog_slope = self._response_gradient(t, k)
+            gradient[k] += 2 * fit.gamma @ dz / fit.variance(self.restricted)
+            gradient[k] -= 2 * fit.freedom(self.restricted) * dlog_slope.mean()
         if self.nugget is None:
-            gradient = np.append(gradient, nugget * np.trace(W))
-        return fit.deviance(self.restricted), gradient
+            gradient[-1] += nugget * np.trace(W)
+        return self._deviance(t, fit), gradient
+
+    def solve(self, t: Array) -> LeastSquares:
+        own, nugget = self.split(t)
+        R = self.kernel.evaluate(own, self.U)[0]
+        return regularised(R, self.F, self.response(t)[0], nugget)[0]
+
+    def error(self, t: Array) -> float:
+        """The norm of the leave-one-out residuals, before the transform."""
+        predicted = self.response(t)[0] - self.solve(t).loo()[0]
+        return float(np.linalg.norm(self.z - self.transform.inverse(t[self.shaping], predicted)))
+
+    def influence(self, t: Array) -> tuple[LeastSquares, Array]:
+        """The fit, and how each hyperparameter moves it: (∂R/∂tₖ γ − ∂z/∂tₖ)/σ, decorrelated.
+
+        What the trend or a change of σ² would absorb is taken out of each column.
+        """
+        own, nugget = self.split(t)
+        R = self.kernel.evaluate(own, self.U)[0]
+        fit, _ = regularised(R, self.F, self.response(t)[0], nugget)
+        V = np.zeros((len(R), len(t)))
+        step = 1e-4
+        for k, shift in enumerate(step * np.eye(len(own))):
+            shift *= 1 if own[k] + step < self.parameters.high[k] else -1
+            V[:, k] = (self.kernel.evaluate(own + shift, self.U)[0] - R) @ fit.gamma / shift[k]
+        for k in range(self.shaping.start, self.shaping.stop):
+            V[:, k] = -self._response_gradient(t, k)[0]
+        if self.nugget is None:
+            V[:, -1] = nugget * fit.gamma
+        V = solve_lower(fit.C, V)
+        absorbed = np.column_stack([fit.Q, fit.rho / np.sqrt(fit.sse + 1e-300)])
+        return fit, (V - absorbed @ (absorbed.T @ V)) / np.sqrt(fit.variance(self.restricted))
+
+    def curvature(self, t: Array) -> Array:
+        """The average information of Gilmour, Thompson and Cullis: nearly the Hessian of D."""
+        V = self.influence(t)[1]
+        return V.T @ V + np.diag(self.parameters.penalty(t)[2])
+
+    def descend(self, start: Array, tolerance: float, steps: int = 60) -> tuple[Array, float]:
+        """A local minimum and its deviance. With many runs, a few of them give the curvature."""
+        few = self.subsample(_SMALL)
+        growth = len(self.z) / len(few.z)
+        return descend(
+            self, lambda t: growth * few.curvature(t), self.parameters, start, tolerance, steps
+        )
 
     def maximise(self, start: Array | None = None) -> Array:
-        """The best hyperparameters found, from `start` if it is better than a fresh guess."""
+        """The most likely hyperparameters found, from `start` and from fresh guesses."""
         n, p = self.F.shape
-        if n - p < 2 or self._explained_by_trend():
+        if n - p < 2 or self.explained_by_trend():
             return self.parameters.start
-        if n <= max(_SMALL, 4 * p):
-            probes = sorted(self._probes(), key=self.deviance)
-            starts = probes[:2] if start is None else [start, probes[0]]
-            ends = [descend(self, self.parameters, t, n) for t in starts]
-            return min(ends, key=lambda end: end[1])[0]
+        few = self.subsample(_SMALL)
+        if few is self:
+            probes = sorted(self.probes(), key=self.deviance)
+            starts = probes[:2] if start is None else [self.revived(start), probes[0]]
+            return min((self.descend(t, 1e-3) for t in starts), key=lambda end: end[1])[0]
         # An evaluation costs n³, so most of the way is covered on a part of the runs.
         if start is None:
-            start = min(
-                [self._subsample(n * 2 // 5).maximise(), *self._probes()[1:3]], key=self.deviance
-            )
-        return descend(self, self.parameters, start, n, tolerance=n / 2000)[0]
+            start = few.descend(min(few.probes(), key=few.deviance), 0.1)[0]
+        return self.descend(self.revived(start), n / 500)[0]
 
-    def _probes(self) -> list[Array]:
-        """The default start, with all its lengths scaled alike."""
-        box = self.parameters
-        lengths = np.arange(len(box)) < self.kernel.inputs
-        shifts = (-3.5, -2.5, -1.5, -0.5, 0.5)
-        return [np.clip(box.start + shift * lengths, box.low, box.high) for shift in shifts]
+    def probes(self) -> list[Array]:
+        """Fresh guesses: lengths that are all alike, or that follow the inputs' main effects."""
+        box, d = self.parameters, self.U.shape[1]
+        tilts = np.zeros((2, len(box)))
+        tilts[1, :d] = _indifference(self.U, self.z)
+        guesses = [
+            box.start + shift * self._lengths + tilt
+            for tilt in tilts
+            for shift in (-4.5, -3.5, -2.5, -1.5, -0.5, 0.5)
+        ]
+        return [np.clip(t, box.low, box.high) for t in guesses]
 
-    def _subsample(self, size: int) -> Self:
+    def revived(self, t: Array) -> Array:
+        """A start from which an input that was given up can return."""
+        return np.where(self._lengths, np.minimum(t, _LONG), t)
+
+    def subsample(self, size: int) -> Self:
+        """The likelihood of about `size` runs, or of more if the trend needs them."""
+        size = max(size, 3 * self.F.shape[1])
+        if size >= len(self.z):
+            return self
         rows = subsample(len(self.z), size)
         F = self.F[rows]
         return replace(self, U=self.U[rows], F=F[:, independent_columns(F)], z=self.z[rows])
 
-    def _explained_by_trend(self) -> bool:
+    def explained_by_trend(self) -> bool:
         Q = np.linalg.qr(self.F)[0]
         return bool(np.abs(self.z - Q @ (Q.T @ self.z)).max() < 1e-8)
+
+    @cached_property
+    def _lengths(self) -> NDArray[np.bool_]:
+        return np.array(["length" in name for name in self.parameters.names])
+
+    def response(self, t: Array) -> tuple[Array, Array]:
+        """The transformed response, and the logarithm of the transform's slope."""
+        return self.transform.forward(t[self.shaping], self.z)
+
+    def _response_gradient(self, t: Array, k: int) -> tuple[Array, Array]:
+        shift = 1e-4 * (np.arange(len(t)) == k)
+        above, below = self.response(t + shift), self.response(t - shift)
+        return (above[0] - below[0]) / 2e-4, (above[1] - below[1]) / 2e-4
+
+    def _deviance(self, t: Array, fit: LeastSquares) -> float:
+        jacobian = 2 * fit.freedom(self.restricted) * float(self.response(t)[1].mean())
+        return fit.deviance(self.restricted) - jacobian + self.parameters.penalty(t)[0]
+
+
+def _indifference(U: Array, z: Array) -> Array:
+    """A guess at each log length less the shortest, from cubics in one input at a time.
+
+    From equal lengths, a descent can give up an input whose effect is strong but has no slope.
+    """
+    degrees = np.arange(1, 4)
+    basis = legvander(2 * U - 1, 3)[:, :, 1:] * np.sqrt(2 * degrees + 1)
+    F = basis.reshape(len(U), -1)
+    F = F - F.mean(axis=0)
+    coefficients = np.linalg.solve(F.T @ F + len(U) / 10 * np.eye(F.shape[1]), F.T @ z)
+    roughness = coefficients.reshape(-1, 3) ** 2 @ degrees**4 + 1e-30
+    return np.minimum(np.log(roughness.max() / roughness) / 2, 3.0)
 
 
 def subsample(count: int, size: int) -> NDArray[np.intp]:
     """Some of `count` rows: always the same ones, and the fewer among the more."""
     return np.sort(np.random.default_rng(0).permutation(count)[:size])
-
-
-class _Done(Exception):
-    """Ends a search from inside a line search, where scipy's own tests are not consulted."""
-
-
-def descend(
-    objective: Objective,
-    box: Parameters,
-    start: Array,
-    runs: int,
-    tolerance: float = 1e-3,
-    evaluations: int = 200,
-) -> tuple[Array, float]:
-    """The lowest point that L-BFGS-B finds, and the deviance there.
-
-    It stops when five evaluations have gained less than `tolerance`. Tests on the gradient would
-    not do, since that of a nearly singular matrix is too noisy ever to vanish.
-    """
-    best = np.clip(start, box.low, box.high)
-    record = [np.inf]
-
-    def per_run(t: Array) -> tuple[float, Array]:
-        nonlocal best
-        value, gradient = objective(t)
-        if value < record[-1]:
-            best = t.copy()
-        record.append(min(value, record[-1]))
-        if len(record) > evaluations or (len(record) > 6 and record[-6] - record[-1] < tolerance):
-            raise _Done
-        if value >= _INFEASIBLE:  # a wall of modest height makes the line search step back gently
-            value = record[-1] + runs
-        return value / runs, gradient / runs  # the first step is as long as this gradient
-
-    with suppress(_Done):
-        options = {"maxcor": 30, "ftol": 0.0, "gtol": 1e-7}
-        bounds = np.column_stack([box.low, box.high])
-        minimize(per_run, best, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return best, record[-1]

@@ -98,7 +98,9 @@ class LeastSquares:
         return triangle
 
 
-def regularised(R: Array, F: Array, Y: Array, nugget: float | Array = 0.0) -> tuple[LeastSquares, float]:
+def regularised(
+    R: Array, F: Array, Y: Array, nugget: float | Array = 0.0
+) -> tuple[LeastSquares, float]:
     """The fit with R + nugget·I, and the jitter that it took. R is left as it was.
 
     The jitter is a share of R's diagonal. It starts at DACE's (10 + n)ε, since anything larger

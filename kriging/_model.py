@@ -146,7 +146,6 @@ class Model(Estimator):
             "version": VERSION,
             "model": type(self).__name__,
             "inputs": len(self._fitted.data.low),
-            "runs": len(self._fitted.data.place),
             "arguments": _plain(self._arguments),
             "learnt": _plain(self._fitted.learnt),
         }

@@ -1,6 +1,7 @@
 """Hyperparameters: where a search for them starts, its limits, and what is believed beforehand."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -11,25 +12,45 @@ from kriging._linalg import Array
 
 @dataclass(frozen=True)
 class Parameters:
-    """A vector of hyperparameters. The prior is centred on `start`; an infinite spread is flat."""
+    """A vector of hyperparameters. The prior is centred on `start`; an infinite spread is flat.
+
+    Their names let one model take over what another has learnt.
+    """
 
     start: Array
     low: Array
     high: Array
     spread: Array
+    names: tuple[str, ...]
 
     @classmethod
     def of(
-        cls, count: int, start: ArrayLike, low: ArrayLike, high: ArrayLike, spread: float = np.inf
+        cls,
+        count: int,
+        start: ArrayLike,
+        low: ArrayLike,
+        high: ArrayLike,
+        spread: ArrayLike = np.inf,
+        name: str = "shape",
     ) -> Self:
-        return cls(*(np.full(count, value, dtype=float) for value in (start, low, high, spread)))
+        a, b, c, d = (np.full(count, value, dtype=float) for value in (start, low, high, spread))
+        return cls(a, b, c, d, tuple(f"{name}{k}" for k in range(count)))
 
     def __len__(self) -> int:
         return len(self.start)
 
     def __add__(self, other: Self) -> Self:
-        names = [field.name for field in fields(self)]
-        return type(self)(*(np.append(getattr(self, n), getattr(other, n)) for n in names))
+        return type(self)(
+            np.append(self.start, other.start),
+            np.append(self.low, other.low),
+            np.append(self.high, other.high),
+            np.append(self.spread, other.spread),
+            self.names + other.names,
+        )
+
+    def within(self, owner: str) -> Self:
+        """The same, with names that cannot clash with another owner's."""
+        return replace(self, names=tuple(f"{owner}.{name}" for name in self.names))
 
     def fixed(self, where: slice, values: ArrayLike) -> Self:
         """The same, with some held at given values."""
@@ -37,10 +58,22 @@ class Parameters:
         start[where] = low[where] = high[where] = values
         return replace(self, start=start, low=low, high=high)
 
-    def penalty(self, t: Array) -> tuple[float, Array]:
-        """−2 log prior and its gradient. Student's t with 3 degrees lets the data overrule it."""
+    def named(self, t: Array) -> dict[str, float]:
+        return dict(zip(self.names, t.tolist(), strict=True))
+
+    def vector(self, known: Mapping[str, float]) -> Array:
+        """The values that are known by name, and the start for the rest."""
+        t = [known.get(name, start) for name, start in zip(self.names, self.start, strict=True)]
+        return np.clip(t, self.low, self.high)
+
+    def penalty(self, t: Array) -> tuple[float, Array, Array]:
+        """−2 log prior, its gradient, and the curvature of a parabola that bounds it.
+
+        The prior is Student's t with 3 degrees of freedom, which clear evidence can overrule.
+        """
         z = (t - self.start) / self.spread
-        return 4 * float(np.log1p(z * z / 3).sum()), 8 * z / (3 + z * z) / self.spread
+        curvature = 8 / (3 + z * z) / self.spread**2
+        return 4 * float(np.log1p(z * z / 3).sum()), curvature * (t - self.start), curvature
 
 
 NO_PARAMETERS = Parameters.of(0, 0, 0, 0)

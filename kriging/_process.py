@@ -17,7 +17,7 @@ class Process:
         U: Array,
         trend: Trend,
         z: Array,
-        nugget: float = 0.0,
+        nugget: float | Array = 0.0,
         restricted: bool = True,
     ) -> None:
         self.kernel, self.t, self.U, self.trend, self.z = kernel, t, U, trend, z
@@ -31,7 +31,7 @@ class Process:
     @property
     def noise(self) -> float:
         """The variance of the noise in one run."""
-        return self.sigma2 * self.nugget
+        return self.sigma2 * float(np.min(self.nugget))
 
     def mean(self, A: Array) -> Array:
         """ŷ = fᵀβ + rᵀγ"""
@@ -52,14 +52,13 @@ class Process:
         return self.sigma2 * (self.kernel.evaluate(self.t, A, B)[0] - va.T @ vb + ua.T @ ub)
 
     def gradients(self, A: Array) -> tuple[Array, Array]:
-        """∇ŷ = J_fᵀβ + J_rᵀγ, and ∇ variance = σ² (∇k(a, a) − 2 J_rᵀc − 2 J_fᵀλ)."""
+        """∇ŷ = J_fᵀβ + J_rᵀγ, and ∇ variance = −2σ² (J_rᵀc + J_fᵀλ), for a stationary kernel."""
         r, pullback = self.kernel.evaluate(self.t, A, self.U)
         Jf = self.trend.jacobian(A)[:, self.columns]
         c, multipliers = self.fit.weights(self.trend(A)[:, self.columns], r)
         mean = self.fit.beta @ Jf + pullback(np.broadcast_to(self.fit.gamma, r.shape))[1]
-        prior = self.kernel.diagonal_gradient(self.t, A)
         explained = pullback(c)[1] + np.einsum("mp,mpd->md", multipliers, Jf)
-        return mean, self.sigma2 * (prior - 2 * explained)
+        return mean, -2 * self.sigma2 * explained
 
     def covariance_gradient(self, A: Array, B: Array) -> Array:
         """σ² (∇k(a, b) − J_r(a)ᵀc(b) − J_f(a)ᵀλ(b)), as (a, b, d)."""
@@ -78,9 +77,15 @@ class Process:
 
     def without(self, inputs: list[int]) -> "Process":
         """The process that cannot see some inputs, with the same hyperparameters."""
-        U = self.U.copy()
-        U[:, inputs] = U[:, inputs].mean(axis=0)
+        U = hidden(self.U, inputs)
         return Process(self.kernel, self.t, U, self.trend, self.z, self.nugget, self.restricted)
 
     def _regressors(self, A: Array) -> tuple[Array, Array]:
         return self.trend(A)[:, self.columns], self.kernel.evaluate(self.t, A, self.U)[0]
+
+
+def hidden(U: Array, inputs: list[int]) -> Array:
+    """The sites, with some inputs held at their means."""
+    U = U.copy()
+    U[:, inputs] = U[:, inputs].mean(axis=0)
+    return U

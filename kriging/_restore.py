@@ -2,14 +2,18 @@
 
 from numpy.typing import ArrayLike
 
+from kriging._auto import AutoKriging
 from kriging._kriging import Kriging
 from kriging._model import VERSION, Model, State
 
-_MODELS: dict[str, type[Model]] = {"Kriging": Kriging}
+_MODELS: dict[str, type[Model]] = {"Kriging": Kriging, "AutoKriging": AutoKriging}
 
 
 def restore(state: State, X: ArrayLike, y: ArrayLike) -> Model:
-    """The model whose `to_dict()` gave `state`, from the runs to which it was fitted."""
+    """The model whose `to_dict()` gave `state`, from the runs to which it was fitted.
+
+    With other runs, it is the model of those with the same hyperparameters.
+    """
     if state.get("model") not in _MODELS or not isinstance(state.get("version"), int):
         raise ValueError("this is not a stored model: pass what to_dict() returned")
     if state["version"] > VERSION:
@@ -19,10 +23,7 @@ def restore(state: State, X: ArrayLike, y: ArrayLike) -> Model:
         )
     model = _MODELS[state["model"]](**state["arguments"])
     data = model._tidy(X, y)
-    if (len(data.place), len(data.low)) != (state["runs"], state["inputs"]):
-        raise ValueError(
-            f"the model was fitted to {state['runs']} runs of {state['inputs']} inputs, "
-            f"not {len(data.place)} of {len(data.low)}: pass the same X and y"
-        )
+    if len(data.low) != state["inputs"]:
+        raise ValueError(f"X has {len(data.low)} inputs, but the model had {state['inputs']}")
     model._adopt(data, state["learnt"])
     return model

@@ -1,0 +1,118 @@
+"""A weighted average of experts, and the choice of its weights."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import nnls
+
+from kriging._expert import Expert
+from kriging._linalg import Array
+
+_RIDGE = 1.0  # the share of an expert's error that is taken to be its own, whatever the runs say
+_LEAST_WEIGHT = 0.03
+_STEP = 1e-4  # of central differences
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Its mean is Σ wₖμₖ, and its covariance c² Σ vₖ (Cₖ + δₖδₖᵀ) plus that among the rivals.
+
+    δₖ is an expert's departure from the mean, and c the calibration. Errors add in squares,
+    so vₖ ∝ wₖ². The experts see the inputs in the given order.
+    """
+
+    experts: Sequence[Expert]
+    weights: Array
+    order: NDArray[np.intp]
+    calibration: float = 1.0
+
+    @property
+    def noise(self) -> float:
+        return float(self._shares @ [expert.noise for expert in self.experts])
+
+    def mean(self, A: Array) -> Array:
+        return self._departures(A[:, self.order])[0]
+
+    def moments(self, A: Array) -> tuple[Array, Array]:
+        A = A[:, self.order]
+        mean, departures = self._departures(A)
+        within = self._shares @ np.square([expert.sd(A)[0] for expert in self.experts])
+        return mean, within + np.sum(departures**2, axis=0)
+
+    def covariance(self, A: Array, B: Array) -> Array:
+        A, B = A[:, self.order], B[:, self.order]
+        covariance = self._departures(A)[1].T @ self._departures(B)[1]
+        for share, expert in zip(self._shares, self.experts, strict=True):
+            covariance += share * expert.covariance(A, B)
+        return covariance
+
+    def gradients(self, A: Array) -> tuple[Array, Array]:
+        mean, variance = _differentiate(lambda A: np.array(self.moments(A)), A)
+        return mean, variance
+
+    def covariance_gradient(self, A: Array, B: Array) -> Array:
+        return _differentiate(lambda A: self.covariance(A, B), A)
+
+    def loo(self) -> tuple[Array, Array]:
+        residuals, variances = np.swapaxes([expert.loo() for expert in self.experts], 0, 1)
+        residual = self.weights @ residuals
+        return residual, self._shares @ variances + 1e-30
+
+    def without(self, inputs: list[int]) -> "Ensemble":
+        places = np.argsort(self.order)[inputs].tolist()
+        return replace(self, experts=[expert.without(places) for expert in self.experts])
+
+    def calibrated(self) -> "Ensemble":
+        """The same, with the c under which 95% intervals hold for the leave-one-out residuals."""
+        residuals, variances = replace(self, calibration=1.0).loo()
+        informative = variances > 1e-24  # deep in a plateau, there is neither error nor doubt
+        if informative.sum() < 3:
+            return self
+        ratios = np.abs(residuals[informative]) / np.sqrt(variances[informative])
+        return replace(self, calibration=max(float(np.quantile(ratios, 0.93)) / 1.96, 0.5))
+
+    @property
+    def _shares(self) -> Array:
+        return self.calibration**2 * self.weights**2 / np.sum(self.weights**2)
+
+    def _departures(self, A: Array) -> tuple[Array, Array]:
+        """The mean, and rows whose outer products sum to the covariance from disagreement."""
+        rivals = [expert.means(A) for expert in self.experts]
+        means = np.array([rows.mean(axis=0) for rows in rivals])
+        mean = self.weights @ means
+        between = self.weights[:, None] * (means - mean)
+        among = [
+            np.sqrt(weight / len(rows)) * (rows - centre)
+            for weight, rows, centre in zip(self.weights, rivals, means, strict=True)
+        ]
+        return mean, np.vstack([between, *among])
+
+
+def stacking_weights(residuals: Array, most: int) -> Array:
+    """Weights w ≥ 0 with sum 1, at most `most` of them positive, for the columns of E (n, k).
+
+    They minimise ‖Ew‖² + λ Σ wₖ²‖Eₖ‖². Without the second term, a few dozen residuals would be
+    cancelled against each other by luck; with it alone, the weights are the inverse errors.
+    """
+    sizes = np.linalg.norm(residuals, axis=0) + 1e-30
+    kept = np.arange(len(sizes))
+    while True:
+        # Scaling a solution of this non-negative problem to sum 1 solves the constrained one.
+        rows = [
+            residuals[:, kept] / sizes[kept],
+            np.sqrt(_RIDGE) * np.eye(len(kept)),
+            sizes.min() / sizes[kept],
+        ]
+        system = np.vstack(rows)
+        solution = nnls(system, np.eye(1, len(system), len(system) - 1)[0])[0] / sizes[kept]
+        solution /= solution.sum()
+        if len(kept) <= most and solution.min() >= _LEAST_WEIGHT:
+            return np.eye(len(sizes))[:, kept] @ solution
+        kept = np.delete(kept, solution.argmin())
+
+
+def _differentiate(function: Callable[[Array], Array], A: Array) -> Array:
+    shifts = _STEP * np.eye(A.shape[1])
+    return np.stack([function(A + h) - function(A - h) for h in shifts], axis=-1) / (2 * _STEP)

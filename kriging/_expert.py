@@ -1,0 +1,143 @@
+"""A member conditioned on the data, and predicting in the response's own scale."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from kriging._linalg import Array, solve_lower
+from kriging._member import Member
+from kriging._plateau import beyond_limits, plateau_sides
+from kriging._process import Process, hidden
+from kriging._trends import CONSTANT
+
+FEW_RUNS = 400  # with more, the hyperparameters are as good as known
+
+_RIVAL_PAIRS = 3
+
+
+class Expert:
+    """Predictions of one member. If `censored`, it takes the response's plateaus for limits.
+
+    `rivals` are other values of its hyperparameters that fit nearly as well.
+    """
+
+    def __init__(
+        self, member: Member, U: Array, z: Array, censored: bool, rivals: Sequence[Array] = ()
+    ) -> None:
+        self.member, self.U, self.z, self.censored = member, U, z, censored
+        self.sides = plateau_sides(z) if censored else np.zeros(len(z), dtype=int)
+        self.limits = (
+            z.min() if -1 in self.sides else -np.inf,
+            z.max() if 1 in self.sides else np.inf,
+        )
+        free = self.sides == 0
+        self.likelihood = member.form.likelihood(U[free], z[free])
+        self.t = self.likelihood.parameters.vector(member.values)
+        self.process = self._condition(self.t)
+        self.rivals = [self._condition(np.array(t)) for t in rivals]
+
+    @cached_property
+    def noise(self) -> float:
+        """The variance of the noise, averaged over the runs."""
+        latent_sd = np.sqrt(self.process.sigma2 * self.likelihood.split(self.t)[1])
+        return float(np.mean(self._spread(self.process.z, latent_sd) ** 2))
+
+    def means(self, A: Array) -> Array:
+        """The prediction of the best hyperparameters and of each rival, as rows."""
+        return np.array([self._response(p.mean(A)) for p in (self.process, *self.rivals)])
+
+    def sd(self, A: Array) -> tuple[Array, Array]:
+        """The standard deviation of the response, and its ratio to that of the process."""
+        latent, variance = self.process.moments(A)
+        latent_sd = np.sqrt(variance) + 1e-12
+        sd = self._spread(latent, latent_sd)
+        return sd, sd / latent_sd
+
+    def covariance(self, A: Array, B: Array) -> Array:
+        covariance = self.process.covariance(A, B)
+        if self.censored or self.member.form.transform:
+            covariance *= np.outer(self.sd(A)[1], self.sd(B)[1])
+        return covariance
+
+    def loo(self) -> tuple[Array, Array]:
+        """Residuals, as if the hyperparameters too were fitted without the run, and variances."""
+        residuals, variances = self.process.loo()
+        latent = self.process.z - residuals * self.inflation
+        spread = self._spread(self.process.z - residuals, np.sqrt(variances))
+        return self.z - self._response(latent), spread**2
+
+    def without(self, inputs: list[int]) -> "Expert":
+        blind = Expert(self.member, hidden(self.U, inputs), self.z, self.censored)
+        blind.inflation = self.inflation
+        return blind
+
+    def find_rivals(self) -> list[Array]:
+        """Other places where the fronts and kinks could be, given the runs on either side.
+
+        Each is as far from the best, in a random direction, as the likelihood allows.
+        """
+        names = self.likelihood.parameters.names
+        moving = np.array([".plane" in name or ".bend" in name for name in names])
+        if not moving.any() or len(self.z) > FEW_RUNS:
+            return []
+        H = self.likelihood.curvature(self.t)
+        draws = np.random.default_rng(0).normal(size=(_RIVAL_PAIRS, len(H)))
+        root = np.linalg.cholesky(H[moving][:, moving] + 1e-9 * np.diag(H.diagonal()[moving]))
+        steps = np.zeros(draws.shape)
+        steps[:, moving] = solve_lower(root, draws[:, moving].T, transposed=True).T
+        allowed = self.likelihood.deviance(self.t) + moving.sum()
+        rivals = []
+        for step in (*steps, *-steps):
+            low, high = -6.0, 2.0  # log₂ of the stride
+            for _ in range(4):
+                middle = (low + high) / 2
+                fits = self.likelihood.deviance(self.t + 2**middle * step) < allowed
+                low, high = (middle, high) if fits else (low, middle)
+            rivals.append(self.t + 2**low * step)
+        return rivals
+
+    @cached_property
+    def inflation(self) -> Array:
+        """How much larger each residual would be if its run had not shaped the hyperparameters.
+
+        To first order they are further coefficients of the trend, whose regressors V are their
+        influences. That lowers each Pᵢᵢ in the residual γᵢ/Pᵢᵢ, by (C⁻ᵀV (VᵀV + Λ)⁻¹ VᵀC⁻¹)ᵢᵢ.
+        """
+        leverage = np.zeros(len(self.z))
+        if 2 < len(self.z) <= FEW_RUNS:
+            fit, V = self.likelihood.influence(self.t)
+            prior = np.sqrt(self.likelihood.parameters.penalty(self.t)[2] / 2 + 0.1)
+            basis = np.linalg.qr(np.vstack([V, np.diag(prior)]))[0][: len(V)]
+            lowering = np.sum(solve_lower(fit.C, basis, transposed=True) ** 2, axis=1)
+            leverage[self.sides == 0] = lowering * fit.loo()[1]
+        return 1 / (1 - np.minimum(leverage, 0.95))
+
+    def _condition(self, t: Array) -> Process:
+        likelihood = self.likelihood
+        kernel, (own, nugget) = likelihood.kernel, likelihood.split(t)
+        latent = likelihood.transform.forward(t[likelihood.shaping], self.z)[0]
+        free, held = self.sides == 0, self.sides != 0
+        process = Process(kernel, own, likelihood.U, CONSTANT, latent[free], nugget)
+        if free.all():
+            return process
+        sites, sides = self.U[held], self.sides[held]
+        excess, variances = beyond_limits(
+            sides * (process.mean(sites) - latent[held]),
+            np.outer(sides, sides) * process.covariance(sites, sites),
+        )
+        latent, nuggets = latent.copy(), np.full(len(latent), nugget)
+        latent[held] += sides * excess
+        nuggets[held] += variances / process.sigma2
+        kernel = self.member.form.likelihood(self.U, self.z).kernel
+        whole = Process(kernel, own, self.U, CONSTANT, latent, nuggets)
+        whole.sigma2 = process.sigma2
+        return whole
+
+    def _response(self, latent: Array) -> Array:
+        t = self.t[self.likelihood.shaping]
+        return np.clip(self.likelihood.transform.inverse(t, latent), *self.limits)
+
+    def _spread(self, latent: Array, sd: Array | float) -> Array:
+        """A quarter of the width that the latent interval of ±2 sd has in the response."""
+        return (self._response(latent + 2 * sd) - self._response(latent - 2 * sd)) / 4

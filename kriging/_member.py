@@ -1,0 +1,88 @@
+"""One candidate model: its form, and the hyperparameters found for it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from kriging import _structures as structures
+from kriging._features import Direction, Embedded, Feature, Front, Kink
+from kriging._kernels import Kernel, Matern52
+from kriging._likelihood import Likelihood
+from kriging._linalg import Array
+from kriging._structures import SPREAD, Anova, Radial, Scaled, Sum
+from kriging._transforms import IDENTITY, Logit, Power
+
+BASES: dict[str, Callable[[int], Kernel]] = {
+    "gauss": partial(Radial, curve=structures.gauss),
+    "cauchy": partial(Radial, curve=structures.cauchy),
+    "matern52": partial(Radial, curve=structures.matern52),
+    "matern32": partial(Radial, curve=structures.matern32),
+    "product matern52": partial(Matern52, spread=SPREAD),
+    "anova gauss": partial(Anova, curve=structures.gauss),
+    "anova matern52": partial(Anova, curve=structures.matern52),
+    "anova matern32": partial(Anova, curve=structures.matern32),
+}
+FEATURES: dict[str, Callable[[int], Feature]] = {
+    "direction": Direction,
+    "front": partial(Front, curved=False),
+    "kink": partial(Kink, curved=False),
+    "curved front": partial(Front, curved=True),
+    "curved kink": partial(Kink, curved=True),
+}
+TRANSFORMS = {"": IDENTITY, "logit": Logit(), "power": Power(False), "mirrored power": Power(True)}
+
+
+@dataclass(frozen=True)
+class Form:
+    base: str
+    second: str = ""
+    warped: bool = False
+    features: tuple[str, ...] = ()
+    scaled: bool = False
+    transform: str = ""
+    noisy: bool = False
+
+    @property
+    def is_plain(self) -> bool:
+        return self == Form("matern52", noisy=self.noisy)
+
+    def likelihood(self, U: Array, z: Array) -> Likelihood:
+        d = U.shape[1]
+        kernel = BASES[self.base](d + len(self.features))
+        if self.second:
+            kernel = Sum(kernel, BASES[self.second](kernel.inputs))
+        if self.scaled:
+            kernel = Scaled(kernel)
+        if self.warped or self.features:
+            kernel = Embedded(kernel, U, self.warped, [FEATURES[name](d) for name in self.features])
+        nugget = None if self.noisy else 0.0
+        return Likelihood(
+            kernel, U, np.ones((len(U), 1)), z, nugget, True, TRANSFORMS[self.transform]
+        )
+
+    def __str__(self) -> str:
+        flags = {"warped inputs": self.warped, "varying variance": self.scaled, "noise": self.noisy}
+        parts = [*self.features, *(name for name, on in flags.items() if on)]
+        parts += [f"{self.transform} of output"] if self.transform else []
+        kernel = f"{self.base} + {self.second}" if self.second else self.base
+        return f"{kernel} ({', '.join(parts)})" if parts else kernel
+
+
+@dataclass(frozen=True)
+class Member:
+    """A form with its hyperparameters, and the deviance plus a price for each of them."""
+
+    form: Form
+    values: dict[str, float]
+    score: float = np.inf
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"form": asdict(self.form), "values": self.values}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        form = Form(**{**stored["form"], "features": tuple(stored["form"]["features"])})
+        return cls(form, dict(stored["values"]))

@@ -1,0 +1,211 @@
+"""The changes by which one candidate model gives rise to another.
+
+A move yields guesses at the changed model. The search descends from the most likely of them.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import product
+
+import numpy as np
+
+from kriging._features import UNIT, Surface
+from kriging._linalg import Array
+from kriging._member import FEATURES, Form, Member
+from kriging._process import Process
+from kriging._scan import likely_surface
+from kriging._trends import CONSTANT
+
+_MOST_FEATURES = 4
+
+
+class Parent:
+    """A fitted member, and the moves that start from it."""
+
+    def __init__(self, member: Member, U: Array, z: Array) -> None:
+        self.form, self.values, self.U, self.z = member.form, member.values, U, z
+        self.inputs = U.shape[1]
+        self.columns = self.inputs + len(self.form.features)
+        self.lengths = np.array([self.values[f"length{j}"] for j in range(self.columns)])
+
+    def rebase(self, bases: Iterable[str]) -> Iterator[Member]:
+        for base in bases:
+            if base == self.form.base or (self.columns == 1 and " " in base):
+                continue
+            form = replace(self.form, base=base)
+            was_anova = self.form.base.startswith("anova")
+            shares = [self.values.get(f"share{j}", 0.0) for j in range(self.columns)]
+            lengths = self.lengths
+            if was_anova and not base.startswith("anova"):
+                lengths = lengths + np.logaddexp(0, np.negative(shares)) / 2
+            for shift in (-1.4, -0.7, 0, 0.7, 1.4):
+                yield self._child(form, _numbered("length", lengths + shift))
+            if base.startswith("anova") and not was_anova:
+                # A weak input has a long length in a radial kernel, but a small share here.
+                for shortest in (-1.0, 0.0):
+                    short = np.minimum(lengths, shortest + 0.3 * (lengths - lengths.min()))
+                    weak = -1.4 * np.maximum(lengths - shortest, 0) - 0.5
+                    yield self._child(form, _numbered("length", short), _numbered("share", weak))
+
+    def add_second(self, base: str) -> Iterator[Member]:
+        if self.form.second != base:
+            lengths = _numbered("second.length", np.minimum(self.lengths - 1, 1))
+            for weight, shift in product((-3, -7, -12), (0, 0.7)):
+                yield self._child(
+                    replace(self.form, second=base),
+                    lengths | {"second.weight0": weight},
+                    _numbered("length", self.lengths + shift),
+                )
+
+    def awaken(self) -> Iterator[Member]:
+        """Give a short length to an input that was given up."""
+        shortest = self.lengths[: self.inputs].min()
+        idle = np.flatnonzero(self.lengths[: self.inputs] > shortest + 2.5)
+        for j in idle[:40]:
+            yield self._child(self.form, {f"length{j}": shortest + 0.5, f"share{j}": -3.0})
+
+    def unbend(self) -> Iterator[Member]:
+        """Laws of physics are products of powers, which take a warp and a scale at once."""
+        if not (self.form.warped and self.form.scaled):
+            for base, shift in product(("gauss", "cauchy"), (-1.4, -0.7, 0)):
+                form = replace(self.form, base=base, warped=True, scaled=True)
+                yield self._child(form, _numbered("length", self.lengths + shift))
+
+    def warp(self) -> Iterator[Member]:
+        if not self.form.warped:
+            yield self._child(replace(self.form, warped=True))
+
+    def scale(self) -> Iterator[Member]:
+        if not self.form.scaled:
+            yield self._child(replace(self.form, scaled=True))
+
+    def transform(self) -> Iterator[Member]:
+        powers = [(1, 0.5), (2, 0.01), (5, 0.01), (4, 0.5), (4, 2)]
+        guesses = {"power": powers, "mirrored power": powers, "logit": [(1, 1), (3, 3), (6, 6)]}
+        for name, pairs in guesses.items():
+            if name != self.form.transform:
+                for pair in pairs:
+                    values = _numbered(name.split()[-1], pair)
+                    yield self._child(replace(self.form, transform=name), values)
+
+    def toggle_noise(self) -> Iterator[Member]:
+        form = replace(self.form, noisy=not self.form.noisy)
+        guesses = product((-2, -6, -11, -17), (0, 0.7)) if form.noisy else product([0], (0, -0.5))
+        for nugget, shift in guesses:
+            yield self._child(form, {"nugget0": nugget}, _numbered("length", self.lengths + shift))
+
+    def add_direction(self) -> Iterator[Member]:
+        """The gradients vary most along their leading singular vectors."""
+        known = [k for k, name in enumerate(self.form.features) if name == "direction"]
+        if self.inputs == 1 or len(known) == self.inputs:
+            return
+        slopes = self._slopes - 0.8 * self._slopes.mean(axis=0)
+        if known:
+            taken = [
+                [self.values[f"feature{k}.along{j}"] for k in known] for j in range(self.inputs)
+            ]
+            basis = np.linalg.qr(taken)[0]
+            slopes -= slopes @ basis @ basis.T
+        for direction in np.linalg.svd(slopes, full_matrices=False)[2][:2]:
+            direction = direction * np.sign(direction[np.abs(direction).argmax()])
+            values = _numbered("along", direction / UNIT)
+            yield from self._extended("direction", values, [(0, 1), (0.4, 0), (1, -0.5)])
+
+    def add_surface(self, name: str) -> Iterator[Member]:
+        feature = FEATURES[name](self.inputs)
+        if isinstance(feature, Surface) and not (feature.curved and self.inputs == 1):
+            t = likely_surface(feature, self.U, self._process.fit, self._slopes)
+            shifts = [(0, 2), (0.4, 1), (1, 1), (1, 2.5)]
+            yield from self._extended(name, feature.parameters.named(t), shifts)
+
+    def bend(self) -> Iterator[Member]:
+        """Let the planes curve."""
+        features = tuple(f"curved {f}" if f in ("front", "kink") else f for f in self.form.features)
+        if features != self.form.features and self.inputs > 1:
+            yield self._child(replace(self.form, features=features))
+
+    def drop_feature(self) -> Iterator[Member]:
+        features = self.form.features
+        for k in range(len(features)):
+            values = {}
+            for name, value in self.values.items():
+                if (renamed := _without_feature(name, k, self.inputs)) is not None:
+                    values[renamed] = value
+            yield Member(replace(self.form, features=features[:k] + features[k + 1 :]), values)
+
+    def _extended(
+        self, name: str, values: dict[str, float], shifts: Iterable[tuple[float, float]]
+    ) -> Iterator[Member]:
+        """Guesses with one more feature. The old lengths may grow as the new one takes over."""
+        count = len(self.form.features)
+        if count < _MOST_FEATURES:
+            form = replace(self.form, features=(*self.form.features, name))
+            owned = {f"feature{count}.{key}": value for key, value in values.items()}
+            for old, new in shifts:
+                lengths = np.append(self.lengths + old, self.lengths.min() + new)
+                yield self._child(form, owned, _numbered("length", lengths))
+
+    def _child(self, form: Form, *changes: dict[str, float]) -> Member:
+        values = dict(self.values)
+        for change in changes:
+            values |= change
+        return Member(form, values)
+
+    @cached_property
+    def _process(self) -> Process:
+        likelihood = self.form.likelihood(self.U, self.z)
+        t = likelihood.parameters.vector(self.values)
+        own, nugget = likelihood.split(t)
+        return Process(likelihood.kernel, own, self.U, CONSTANT, likelihood.response(t)[0], nugget)
+
+    @cached_property
+    def _slopes(self) -> Array:
+        step, here = 1e-3, self._process.mean(self.U)
+        there = [self._process.mean(self.U + shift) for shift in step * np.eye(self.inputs)]
+        return (np.array(there) - here).T / step
+
+
+Move = Callable[[Parent], Iterator[Member]]
+
+# Those that pay most often come first, since a search may run out of effort before the last.
+MOVES: dict[str, Move] = {
+    "smooth": partial(Parent.rebase, bases=["gauss", "cauchy"]),
+    "unbend": Parent.unbend,
+    "warp": Parent.warp,
+    "smooth anova": partial(Parent.rebase, bases=["anova gauss"]),
+    "transform": Parent.transform,
+    "scale": Parent.scale,
+    "front": partial(Parent.add_surface, name="front"),
+    "kink": partial(Parent.add_surface, name="kink"),
+    "direction": Parent.add_direction,
+    "curved front": partial(Parent.add_surface, name="curved front"),
+    "curved kink": partial(Parent.add_surface, name="curved kink"),
+    "noise": Parent.toggle_noise,
+    "rough": partial(Parent.rebase, bases=["matern52", "matern32"]),
+    "rough anova": partial(
+        Parent.rebase, bases=["anova matern52", "anova matern32", "product matern52"]
+    ),
+    "smooth second": partial(Parent.add_second, base="gauss"),
+    "rough second": partial(Parent.add_second, base="matern32"),
+    "awaken": Parent.awaken,
+    "bend": Parent.bend,
+    "drop": Parent.drop_feature,
+}
+
+
+def _numbered(name: str, values: Iterable[float]) -> dict[str, float]:
+    return {f"{name}{j}": float(value) for j, value in enumerate(values)}
+
+
+def _without_feature(name: str, feature: int, inputs: int) -> str | None:
+    """What a hyperparameter is called once a feature is gone, or None if it goes too."""
+    if match := re.fullmatch(r"(feature)(\d+)(\..*)", name):
+        gone = feature
+    elif match := re.fullmatch(r"(.*(?:length|share|tilt|bulge))(\d+)()", name):
+        gone = inputs + feature
+    else:
+        return name
+    index = int(match[2])
+    return None if index == gone else f"{match[1]}{index - (index > gone)}{match[3]}"

@@ -1,0 +1,85 @@
+"""A quasi-Newton descent in a box, for objectives that can estimate their own curvature.
+
+Deviances are badly scaled: one hyperparameter may be pinned to four digits and its neighbour free
+to a factor of ten. L-BFGS-B cannot be told so, and spends most of its evaluations finding out.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from kriging._linalg import Array
+from kriging._parameters import Parameters
+
+_REACH = 1.5  # the longest step in any hyperparameter
+_RENEWAL = 12  # steps after which the curvature is estimated afresh
+
+
+def descend(
+    objective: Callable[[Array], tuple[float, Array]],
+    curvature: Callable[[Array], Array],
+    box: Parameters,
+    start: Array,
+    tolerance: float,
+    steps: int = 60,
+) -> tuple[Array, float]:
+    """The point reached and its value, once a step promises and gains less than `tolerance`."""
+    t = np.clip(start, box.low, box.high)
+    value, gradient = objective(t)
+    if not np.isfinite(value):
+        return t, value
+    H, age, gain = curvature(t), 0, 0.0
+    for _ in range(steps):
+        step = _step(H, gradient, box.low - t, box.high - t)
+        promise = -float(gradient @ step)
+        if max(promise, gain) < tolerance:
+            break
+        for _ in range(4):
+            new_value, new_gradient = objective(t + step)
+            if new_value < value:
+                break
+            # The minimum of the parabola through both ends, kept away from the start.
+            share = max(promise / (2 * (new_value - value + promise) + 1e-300), 0.15)
+            step, promise = share * step, share * promise
+        else:
+            if age < 3 or promise < tolerance / 100:
+                break  # what is left is rounding noise
+            H, age = curvature(t), 0
+            continue
+        t, gain, age = t + step, value - new_value, age + 1
+        if age == _RENEWAL:
+            H, age = curvature(t), 0
+        else:
+            H = _updated(H, step, new_gradient - gradient)
+        value, gradient = new_value, new_gradient
+    return np.clip(t, box.low, box.high), value
+
+
+def _step(H: Array, gradient: Array, low: Array, high: Array) -> Array:
+    """Newton's step, damped until it is within reach, and with what meets a bound held there."""
+    step = np.zeros(len(gradient))
+    free = np.where(gradient > 0, low < -1e-12, high > 1e-12)
+    while free.any():
+        values, vectors = np.linalg.eigh(H[free][:, free])
+        pull = -vectors.T @ (gradient + H @ np.where(free, 0, step))[free]
+        damping = np.maximum(np.abs(pull) / _REACH - values, 0) + 1e-6
+        move = vectors @ (pull / (values + damping))
+        step[free] = move * min(1, _REACH / (np.abs(move).max() + 1e-300))
+        outside = (step < low) | (step > high)
+        step = np.clip(step, low, high)
+        if not (outside & free).any():
+            break
+        free &= ~outside
+    return step
+
+
+def _updated(H: Array, step: Array, change: Array) -> Array:
+    """The BFGS update, with Powell's damping to keep H positive definite."""
+    expected = H @ step
+    assumed, found = step @ expected, step @ change
+    if assumed < 1e-12:
+        return H
+    if found < 0.2 * assumed:
+        change = expected + 0.8 * assumed / (assumed - found) * (change - expected)
+        found = 0.2 * assumed
+    return H + np.outer(change, change / found) - np.outer(expected, expected / assumed)
