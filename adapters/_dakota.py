@@ -59,17 +59,16 @@ class Dakota(BuiltIn[DakotaSettings]):
     def prepare(
         self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
     ) -> list[Step]:
-        names = self.settings.parameters_file, self.settings.results_file
-        _files.copy_in(self._copied(home), folder, leave_out=names)
+        _files.copy_in(self._copied(home), folder, leave_out=self._names)
         values = self._values(inputs)
         text = parameters(self.settings.format, values, self.outputs, run)
-        (folder / names[0]).write_text(text, encoding="utf-8")
+        (folder / self.settings.parameters_file).write_text(text, encoding="utf-8")
         # Dakota lets a driver call by name whatever lies in its folder or beside the study.
         env = self._env(values, run)
         inherited = env.get("PATH", os.environ.get("PATH", os.defpath))
         env["PATH"] = os.pathsep.join([os.curdir, os.path.abspath(home), inherited])
         [argv] = self._commands(home).argvs(values, run)
-        return [Step((*argv, *names), env)]
+        return [Step((*argv, *self._names), env)]
 
     def read(self, folder: Path) -> dict[str, float]:
         name = self.settings.results_file
@@ -96,11 +95,17 @@ class Dakota(BuiltIn[DakotaSettings]):
 
     def check(self, home: Path) -> None:
         super().check(home)
-        self._commands(home).check(self._trial_values())
+        commands = self._commands(home)
+        commands.check(self._trial_values())
+        commands.warn_of_files_left_behind()
+
+    @property
+    def _names(self) -> tuple[str, str]:
+        return self.settings.parameters_file, self.settings.results_file
 
     def _commands(self, home: Path) -> Commands:
         search_path = self.settings.env.get("PATH")
-        return Commands([self.settings.dakota], home, self._copied(home), (), search_path)
+        return Commands([self.settings.dakota], home, self._copied(home), self._names, search_path)
 
     def _match(self, results: list[tuple[Any, str | None]]) -> dict[str, Any]:
         """By label if the labels name every output, and otherwise by position, as Dakota does."""

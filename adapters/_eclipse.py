@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from adapters import _files
+from adapters._builtin import require
 from adapters._text import suggestion
 from adapters.base import Failure
 
@@ -66,6 +67,7 @@ def _column(description: dict[str, Any], vector: str, well: str | None) -> int:
 
 
 def _records(path: Path) -> Iterator[tuple[str, Any]]:
+    require("resfo", extra="eclipse")  # a distant worker may lack it
     import resfo
 
     try:

@@ -20,8 +20,10 @@ from adapters.base import Failure
 
 log = logging.getLogger("adapters")
 
+_LEFT_BEHIND = "each run has a fresh folder, without %s; if %s reads it, list it under `files`"
 _PLACEHOLDER = re.compile(r"\{\{.*?\}\}|\{%.*?%\}", re.DOTALL)
 _SHELL_OPERATOR = re.compile(r"[12&]?>.*|<.*|\|\|?|&&?|;")
+_RELATIVE_PATH = re.compile(r"(?<![\w./-])[\w.][\w./-]*")
 _SCRIPTS = (".py", ".sh", ".bash", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lua", ".awk", ".jar")
 
 
@@ -106,6 +108,17 @@ class Commands:
                 self._check_argument(word)
         return used
 
+    def warn_of_files_left_behind(self) -> None:
+        """For scripts that were written to run in `home`, and name its files."""
+        for word, script in self._local.items():
+            text = _start_of(script).decode(errors="replace")
+            names = set() if "\0" in text else set(_RELATIVE_PATH.findall(text))
+            for name in sorted(names):
+                path = self._home / name
+                on_path = os.sep not in name and os.access(path, os.X_OK)
+                if os.path.isfile(path) and not (on_path or self._is_known(name)):
+                    log.warning(_LEFT_BEHIND, name, word)
+
     def _local_programs(self) -> Iterator[tuple[str, Path]]:
         """The words that stand for a program or script of the user's own."""
         made = set(self._results)  # a word of an earlier step may name what that step writes
@@ -170,11 +183,7 @@ class Commands:
                 word,
             )
         elif not self._is_known(word) and os.path.isfile(self._home / word):
-            log.warning(
-                "each run has a fresh folder, without %s; if the command reads that file, "
-                "list it under `files` or `templates`",
-                word,
-            )
+            log.warning(_LEFT_BEHIND, word, "the command")
 
     def _is_known(self, word: str) -> bool:
         return bool(
@@ -194,16 +203,21 @@ def _code(program: Path) -> list[Path]:
     return with_imports([program], [program.parent]) if program.suffix == ".py" else [program]
 
 
+def _start_of(program: Path) -> bytes:
+    try:
+        with program.open("rb") as file:
+            return file.read(1 << 16)
+    except PermissionError:  # a binary can be run without being readable
+        return b""
+
+
 def _check_executable(path: Path, word: str) -> None:
     if not path.is_file() or not os.access(path, os.X_OK):
         raise Failure(
             f"{word} is not executable; run `chmod +x` on it, or name its interpreter before it"
         )
-    if not os.access(path, os.R_OK):
-        return
-    with path.open("rb") as file:
-        first_line = file.readline(256)
-    if first_line.startswith(b"#!") and first_line.endswith(b"\r\n"):
+    first_line = _start_of(path).partition(b"\n")[0]
+    if first_line.startswith(b"#!") and first_line.endswith(b"\r"):
         raise Failure(f"{word} has Windows line ends, which break its #! line; save it with LF")
     if _is_script(word) and not first_line.startswith(b"#!"):
         raise Failure(f"{word} does not start with a #! line; name its interpreter before it")

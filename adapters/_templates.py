@@ -50,7 +50,7 @@ class Template:
         unknown = free - {*trial, "inputs", "run"} - {n.name for n in names if n.ctx != "load"}
         for name in names:
             if name.name in unknown:
-                cure = suggestion(name.name, trial, "inputs")
+                cure = suggestion(name.name, map(_spelling, trial), "inputs")
                 raise Failure(f"{self._place(name.lineno)}: {name.name!r} is not an input; {cure}")
         try:
             self._render(trial, run=1)
@@ -98,6 +98,10 @@ class TemplateFile(Template):
 
     def encoded(self, values: Values, run: int) -> bytes:
         return self.fill(values, run).encode(self._encoding)
+
+
+def _spelling(name: str) -> str:
+    return name if name.isidentifier() else f'inputs["{name}"]'
 
 
 def _single_value(value: Any) -> Any:

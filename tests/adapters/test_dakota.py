@@ -83,3 +83,13 @@ def test_stale_results_are_not_read(bench):
     bench.write("results.out", "1 2")
     with pytest.raises(Failure, match=r"did not write results\.out"):
         bench.attempt(build({"dakota": "true", "files": "*.out"}, list(SITE), OUTPUTS), **SITE)
+
+
+def test_check_points_out_a_file_that_the_driver_would_miss(bench, caplog):
+    bench.write("driver", "#!/bin/sh\nfill params.in deck.tpl $(dirname $0)/mesh").chmod(0o755)
+    bench.write("fill", "#!/bin/sh").chmod(0o755)
+    for name in "deck.tpl", "mesh", "params.in":
+        bench.write(name, "")
+    for files in [], ["deck.tpl"]:
+        build({"dakota": "./driver", "files": files}, ["x"], ["y"]).check(bench.home)
+    assert [record.args for record in caplog.records] == [("deck.tpl", "./driver")]

@@ -64,6 +64,11 @@ def test_a_bad_placeholder_is_found_with_its_line(line, words):
         Template(f"a\r\nb\r\n{line}\r\nc", "deck").check({"throw": 1})
 
 
+def test_an_awkward_name_is_spelt_out():
+    with pytest.raises(Failure, match=r'inputs\["k-poor"\]'):
+        Template("{{ k-poor }}", "deck").check({"k-poor": 1})
+
+
 def test_arithmetic_that_fails_at_one_site_fails_that_attempt():
     with pytest.raises(Failure, match=r"deck, line 1: .*division by zero"):
         Template("{{ 1 / x }}", "deck").fill({"x": 0.0}, 1)
