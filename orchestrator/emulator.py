@@ -141,10 +141,6 @@ class Emulator:
         """Those that it was trained on."""
         return self.space.from_unit(self._state.sites)
 
-    def _covariance(self, A: ArrayLike, B: ArrayLike) -> np.ndarray:
-        """The posterior covariance (a, b), without noise. Rounding can leave it indefinite."""
-        return self._surrogate.covariance(self._to_unit(A), self._to_unit(B))
-
     def _to_unit(self, X: ArrayLike) -> np.ndarray:
         names = self.space.names
         if set(names) <= set(getattr(X, "columns", ())):  # a data frame, in whatever order

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.stats import chi2
 
 from kriging import Kriging
@@ -23,6 +24,8 @@ def paper_model(
 ) -> tuple[Kriging, Sequence[int]]:
     """The model, and the inputs hidden from it: those dropped, unless the runs now need them."""
     model = _most_likely(U, y, start)
+    if dropped and _has_twins(hide(U, dropped)):
+        dropped = ()  # their runs would be averaged, and the likelihoods could not be compared
     if dropped:
         reduced = _most_likely(hide(U, dropped), y, start)
         ratio = 2 * (model.log_likelihood_ - reduced.log_likelihood_)
@@ -31,6 +34,10 @@ def paper_model(
         else:
             model, U = reduced, hide(U, dropped)
     return _with_trend(model, U, y), dropped
+
+
+def _has_twins(U: np.ndarray) -> bool:
+    return bool(KDTree(U).query(U, k=2)[0][:, 1].min() < 1e-3)
 
 
 def _most_likely(U: np.ndarray, y: np.ndarray, start: Mapping[str, Any] | None) -> Kriging:

@@ -42,7 +42,7 @@ class Surrogate:
             return cls(model, U, y, trials, hidden)
         bounds = [(0, 1)] * U.shape[1]
         if strategy.model is None:
-            model = getattr(kriging, "AutoKriging", kriging.Kriging)(bounds=bounds)
+            model: Model = kriging.AutoKriging(bounds=bounds)
         else:
             model = kriging.Kriging(**strategy.model, bounds=bounds)
         return cls(model.fit(U, y, start), U, y, trials)
