@@ -126,7 +126,7 @@ def _assess(
             for name, error in zip(space.names, length_errors.tolist(), strict=True)
         },
         "unidentified": [space.names[j] for j in np.flatnonzero(~(length_errors < _UNIDENTIFIED))],
-        "power": float(model.power_) if "powexp" in model.describe() else None,
+        "power": float(model.power_) if model.get_params().get("kernel") == "powexp" else None,
         "warning": assessment.warning(y, loo),
         "failure": None,
     }

@@ -37,12 +37,13 @@ class Surrogate:
         """`earlier` gives the search its start, and is tested on the runs that it has not seen."""
         start = earlier.model.to_dict() if earlier else None
         trials = earlier.tried_on(U, y) if earlier else []
+        model: Model
         if strategy.model is None and strategy.method == "paper":
             model, hidden = paper_model(U, y, start, dropped)
             return cls(model, U, y, trials, hidden)
         bounds = [(0, 1)] * U.shape[1]
         if strategy.model is None:
-            model: Model = kriging.AutoKriging(bounds=bounds)
+            model = kriging.AutoKriging(bounds=bounds)
         else:
             model = kriging.Kriging(**strategy.model, bounds=bounds)
         return cls(model.fit(U, y, start), U, y, trials)
