@@ -124,7 +124,8 @@ def status_of(spec: Spec, snapshot: Snapshot | None) -> dict[str, Any]:
 def started(spec: Spec, store: Store) -> Snapshot:
     if snapshot := store.snapshot():
         return snapshot
-    raise InputError(f"{spec.path}: this campaign has no runs yet. Start it with `emuloop run`.")
+    start = "`emuloop ask` or `import`" if _is_manual(spec) else "`emuloop run`"
+    raise InputError(f"{spec.path}: this campaign has no runs yet. Start it with {start}.")
 
 
 def run(
@@ -134,7 +135,7 @@ def run(
     watch: Callable[[Snapshot], None] = lambda snapshot: None,
 ) -> None:
     """`watch` is called often, from any thread, with the campaign as it stands."""
-    if any(simulator.adapter is None for simulator in spec.simulators.values()):
+    if _is_manual(spec):
         raise InputError(
             f"{spec.path}: the simulator is manual, so there is nothing to run. Get sites with "
             "`emuloop ask`, and give their results to `emuloop tell`."
@@ -178,24 +179,25 @@ def emulators(
     load_level = cache(store.level)
     found, trouble = [], ""
     for name in [output] if output else wanted["outputs"]:
-        good = [
-            each
-            for each in (summaries if level is None else [wanted])
-            if name in each["outputs"] and not each["outputs"][name]["failure"]
-        ]
+        history = [each for each in summaries if name in each["outputs"]]
+        choices = history if level is None else [wanted]
+        good = [each for each in choices if not each["outputs"][name]["failure"]]
         if failure := wanted["outputs"][name]["failure"]:
             trouble = f"the fit of {name} failed at level {wanted['level']}: {failure}"
             instead = f"Level {good[-1]['level']} is used" if good else "It has no emulator"
             log.warning("%s: %s. %s.", spec.path, trouble, instead)
         if good:
-            number = good[-1]["level"]
             unit = spec.outputs[name].unit if name in spec.outputs else None
-            chosen = load_level(number)
+            chosen = load_level(good[-1]["level"])
             assert chosen is not None
-            found.append(Emulator.from_levels(space, name, summaries[:number], chosen, unit))
+            found.append(Emulator.from_levels(space, name, history, chosen, unit))
     if not found:
         raise InputError(f"{spec.path}: {trouble}. Try another level, or add runs.")
     return found
+
+
+def _is_manual(spec: Spec) -> bool:
+    return any(simulator.adapter is None for simulator in spec.simulators.values())
 
 
 def _sole_output(spec: Spec) -> str:

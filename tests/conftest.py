@@ -35,6 +35,7 @@ def lab(tmp_path):
 
     with closing(Lab(tmp_path / "lab")) as lab:
         yield lab
+        print(lab.said)  # shown if the test has failed
 
 
 @pytest.fixture(scope="session")

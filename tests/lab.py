@@ -64,6 +64,7 @@ class Lab:
         self.environment = os.environ | {"LAB": str(folder)}
         (self.home / "sim.sh").write_text(SIMULATOR)
         (folder / "calls").touch()
+        (folder / "said").touch()
         self.hook("")
         self.settings = {
             "inputs": {"x": [0, 1], "y": [0, 1]},

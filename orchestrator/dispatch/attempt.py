@@ -1,12 +1,13 @@
 """One attempt in its folder: start it, or join it, and say what came of it."""
 
+import errno
 import json
 import os
-import shutil
 import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -23,7 +24,7 @@ from orchestrator.dispatch import supervisor
 from orchestrator.dispatch.supervisor import ABORT, CLAIM, OUTCOME
 
 _SILENCE = 90.0  # seconds without a heartbeat after which a supervisor on another host is dead
-_LEAST_ROOM = 64 * 1024  # bytes; with less, a failure is blamed on the disk
+_LEAST_ROOM = 64 * 1024  # bytes; with less room, a failure is blamed on the disk
 
 
 @dataclass(frozen=True)
@@ -74,19 +75,17 @@ def perform(
     With `linger`, this process will not exit before the attempt has ended.
     """
     try:
-        folder.mkdir(parents=True)
         process = _start(order, folder, home, environment)
-    except FileExistsError:
-        return _join(order, folder, give_up)
-    except (Failure, OSError) as error:
-        reason = str(error) if isinstance(error, Failure) else f"cannot prepare the run: {error}"
-        return _blame_disk(Result("failed", reason, host=socket.gethostname()), folder.parent)
-    waiter = threading.Thread(target=process.wait, daemon=not linger)
-    waiter.start()
-    while waiter.is_alive():
-        if give_up():
-            return None
-        waiter.join(0.2)
+    except Exception as error:
+        failure = Result("failed", _reason(error, "prepare the run"), host=socket.gethostname())
+        return _blame_disk(failure, folder.parent)
+    if process:
+        waiter = threading.Thread(target=process.wait, daemon=not linger)
+        waiter.start()
+        while waiter.is_alive():
+            if give_up():
+                return None
+            waiter.join(0.2)
     return _join(order, folder, give_up)
 
 
@@ -108,11 +107,13 @@ def abort(folder: Path) -> None:
 
 def _start(
     order: Order, folder: Path, home: Path, environment: Mapping[str, str]
-) -> subprocess.Popen[bytes]:
+) -> subprocess.Popen[bytes] | None:
+    """The attempt's supervisor, unless somebody else has made its folder."""
     try:
-        steps = order.adapter.prepare(order.inputs, folder, home, order.run)
-    except FileExistsError as error:  # not to be mistaken for the folder's own existence
-        raise Failure(f"cannot prepare the run: {error}") from None
+        folder.mkdir(parents=True)
+    except FileExistsError:
+        return None
+    steps = order.adapter.prepare(order.inputs, folder, home, order.run)
     job = {
         "steps": [{"argv": step.argv, "env": {**environment, **step.env}} for step in steps],
         "timeout": order.timeout,
@@ -198,8 +199,8 @@ def _interpret(outcome: dict[str, Any], adapter: Adapter, folder: Path) -> Resul
         case "completed":
             try:
                 return Result("done", outputs=adapter.read(folder), completed=True)
-            except Failure as failure:
-                return Result("failed", str(failure), completed=True)
+            except Exception as error:
+                return Result("failed", _reason(error, "read the outputs"), completed=True)
         case "error":
             ending = f"{Path(outcome['program']).name} {_ending(outcome['code'])}"
             words = adapter.explain(folder)
@@ -226,12 +227,25 @@ def _ending(code: int) -> str:
 
 
 def _blame_disk(result: Result, folder: Path) -> Result:
-    with suppress(OSError):
-        if result.status != "done" and shutil.disk_usage(folder).free < _LEAST_ROOM:
-            return replace(
-                result, status="lost", loss="disk", reason=f"the disk of {folder} is full"
-            )
+    if result.status == "done":
+        return result
+    try:  # unlike asking for the free space, writing finds a full quota too
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(bytes(_LEAST_ROOM))
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            reason = f"the disk of {folder} is full"
+            return replace(result, status="lost", loss="disk", reason=reason)
     return result
+
+
+def _reason(error: Exception, doing: str) -> str:
+    """An adapter may be anybody's, so its mistakes fail the attempt and not the campaign."""
+    return (
+        str(error)
+        if isinstance(error, Failure)
+        else f"cannot {doing}: {type(error).__name__}: {error}"
+    )
 
 
 def _read(path: Path) -> dict[str, Any] | None:

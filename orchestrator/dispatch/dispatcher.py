@@ -40,7 +40,11 @@ class Dispatcher:
         self._parcels: dict[int, Parcel] = {}  # by the adapter's id
         self._news: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._swept = 0.0
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in (
+            "distributed",
+            "distributed.client",
+        ):  # we say what matters, without tracebacks
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         place.runs.mkdir(parents=True, exist_ok=True)
         place.marker.touch()
 
@@ -76,16 +80,17 @@ class Dispatcher:
     def results(self) -> Iterator[tuple[Order, Result]]:
         """The attempts that have ended since the last call."""
         # An outcome may be on the disk with no worker left to report it.
-        if sweep := time.monotonic() > self._swept + 2:
+        far = self._pool is not None and not self._pool.is_local
+        if sweep := far and time.monotonic() > self._swept + 2:
             self._swept = time.monotonic()
         for ticket in list(self._tickets.values()):
+            state = ticket.future.status if ticket.future else "unsent"
+            awaited = state in ("pending", "lost")
             result = None
-            if ticket.future and ticket.future.status == "finished":
-                result = self._reply(ticket)
-            elif sweep or ticket.future is None or ticket.future.done():
+            if state != "finished" and (sweep or not awaited):
                 result = attempt.collect(ticket.order, self._place.runs / ticket.name)
-                if result is None and (ticket.future is None or ticket.future.done()):
-                    result = self._reply(ticket)
+            if result is None and not awaited:
+                result = self._reply(ticket)
             if result:
                 del self._tickets[ticket.name]
                 ticket.future = None  # released, so that Dask will never compute it again

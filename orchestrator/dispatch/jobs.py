@@ -2,9 +2,12 @@
 
 import logging
 import re
+import shutil
+import signal
 import tempfile
 import time
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -38,19 +41,13 @@ class JobPool(Pool):
         self._walltime = walltime_seconds(kind, options.get("walltime"))
         self._arrived: dict[str, float] = {}
         self._last_busy: dict[str, float] = {}
+        for stale in folder.glob("keys-*"):  # a killed driver's
+            shutil.rmtree(stale, ignore_errors=True)
         # Workers must see the keys. The folder is readable by its owner alone.
         self._keys = tempfile.TemporaryDirectory(prefix="keys-", dir=folder)
         settings = _settings(options, folder, self._keys.name, security)
         try:
-            import dask_jobqueue
-
-            make = getattr(dask_jobqueue, _CLASSES.get(kind, f"{kind.upper()}Cluster"))
-            self._cluster = make(**settings)
-        except ImportError:
-            raise InputError(
-                f"`cluster.{kind}` needs dask-jobqueue and cryptography. Install emuloop with its "
-                "`jobqueue` extra."
-            ) from None
+            self._cluster = cluster_class(kind)(**settings)
         except (TypeError, ValueError, RuntimeError) as error:
             cause = str(error).partition(" Very likely")[0].partition(", for example")[0]
             raise InputError(f"`cluster.{kind}`: {cause}. Correct its options.") from None
@@ -98,6 +95,23 @@ class JobPool(Pool):
         super().close(runs_in_flight)
         self._cluster.close()
         self._cluster = None  # its key files must go before their folder does
+
+
+@cache
+def cluster_class(kind: str) -> Any:
+    """Call this first in the main thread: importing dask-jobqueue takes over Ctrl-C."""
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        import cryptography  # noqa: F401
+        import dask_jobqueue
+    except ImportError:
+        raise InputError(
+            f"`cluster.{kind}` needs dask-jobqueue and cryptography. Install emuloop with its "
+            "`jobqueue` extra."
+        ) from None
+    if signal.getsignal(signal.SIGINT) is not handler:
+        signal.signal(signal.SIGINT, handler)
+    return getattr(dask_jobqueue, _CLASSES.get(kind, f"{kind.upper()}Cluster"))
 
 
 def _settings(

@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 from functools import partial
 
 from orchestrator.dispatch.dispatcher import Dispatcher
-from orchestrator.dispatch.jobs import JobPool
+from orchestrator.dispatch.jobs import JobPool, cluster_class
 from orchestrator.dispatch.pools import LocalPool, Pool, RemotePool, cores, security_from
 from orchestrator.dispatch.task import Place
 from orchestrator.driver.foreman import Foreman, Stopped
@@ -68,6 +68,8 @@ def _progress(ledger: Ledger) -> tuple[int, int]:
 def _dispatcher(spec: Spec, ledger: Ledger) -> Dispatcher:
     cluster = spec.cluster
     security = security_from(cluster.tls)
+    if cluster.kind:
+        cluster_class(cluster.kind)
 
     def open_pool() -> Pool:
         if cluster.address:
