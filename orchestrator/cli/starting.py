@@ -11,7 +11,7 @@ from orchestrator.cli.common import CampaignFile, open_campaign
 from orchestrator.cli.running import run_with_progress
 from orchestrator.cli.terminal import plain, say
 from orchestrator.errors import Halted
-from orchestrator.words import counted
+from orchestrator.words import counted, quoted
 
 if TYPE_CHECKING:
     from orchestrator.spec import Spec
@@ -80,8 +80,9 @@ def _try(spec: "Spec", fidelity: str | None) -> None:
     say(f"Running {fidelity or 'the simulator'} at {site}")
     result, folder = trial.try_once(spec, fidelity, inputs)
     if result.status != "done":
-        say("\n".join(f"  | {line}" for line in result.log.splitlines()[-20:]))
-        raise Halted(f"The run failed: {result.reason}\nIts files are in {folder}")
+        raise Halted(
+            f"The run failed: {result.reason}{quoted(result.log)}\nIts files are in {folder}"
+        )
     for name, value in result.outputs.items():
         print(plain(f"{name} = {value!r} {spec.outputs[name].unit or ''}".rstrip()))
     took = wording.duration((result.ended or 0.0) - (result.started or 0.0))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from orchestrator.errors import Halted
 from orchestrator.records import Attempt, Run
 from orchestrator.store import Ledger
+from orchestrator.words import quoted
 
 _BEFORE_ANY_SUCCESS = 5  # failed runs in a row
 _AFTER_A_SUCCESS = 8
@@ -45,8 +46,7 @@ class Breaker:
 def failing(ledger: Ledger, finding: str, number: int) -> Halted:
     """A halt that shows the simulator's own words on run `number`."""
     run = next(run for run in ledger.runs if run.number == number)
-    printed = [*ledger.store.logs(number).items()]
-    words = "".join(f"\n  | {line}" for line in max(printed, default=(0, ""))[1].splitlines()[-10:])
+    _, last_log = max(ledger.store.logs(number).items(), default=(0, ""))
     unread = any(each.completed for each in ledger.attempts if each.run == number)
     cure = (
         "If `read` is wrong, correct it and use `emuloop reread`, which simulates nothing. "
@@ -55,6 +55,6 @@ def failing(ledger: Ledger, finding: str, number: int) -> Halted:
         else "Mend"
     )
     return Halted(
-        f"{finding}. Run {number}: {run.reason}{words}\n"
+        f"{finding}. Run {number}: {run.reason}{quoted(last_log)}\n"
         f"{cure} the simulator, queue the failed runs with `emuloop retry`, and run again."
     )
