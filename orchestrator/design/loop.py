@@ -53,10 +53,9 @@ class Loop:
         runs = sorted(runs, key=lambda run: run.number)
         own = [run for run in runs if run.origin != "validation"]
         left = self._budget - _spent(runs)
-        size = min(
-            self.strategy.batch_size(len(own), self._budget) if count is None else count, left
-        )
-        if count is None and not self.strategy.batch and left - size < size / 3:
+        batch = self.strategy.batch_size(len(self.space.names), len(own), self._budget)
+        size = min(batch if count is None else count, left)
+        if count is None and not self.strategy.batch and left - size < size / 2:
             size = left  # a last level of a run or two is not worth its wait
         if size <= 0:
             return []

@@ -9,8 +9,10 @@ from orchestrator.design.fitting import working_points
 from orchestrator.design.search import Search
 from orchestrator.design.surrogate import Surrogate
 
-_PROPOSALS = 400
-_REFERENCE = 1024
+_POOL = 2048  # points at which the variance is surveyed
+_REFERENCE = 512  # of them, those over which it is integrated
+_PROPOSALS = 270
+_MOST_UNSEEN = 1000
 
 
 class Outlook:
@@ -18,19 +20,27 @@ class Outlook:
 
     With C the posterior covariance, a run at x removes mean_u C(x, u)² / C(x, x), and leaves
     C(a, b) − C(a, x) C(x, b) / C(x, x). Neither depends on the run's response.
+    `mass` is the weight of each reference point u, where they are not spread evenly.
     """
 
-    def __init__(self, surrogate: Surrogate, candidates: np.ndarray, reference: np.ndarray) -> None:
-        covariance = surrogate.covariance(candidates, np.vstack([candidates, reference]))
-        self._among, self._across = np.hsplit(covariance, [len(candidates)])
-        # Rounding leaves tiny variances meaningless, and they must not be divided by.
+    def __init__(
+        self,
+        surrogate: Surrogate,
+        candidates: np.ndarray,
+        reference: np.ndarray,
+        mass: np.ndarray | float = 1.0,
+    ) -> None:
+        self._covariance = surrogate.covariance(candidates, np.vstack([candidates, reference]))
+        self._among, self._across = np.hsplit(self._covariance, [len(candidates)])
+        self._across *= np.sqrt(mass / len(reference))
+        # Variances as small as the rounding errors, which a negative eigenvalue betrays, mean
+        # nothing and must not be divided by.
+        rounding = -np.linalg.eigvalsh(self._among[-_PROPOSALS:, -_PROPOSALS:]).min(initial=-1e-300)
         diagonal = np.abs(self._among.diagonal())
-        self._noise = surrogate.model.noise_**2 + 1e-4 * diagonal + 1e-6 * diagonal.mean() + 1e-300
-        self._covariance = covariance
+        self._noise = surrogate.model.noise_**2 + 2 * rounding + 1e-4 * diagonal
 
     def gains(self) -> np.ndarray:
-        removed = np.einsum("cu,cu->c", self._across, self._across) / self._across.shape[1]
-        return removed / self._variances()
+        return np.einsum("cu,cu->c", self._across, self._across) / self._variances()
 
     def observe(self, candidate: int) -> None:
         row = self._covariance[candidate] / np.sqrt(self._variances()[candidate])
@@ -43,15 +53,22 @@ class Outlook:
 def ranked_sites(
     search: Search, steering: Sequence[tuple[Surrogate, float]], count: int
 ) -> np.ndarray:
-    """Up to `count` sites, taken one by one for the weighted error that they remove."""
-    reference = working_points(search.space, search.region, _REFERENCE, search.rng)
-    new = proposals(search, max(_PROPOSALS, 2 * count))
-    unseen = search.unseen[-1000:]
-    candidates = np.vstack([unseen, new])
-    outlooks = [(Outlook(model, candidates, reference), weight) for model, weight in steering]
+    """Up to `count` of the cells' proposals, each taken in sight of the pending and the earlier.
+
+    `steering` has the emulators, each with the worth of its squared error.
+    """
+    pool = working_points(search.space, search.region, max(_POOL, 4 * count), search.rng)
+    variance = np.sum([weight * model.moments(pool)[1] ** 2 for model, weight in steering], axis=0)
+    reference, mass = _where_doubt_lies(pool, variance, max(_REFERENCE, 2 * count), search.rng)
+    offered = _most_uncertain(search, pool[np.argsort(-variance)], max(_PROPOSALS, 2 * count))
+    if not len(offered):
+        return offered
+    unseen = search.unseen[-_MOST_UNSEEN:]
+    candidates = np.vstack([unseen, offered])
+    outlooks = [(Outlook(model, candidates, reference, mass), weight) for model, weight in steering]
     chance = 1 - risk(search.region, candidates)
     chosen = list(range(len(unseen)))
-    for step in range(len(unseen) + min(count, len(new))):
+    for step in range(len(unseen) + min(count, len(offered))):
         if step >= len(unseen):
             gains = chance * sum(weight * outlook.gains() for outlook, weight in outlooks)
             gains[chosen] = -np.inf
@@ -61,9 +78,39 @@ def ranked_sites(
     return candidates[chosen[len(unseen) :]]
 
 
+def _where_doubt_lies(
+    pool: np.ndarray, variance: np.ndarray, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """An importance sample and its weights. Even points would nearly all miss a thin front."""
+    density = 1 + 3 * variance / (variance.mean() or 1)
+    density /= density.mean()
+    steps = (np.arange(count) + rng.random()) * len(pool) / count
+    rows = np.searchsorted(np.cumsum(density[:-1]), steps)
+    rows, repeats = np.unique(rows, return_counts=True)
+    return pool[rows], repeats / density[rows] * len(rows) / count
+
+
+def _most_uncertain(search: Search, pool: np.ndarray, count: int) -> np.ndarray:
+    """Each cell's point of greatest entropy, from a pool in order of falling variance.
+
+    A smooth response is best learnt from near the faces of the cube, where few points of a pool
+    lie, so the first are also proposed further out.
+    """
+    pool = search.admissible(pool)
+    leads = np.zeros(len(pool), bool)
+    leads[np.unique(search.grid.locate(pool), axis=0, return_index=True)[1]] = True
+    best = np.vstack([pool[leads], pool[~leads]])[: count * 2 // 3]
+    return search.admissible(np.vstack([best, _outwards(best[: count // 3])]))
+
+
 def proposals(search: Search, count: int) -> np.ndarray:
+    """A random point in each of `count` cells, for a search that has no single variance."""
     cells = np.resize(search.grid.sample(count, search.rng), (count, len(search.active)))
     U = search.grid.point(cells, search.rng.random(cells.shape))
-    outward = (1 - np.cos(np.pi * U)) / 2
-    U[::2] = outward[::2]
+    U[::2] = _outwards(U[::2])
     return search.admissible(U)
+
+
+def _outwards(U: np.ndarray) -> np.ndarray:
+    """The map that takes equally spaced points to Chebyshev's."""
+    return (1 - np.cos(np.pi * U)) / 2

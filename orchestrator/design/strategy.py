@@ -53,13 +53,16 @@ class Strategy:
             return budget
         if self.initial is not None:
             return self.initial
-        least = 6 * inputs if self.method == "paper" else 2 * inputs + 2
+        least = max(min(5 * inputs, budget // 3), 2 * inputs + 2)
+        if self.method == "paper":
+            least = 6 * inputs
         size = min(max(budget // 4, least, 10), 10 * inputs + 10)
         return min(self.rounds(size), max(budget * 3 // 5, min(budget, 4)))
 
-    def batch_size(self, runs: int, budget: int) -> int:
-        """Levels grow with the design, since a refit then learns as much at each of them."""
-        return self.batch or self.rounds(max(runs // 8, min(budget // 16, 4), 1))
+    def batch_size(self, inputs: int, runs: int, budget: int) -> int:
+        """Levels grow with the design and the inputs, so that each refit has something to learn."""
+        size = max(runs // 6, min(2 * inputs, runs // 3), min(budget // 16, 4), 1)
+        return self.batch or self.rounds(size)
 
     def random(self, *keys: int) -> np.random.Generator:
         """Random numbers that depend on the seed and the keys, and on nothing that went before."""

@@ -96,8 +96,6 @@ class Surrogate:
 
     def _local_scale(self, U: np.ndarray) -> np.ndarray:
         """The root mean square of the standardised leave-one-out errors near each point."""
-        if not isinstance(self.model, kriging.Kriging):
-            return np.ones(len(U))
         squares = _standardised(*self.loo) ** 2
         rates = self.model.lengths_.min() / self.model.lengths_
         scales = np.empty(len(U))

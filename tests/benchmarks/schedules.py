@@ -108,7 +108,7 @@ class Counter:
     def propose(self, runs, level, count):
         budget = self.strategy.runs
         return [Site({})] * min(
-            count or self.strategy.batch_size(len(runs), budget), budget - len(runs)
+            count or self.strategy.batch_size(8, len(runs), budget), budget - len(runs)
         )
 
     def verdict(self, runs, levels):

@@ -73,4 +73,4 @@ def test_defaults_leave_runs_to_adapt_with_and_fill_the_workers(inputs, budget, 
     strategy = Strategy({"y": None}, budget, workers=workers)
     first = strategy.first_size(inputs, budget)
     assert 1 <= first <= max(0.6 * budget, min(budget, 4))
-    assert strategy.batch_size(first, budget) % workers == 0
+    assert strategy.batch_size(inputs, first, budget) % workers == 0
