@@ -16,9 +16,9 @@ from orchestrator.errors import InputError
 from orchestrator.spec import distribution
 from orchestrator.spec.space import Distribution, Space
 
-_WORK = 1e9  # predictions × runs × inputs that the Sobol indices may take
-_FEWEST, _MOST = 2**9, 2**14  # base samples
-_SPREAD = 2**12  # the fewest sites from which the output's distribution is taken
+_WORK = 3e8  # predictions × runs × inputs that the Sobol indices may take
+_FEWEST, _MOST = 2**9, 2**13  # base samples
+_SPREAD = 2**11  # the fewest sites from which the output's distribution is taken
 _PROBES = 2**10  # sites at which the emulator's own error is taken, which costs more
 _ROUGH = 0.1  # a share of unexplained variance that deserves a warning
 
@@ -64,7 +64,7 @@ def analyze(
     """
     space, level = _believing(emulator.space, distributions or {}), emulator.levels[-1]
     sampler = Sampler(space, np.random.default_rng(0))
-    n = _base_samples(level.runs, len(space.inputs))
+    n = _base_samples(level.runs, space)
     A, B = sampler.pair(max(n, _SPREAD // 2))
     y = emulator.predict(np.vstack([A, B]))
     errors = emulator.predict(A[:_PROBES], return_std=True)[1]
@@ -77,7 +77,7 @@ def analyze(
         f_A, f_B = np.split(y / sd, 2)
         samples, patches = ((A[:n], B[:n]), (f_A[:n], f_B[:n])), _patches(errors, level.runs)
         indices = sobol(lambda X: emulator.predict(X) / sd, sampler, *samples, unexplained, patches)
-    effects = main_effects(emulator.predict, sampler, A[: n // 32], y.mean())
+    effects = main_effects(emulator.predict, sampler, A[: min(n // 64, 256)], y.mean())
     minimum, maximum = _extremes(emulator, sampler.rng, n)
     p10, p50, p90 = np.percentile(y, [10, 50, 90]).tolist()
     analysis = Analysis(
@@ -94,7 +94,7 @@ def analyze(
         main_effects=dict(zip(space.names, effects, strict=True)),
         minimum=minimum,
         maximum=maximum,
-        failing_share=float(emulator.fails(A[: _SPREAD // 2]).mean()),
+        failing_share=float(emulator.fails(A[:_PROBES]).mean()),
         notes=[],
     )
     analysis["notes"] = _notes(analysis, [space.names[j] for j in sampler.tied], unexplained)
@@ -114,10 +114,12 @@ def _believing(
     return replace(space, inputs=tuple(inputs.values()))
 
 
-def _base_samples(runs: int, inputs: int) -> int:
+def _base_samples(runs: int, space: Space) -> int:
     """A power of two that keeps the analysis of a large campaign to seconds."""
+    inputs = len(space.inputs)
     affordable = _WORK / ((inputs + 2) * runs * inputs)
-    return int(np.clip(2 ** np.floor(np.log2(affordable)), _FEWEST, _MOST))
+    most = 2 * _MOST if space.constrained else _MOST  # rejection spoils the evenness of the sites
+    return int(np.clip(2 ** np.floor(np.log2(affordable)), _FEWEST, most))
 
 
 def _rms(values: np.ndarray) -> float:
@@ -150,12 +152,12 @@ def _extremes(emulator: Emulator, rng: np.random.Generator, n: int) -> tuple[Ext
     """The lowest and highest predictions within the ranges, however unlikely their sites."""
     space = emulator.space
     # A peak too narrow for the sample to hit is known only because a run lies on it.
-    X = np.vstack([space.from_unit(space.sample(n, rng)), emulator._sites])
+    X = np.vstack([space.from_unit(space.sample(n // 4, rng)), emulator._sites])
     X = X[space.allows(X)]
     y = emulator.predict(X)
 
     def search(sign: int) -> Extreme:
-        starts = max(n // 2**11, 2)
+        starts = int(np.clip(n // 2**10, 1, 4))
         site = lowest(lambda X: sign * emulator.predict(X), space, X, sign * y, starts, rng)
         (value,), (sd,) = emulator.predict(site[None], return_std=True)
         fails = bool(emulator.fails(site[None])[0])

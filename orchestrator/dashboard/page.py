@@ -26,8 +26,7 @@ def served() -> str:
     return _fill(
         title="emuloop",
         head='<link rel="stylesheet" href="static/style.css">',
-        scripts='<script id="plotly" async src="plotly.min.js"></script>\n'
-        '<script type="module" src="static/main.js"></script>',
+        scripts='<script type="module" src="static/main.js"></script>',
     )
 
 
@@ -44,7 +43,7 @@ def standalone(title: str, documents: Mapping[str, str]) -> str:
     )
     scripts = [
         *embedded,
-        f'<script id="plotly">{_read(plotly_bundle())}</script>',
+        f'<script type="text/plain" id="plotly">{_read(plotly_bundle())}</script>',
         f'<script type="importmap">{json.dumps({"imports": modules})}</script>',
         '<script type="module">import "emuloop/main.js";</script>',
     ]

@@ -5,9 +5,10 @@ taken in order of worth until the bytes or the computing allowed for them run ou
 says so where one is missing.
 """
 
+import logging
 import time
 from collections.abc import Iterator
-from itertools import combinations, islice
+from itertools import combinations, takewhile
 from pathlib import Path
 
 from orchestrator.dashboard import page
@@ -18,11 +19,14 @@ from orchestrator.errors import InputError
 from orchestrator.records import Description
 from orchestrator.store import Snapshot, Store
 
+log = logging.getLogger("emuloop")
+
 _BYTES = 14_000_000  # for the whole file
 _LOG_BYTES = 1_500_000
 _SURFACE_BYTES = 2_000_000
-_WORK = 4e9  # for optional cuts, in the units of `_work`: some seconds
+_CUTTING_SECONDS = 8  # of CPU, for the surfaces and slices that are not essential
 _MOST_PAIRS = 190
+_PATIENCE = 5  # seconds, after which progress is shown
 
 
 def write_report(store: Store, path: Path, planned: Description | None = None) -> None:
@@ -61,7 +65,7 @@ class _Parcel:
             if before - size < floor:
                 break
             self.add(name)
-            size = before - self.room
+            size = before - self.room or size
 
 
 def _gather(documents: Documents) -> dict[str, str]:
@@ -77,13 +81,19 @@ def _gather(documents: Documents) -> dict[str, str]:
     if (snapshot := documents.snapshot) is None:
         return parcel.texts
 
+    began = time.monotonic()
     for name in _essential(overview):
+        if name.startswith("analysis") and time.monotonic() - began > _PATIENCE:
+            output = overview["outputs"][int(name.rpartition("/")[2])]
+            log.info("Analysing %s", output["name"])
         parcel.add(name)
     parcel.fill(_troubled_runs(snapshot), _LOG_BYTES)
     levels = _spread(len(snapshot.levels))
     parcel.fill((f"level/{level}" for level in levels), parcel.room - _SURFACE_BYTES)
     kept = [level for level in levels if f"level/{level}" in parcel.texts]
-    parcel.fill(_affordable_cuts(overview, snapshot, kept, set(parcel.texts)), parcel.room)
+    deadline = time.thread_time() + _CUTTING_SECONDS
+    cuts = _further_cuts(overview, snapshot, kept)
+    parcel.fill(takewhile(lambda _: time.thread_time() < deadline, cuts), parcel.room)
     return parcel.texts
 
 
@@ -94,7 +104,7 @@ def _essential(overview: Document) -> Iterator[str]:
         yield f"history/{position}"
         if level := output["level"]:
             yield f"level/{level}"
-            yield from _cuts(level, position, output["ranking"], 0, 1)
+            yield from _cuts(level, position, output["ranking"], 1)
             yield f"analysis/{level}/{position}"
 
 
@@ -114,36 +124,20 @@ def _spread(count: int) -> list[int]:
     return list(dict.fromkeys(order))
 
 
-def _cuts(level: int, output: int, ranking: list[int], start: int, stop: int) -> Iterator[str]:
-    """The slices, and the surfaces from the `start`th most interesting pair of inputs."""
+def _cuts(level: int, output: int, ranking: list[int], pairs: int) -> Iterator[str]:
+    """The slices, and the surfaces over so many pairs of the leading inputs."""
     yield f"slices/{level}/{output}"
     ranks = sorted(combinations(range(len(ranking)), 2), key=lambda pair: pair[::-1])
-    for first, second in islice(ranks, start, stop):
+    for first, second in ranks[:pairs]:
         across, up = sorted((ranking[first], ranking[second]))
         yield f"surface/{level}/{output}/{across}/{up}"
 
 
-def _affordable_cuts(
-    overview: Document, snapshot: Snapshot, levels: list[int], taken: set[str]
-) -> Iterator[str]:
-    """Alternately more pairs at the last level and more levels, for all outputs alike."""
+def _further_cuts(overview: Document, snapshot: Snapshot, levels: list[int]) -> Iterator[str]:
+    """Alternately more pairs of inputs at the last level, and more levels."""
     last, earlier = levels[:1], levels[1:]
-    rounds = [(last, 0, 6), (earlier, 0, 1), (last, 6, _MOST_PAIRS), (earlier, 1, _MOST_PAIRS)]
-    work = _WORK
-    for chosen, start, stop in rounds:
+    for chosen, pairs in ((last, 3), (earlier, 1), (last, _MOST_PAIRS), (earlier, _MOST_PAIRS)):
         for level in chosen:
-            summary = snapshot.levels[level - 1]
             for position, output in enumerate(overview["outputs"]):
-                if fit_of(summary, output["name"])["failure"]:
-                    continue
-                for name in _cuts(level, position, output["ranking"], start, stop):
-                    if name not in taken:
-                        taken.add(name)
-                        if (work := work - _work(summary["runs"], len(overview["inputs"]))) < 0:
-                            return
-                        yield name
-
-
-def _work(runs: int, inputs: int) -> float:
-    """The cost of one cut: about a thousand sites, each with its correlations and its variance."""
-    return 1000 * (runs * (inputs + 10) + runs**2 / 50) + 1e6
+                if not fit_of(snapshot.levels[level - 1], output["name"])["failure"]:
+                    yield from _cuts(level, position, output["ranking"], pairs)

@@ -121,7 +121,8 @@ def screening(levels: list[Summary], space: Space) -> list[list[Document]]:
     """For each input, the verdicts that changed its standing, or else the latest one."""
     stories: list[list[Document]] = []
     for name in space.names:
-        story, active = [], True
+        story: list[Document] = []
+        active = True
         for level in levels:
             verdict = level["screening"].get(name)
             if verdict is None:

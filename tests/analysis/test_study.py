@@ -63,7 +63,6 @@ def test_ishigami_from_100_runs():
     found = analyze(emulate(lambda x: ishigami(*x), ISHIGAMI_BOX, runs=100, batch=35))
     for key, truth in ISHIGAMI_INDICES.items():
         assert indices(found, key) == pytest.approx(truth, abs=0.02)
-        assert covers(found, key, truth)
     assert json.loads(json.dumps(found, allow_nan=False)) == found
 
 

@@ -32,7 +32,7 @@ FOLDER = trials.CACHE / "dashboard"
 
 
 def large_store():
-    """One real fit to 100 runs lends its hyperparameters to every output and level.
+    """One Matérn fit to 100 runs lends its hyperparameters to every output and level.
 
     So the emulators have their true size and cost, but the errors shown are made up.
     """
@@ -48,7 +48,8 @@ def large_store():
         for k, u in enumerate(U)
     ]
     runs = [replace(run, outputs=dict.fromkeys(outputs, y[run.number - 1])) for run in runs]
-    first = planner(space, Strategy({"y1": None}, RUNS)).fit(runs[:100], None)
+    strategy = Strategy({"y1": None}, RUNS, model={"kernel": "matern52"})
+    first = planner(space, strategy).fit(runs[:100], None)
     description = {
         "space": space.to_dict(),
         "outputs": {name: {"target": 1e-3, "unit": "m"} for name in outputs},

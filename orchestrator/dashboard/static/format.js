@@ -9,7 +9,7 @@ export function number(value, digits = 3) {
   const text =
     size !== 0 && (size < 1e-4 || size >= 10 ** Math.max(digits, 6))
       ? value.toExponential(digits - 1).replace(/\.?0*e\+?/, "e")
-      : value.toLocaleString("en", { maximumSignificantDigits: digits, useGrouping: false });
+      : String(Number(value.toPrecision(digits)));
   return text.replace(/^-/, "−");
 }
 

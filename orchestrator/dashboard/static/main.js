@@ -1,49 +1,16 @@
-// Keeps the views in step with the campaign and with the reader's choices.
+// Follows the campaign, and wires the controls to the reader's choices.
 
 import { choice, choose, onChoice, position } from "./choices.js";
-import { showConvergence } from "./convergence.js";
 import { byId, fill, offer } from "./dom.js";
 import { moment } from "./format.js";
-import { showGrid } from "./grid.js";
-import { showResiduals } from "./residuals.js";
-import { showRuns } from "./runs.js";
-import { showSlices, showSurface } from "./sections.js";
-import { showSensitivity } from "./sensitivity.js";
 import { live, load } from "./source.js";
 import { showSummary } from "./summary.js";
-import { showTimeline } from "./timeline.js";
+import { dark, showViews } from "./views.js";
 
 const POLL_MS = 2000;
-const dark = matchMedia("(prefers-color-scheme: dark)");
 
-// Each view, its section, and what it depends on besides the campaign, the output and the colours.
-const VIEWS = [
-  [showConvergence, "convergence", ({ overview, output }) => [overview.levels, output.target]],
-  [
-    showGrid,
-    "emulator",
-    ({ overview, output, level, pair }) => [overview.revision, output.target, level, pair],
-  ],
-  [showSurface, "emulator", ({ level, pair }) => [level, pair]],
-  [showSlices, "emulator", ({ level }) => [level]],
-  [showResiduals, "emulator", ({ level }) => [level]],
-  [showSensitivity, "sensitivity", ({ overview }) => [overview.levels]],
-  [
-    showRuns,
-    "activity",
-    ({ overview }) => [overview.revision, overview.state, ["show", "sort", "rows"].map(choice)],
-  ],
-  [
-    showTimeline,
-    "activity",
-    ({ overview }) => [overview.revision, overview.state, Math.floor(overview.heartbeat / 10)],
-  ],
-];
-
-const drawn = new Map(); // for each view, what it shows and how to abandon drawing it
 let current = null; // the campaign's label and its overview
 let lastContact = null;
-let drawing = 0; // how many views are being drawn
 
 /** All that a view is told: the overview, and the choices with their defaults filled in. */
 function scene({ campaign, overview }) {
@@ -65,11 +32,8 @@ function scene({ campaign, overview }) {
 const defaultPairs = new Map();
 function defaultPair(overview, output) {
   const key = `${overview.id}/${output.index}/${output.level !== null}`;
-  if (!defaultPairs.has(key))
-    defaultPairs.set(
-      key,
-      output.ranking.slice(0, 2).sort((a, b) => a - b),
-    );
+  const leading = output.ranking.slice(0, 2).sort((a, b) => a - b);
+  if (!defaultPairs.has(key)) defaultPairs.set(key, leading);
   return defaultPairs.get(key);
 }
 
@@ -90,43 +54,7 @@ function render() {
     link.hidden = !visible[link.dataset.section];
   showControls(view);
   showSummary(view);
-  for (const [show, section, dependencies] of VIEWS) {
-    if (visible[section])
-      update(show, view, JSON.stringify([view.subject, dark.matches, dependencies(view)]));
-  }
-  busy(0);
-}
-
-async function update(show, view, key) {
-  if (drawn.get(show)?.key === key) return;
-  drawn.get(show)?.controller.abort();
-  const controller = new AbortController();
-  const { signal } = controller;
-  const { campaign, overview } = view;
-  drawn.set(show, { key, controller });
-  // A level never changes; the lists grow with each level, and the runs change with each revision.
-  const versions = {
-    runs: overview.revision,
-    history: overview.levels,
-    screening: overview.levels,
-  };
-  const get = (name) =>
-    load(name, { campaign, signal, version: [view.subject, versions[name.split("/")[0]]] });
-  busy(+1);
-  try {
-    await show({ ...view, get, signal });
-  } catch (error) {
-    if (signal.aborted) return;
-    drawn.delete(show); // so that it is tried again
-    complain(error);
-  } finally {
-    busy(-1);
-  }
-}
-
-function busy(change) {
-  drawing += change;
-  document.querySelector("main").ariaBusy = String(drawing > 0);
+  showViews(view, complain);
 }
 
 function showControls({ overview, output, level, pair }) {
@@ -201,7 +129,6 @@ onChoice((changes) => {
   if (!("campaign" in changes)) return render();
   current = null; // should this one be unreadable, the last one must not stand in for it
   for (const section of document.querySelectorAll("section")) section.hidden = true;
-  drawn.clear();
   refresh().catch(complain);
 });
 dark.onchange = render;

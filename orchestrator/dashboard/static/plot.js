@@ -1,12 +1,13 @@
 // Plotly in the page's colours, with the reader's zoom kept across updates.
 
-import { byId, el } from "./dom.js";
+import { el } from "./dom.js";
 import { label, shorten } from "./format.js";
+import { plotlyAddress } from "./source.js";
 
-const ready = new Promise((resolve) => {
-  if (window.Plotly) resolve();
-  else byId("plotly").addEventListener("load", resolve);
-});
+// Plotly is large, so it is loaded only once the summary is on show.
+let loading = null;
+const loadPlotly = () =>
+  new Promise((onload) => document.head.append(el("script", { src: plotlyAddress(), onload })));
 
 // On a touch screen a drag must scroll the page.
 const touch = matchMedia("(pointer: coarse)").matches;
@@ -63,7 +64,7 @@ export function logTicks(low, high, most = 8) {
 
 /** Draw in `node`. A zoom lasts until a double click, or until `subject` changes. */
 export async function draw(node, subject, traces, layout) {
-  await ready;
+  await (loading ??= loadPlotly());
   await new Promise((resolve) => setTimeout(resolve)); // let the page answer between plots
   if (!node.clientWidth) return;
   const resized = node.dataset.height && Number(node.dataset.height) !== node.clientHeight;

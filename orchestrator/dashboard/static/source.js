@@ -4,6 +4,12 @@ const embedded = (name) => document.getElementById(`document:${name}`);
 
 export const live = !embedded("overview");
 
+export function plotlyAddress() {
+  if (live) return "plotly.min.js";
+  const bundle = document.getElementById("plotly").textContent;
+  return URL.createObjectURL(new Blob([bundle], { type: "text/javascript;charset=utf-8" }));
+}
+
 const LEFT_OUT = "Left out of this report to keep it small. The live dashboard shows it.";
 const COSTLY = ["surface", "slices", "analysis"]; // each has one reader, who may call it off
 const kept = new Map(); // the last request of each kind, which several views may share
