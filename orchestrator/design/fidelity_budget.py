@@ -7,9 +7,23 @@ from collections.abc import Iterable
 from orchestrator.design.strategy import Strategy
 from orchestrator.records import Site
 
-# The cheap runs cannot show how they differ from the costly ones, so an emulator that is sure of
-# the difference must go on being tested.
-_LEAST_COSTLY_SHARE = 1 / 3
+_TRIAL = 0.05  # of the budget
+
+
+def allowance(strategy: Strategy) -> float:
+    """What a cheap code may cost before it has shown its worth.
+
+    It is a whole number of costliest runs, since a useless code leaves the rest of one unspent.
+    """
+    purse = Purse(strategy, [])
+    return purse.costs[purse.costliest] * max(
+        round(_TRIAL * purse.affords({purse.costliest: 1})), 1
+    )
+
+
+def fewest_pairs(inputs: int) -> int:
+    """The sites that a cheap code must share with the costliest before it can be given up."""
+    return inputs + 7
 
 
 class Purse:
@@ -19,11 +33,11 @@ class Purse:
         self.costs = strategy.costs
         *_, self.costliest = self.costs
         self._cost, self._runs = strategy.cost or math.inf, strategy.runs or math.inf
-        self._paid: Counter[str | None] = Counter()
-        self._held: Counter[str | None] = Counter()
+        self._paid: Counter[str] = Counter()
+        self.since_costliest = 0.0  # what cheaper runs have cost since the last costliest one
         for site in sites:
-            self._paid[site.fidelity] += site.origin == "design"
-            self._held[site.fidelity] += site.origin != "validation"
+            if site.origin == "design":
+                self._pay(site.fidelity or self.costliest)
 
     def spent(self, *fidelities: str) -> float:
         """On these fidelities, or on all."""
@@ -39,11 +53,6 @@ class Purse:
         """How many are left."""
         return self._runs - self._paid.total()
 
-    @property
-    def neglects_costliest(self) -> bool:
-        worth = [cost * self._held[name] for name, cost in self.costs.items()]
-        return worth[-1] < _LEAST_COSTLY_SHARE * sum(worth)
-
     def price(self, fidelity: str) -> float:
         """The share of what is left that a run takes, of whichever budget it takes more."""
         return max(self.costs[fidelity] / max(self.money, 1e-300), 1 / max(self.runs, 1))
@@ -57,8 +66,12 @@ class Purse:
         """Pay for each site that can be afforded when its turn comes."""
         bought = []
         for site in sites:
-            if self.affords({site.fidelity or self.costliest: 1}):
-                self._paid[site.fidelity] += 1
-                self._held[site.fidelity] += 1
+            if self.affords({(fidelity := site.fidelity or self.costliest): 1}):
+                self._pay(fidelity)
                 bought.append(site)
         return bought
+
+    def _pay(self, fidelity: str) -> None:
+        self._paid[fidelity] += 1
+        cheap = fidelity != self.costliest
+        self.since_costliest = self.since_costliest + self.costs[fidelity] if cheap else 0.0

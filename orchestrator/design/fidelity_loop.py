@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orchestrator.design import assessment
-from orchestrator.design.fidelity_budget import Purse
+from orchestrator.design.fidelity_budget import Purse, allowance, fewest_pairs
 from orchestrator.design.fidelity_model import fit_chain, leaned_on
 from orchestrator.design.fidelity_opening import at, nested_design
 from orchestrator.design.fidelity_ranking import Record, ranked_runs
@@ -21,7 +21,6 @@ from orchestrator.design.surrogate import Surrogate
 from orchestrator.records import FidelityUse, Level, Run, Site, Summary
 
 _USELESS = "useless cheap code: "
-_TRIAL = 0.06  # of the budget, which a cheap code may have before it has shown its worth
 _GROWTH = 0.2  # of the cost so far, spent by the next level
 
 
@@ -122,8 +121,8 @@ class FidelityLoop:
         for name in list(self.strategy.costs)[:-1]:
             ended = unit_sites(self.space, _of(runs, name, "done", "failed"))
             pairs = len(set(keys(ended)) & set(keys(costly)))
-            dear = purse.spent(name) >= _TRIAL * (self.strategy.cost or 0)
-            tried = pairs >= (inputs + 7 if dear else 4 * inputs + 10)
+            dear = purse.spent(name) >= 0.7 * allowance(self.strategy)  # a level may overshoot
+            tried = pairs >= (fewest_pairs(inputs) if dear else 4 * inputs + 10)
             given_up = (tried and bool(stored)) or before.get(name) == "useless"
             uses[name] = "used" if name in used else "useless" if given_up else "on trial"
         return uses

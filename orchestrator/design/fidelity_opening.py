@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from orchestrator.design.fidelity_budget import Purse
+from orchestrator.design.fidelity_budget import Purse, allowance, fewest_pairs
 from orchestrator.design.opening import first_design
 from orchestrator.design.sampling import fresh, keys, named_sites, optimised_hypercube, unit_sites
 from orchestrator.design.strategy import Domain, Strategy
 from orchestrator.records import Run, Site
 
-# Of each fidelity's design over that of the next costlier. It is modest because a cheap code may
-# be useless, and only the sites that both have run can show it.
+# At most, of each fidelity's design over that of the next costlier. It is modest because a cheap
+# code may be useless, and only the sites that both have run can show it.
 _GROWTH = 1.5
 
 
@@ -21,19 +21,16 @@ def nested_design(space: Domain, strategy: Strategy, runs: Sequence[Run]) -> lis
     if len({run.level for run in runs if run.origin == "design"}) > 1:
         return []
     *cheaper, costliest = strategy.costs
-    mix = _mix(strategy)
     imported = sum(run.origin == "imported" and run.fidelity == costliest for run in runs)
-    budget = max(Purse(strategy, []).affords(mix), 1)
-    size = strategy.first_size(len(space.names), budget) + imported * (strategy.method == "lhs")
-    size = min(size, Purse(strategy, []).affords(dict.fromkeys(mix, 1)) + imported) or 1
-
+    sizes = _sizes(strategy, len(space.names), imported)
+    size = sizes[costliest]
     costly = [run for run in runs if run.fidelity == costliest]
     missing = {costliest: first_design(space, strategy, size, costly)}
     held = unit_sites(space, (run for run in costly if run.origin != "validation"))
     validation = unit_sites(space, (run for run in costly if run.origin == "validation"))
     design = np.vstack([held, missing[costliest]])[:size]
     for depth, name in enumerate(reversed(cheaper)):
-        wanted = int(size * mix[name])
+        wanted = sizes[name]
         more = optimised_hypercube(
             space, wanted - len(design), design, strategy.random(2, depth, 0)
         )
@@ -57,10 +54,20 @@ def at(space: Domain, U: np.ndarray, fidelity: str) -> list[Site]:
     return [replace(site, fidelity=fidelity) for site in named_sites(space, U)]
 
 
-def _mix(strategy: Strategy) -> dict[str, float]:
-    """Runs of each fidelity for one of the costliest. With no later level, they share the cost."""
-    dearest = max(strategy.costs.values())
-    return {
-        name: max(_GROWTH**depth, dearest / cost if strategy.method == "lhs" else 1)
-        for depth, (name, cost) in enumerate(reversed(list(strategy.costs.items())))
-    }
+def _sizes(strategy: Strategy, inputs: int, imported: int) -> dict[str, int]:
+    """The sites of each fidelity, of which `imported` costliest ones are free."""
+    names, purse = list(strategy.costs)[::-1], Purse(strategy, [])
+    if strategy.method == "lhs":  # with no later level, the fidelities share the cost
+        mix = {name: purse.costs[names[0]] / purse.costs[name] for name in names}
+        return {name: int(max(purse.affords(mix), 1) * mix[name]) + imported for name in names}
+
+    budget = purse.affords({name: _GROWTH**depth for depth, name in enumerate(names)})
+    size = strategy.first_size(inputs, budget)
+    size = max(min(size, purse.affords(dict.fromkeys(names, 1)) + imported), 1)
+    allowed = [round(allowance(strategy) / purse.costs[name]) for name in names[1:]]
+    if strategy.initial is None and fewest_pairs(inputs) < allowed[0] <= size:
+        size = allowed[0] - 1
+    sizes = [size]
+    for most in allowed:
+        sizes.append(max(min(int(_GROWTH * sizes[-1]), most), sizes[-1] + 1))
+    return dict(zip(names, sizes, strict=True))

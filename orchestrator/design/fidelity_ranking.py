@@ -17,6 +17,9 @@ from orchestrator.design.surrogate import Surrogate
 _PROPOSALS, _REFERENCE = 400, 1024
 _UPGRADES = 150  # sites of cheaper runs that are candidates for a costlier one
 _MOST_UNSEEN = 1000
+# A bridge that is wrongly sure of itself would never ask for the costly run that shows it. So it
+# gets one whenever cheap runs have cost as much as two, unless it is too exact to be a fluke.
+_PATIENCE, _EXACT = 2.0, 1e-4
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,9 @@ def ranked_runs(
         for name, part, factor in shares(surrogate, names[-1]):
             outlooks[name].append((Outlook(part, candidates, reference), weight * factor))
 
+    costliest = (surrogate.parts()[-1] for surrogate, _ in steering)
+    doubted = any(np.std(part.loo[0]) > _EXACT * np.std(part.y) for part in costliest)
+
     def observe(name: str, candidate: int) -> None:
         for outlook, _ in outlooks[name]:
             outlook.observe(candidate)
@@ -73,7 +79,8 @@ def ranked_runs(
             np.cumsum(each * lacking, axis=0) for each in (gains * chance, prices, costs, 1)
         )
         allowed = lacking & sound & (runs <= min(count, purse.runs)) & (cost <= purse.money)
-        if purse.neglects_costliest and allowed[-1].any():
+        overdue = purse.since_costliest >= _PATIENCE * purse.costs[names[-1]]
+        if doubted and overdue and allowed[-1].any():
             allowed[:-1] = False
         if not allowed.any():
             return

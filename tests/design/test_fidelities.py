@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from orchestrator.design import planner
-from orchestrator.design.fidelity_model import coupling
+from orchestrator.design.fidelity_model import coupling, fit_chain, restore
 from orchestrator.design.strategy import Strategy
 from orchestrator.emulator import Emulator, in_process
 from orchestrator.records import Level, Run, Site
@@ -104,7 +104,7 @@ def test_the_level_describes_the_costliest_fidelity_honestly(finished):
     assert {run.fidelity for run in runs if run.origin == "validation"} == {"fine"}
     assert summary["runs"] == len(runs) - 12
     assert summary["fidelities"] == {"coarse": "used"}
-    assert "× coarse" in summary["outputs"]["y"]["model"]
+    assert "on coarse" in summary["outputs"]["y"]["model"]
     assert 1 / 3 < summary["outputs"]["y"]["estimated_rmse"] / actual < 3
     assert 1 / 3 < summary["outputs"]["y"]["validation"]["rmse"] / actual < 3
 
@@ -123,8 +123,8 @@ def test_a_stored_level_gives_the_same_emulator_and_sites(finished, tmp_path):
 def test_every_first_part_of_the_first_design_is_nested_and_resumes():
     steps = planner(SQUARE, replace(TWO, costs={"rough": 0.01, **TWO.costs}, validation=3))
     whole = steps.opening([])
-    assert Counter(site.fidelity for site in whole) == {"rough": 22, "coarse": 15, "fine": 13}
-    for cut in (1, 2, 3, 17, 35, 44, 48, 50):
+    assert Counter(site.fidelity for site in whole) == {"rough": 15, "coarse": 10, "fine": 12}
+    for cut in (1, 2, 3, 17, 28, 31, 35, 37):
         part = [site for site in whole[:cut] if site.origin == "design"]
         assert places(part, "fine") <= places(part, "coarse") <= places(part, "rough")
         assert steps.opening(as_runs(whole[:cut], done=False)) == whole[cut:]
@@ -132,9 +132,12 @@ def test_every_first_part_of_the_first_design_is_nested_and_resumes():
 
 @pytest.mark.parametrize("cheap", ["unrelated", "constant", "broken"])
 def test_a_useless_cheap_code_is_named_and_no_longer_paid_for(cheap):
+    def sloped(site):  # so that there is no other warning
+        return {"y": simulate(site)["y"] + 9 * site.inputs["x1"] * (site.fidelity == "fine")}
+
     strategy = replace(TWO, costs={cheap: 0.1, "fine": 1.0})
-    runs, levels = campaign(strategy)
-    assert len(places(runs, "fine")) == 20
+    runs, levels = campaign(strategy, sloped)
+    assert len(places(runs, "fine")) == 21
     assert levels[-1].summary["fidelities"] == {cheap: "useless"}
     assert f"useless cheap code: {cheap}" in levels[-1].summary["outputs"]["y"]["warning"]
     summaries = [{**levels[-1].summary, "runs": count} for count in (20, 30)]
@@ -233,3 +236,52 @@ def test_a_small_discrete_space_is_exhausted_without_repeats():
     assert len(places(runs, "fine")) == 12
     assert len(runs) == 12 + len(places(runs, "coarse"))
     assert planner(space, TWO).verdict(runs, [levels[-1].summary]) == "exhausted"
+
+
+def bridged(costly):
+    """The emulator of `costly(m, U)`, from 14 runs of it and 40 of a positive cheap code m."""
+    U = TRIALS[:40]
+    m = 3 + fine(*U.T)
+    runs = {"coarse": (U, m), "fine": (U[:14], costly(m, U)[:14])}
+    return fit_chain(replace(TWO, model=None), runs, None), runs
+
+
+@pytest.mark.parametrize(
+    ("kind", "costly"),
+    [("ratio", lambda m, U: m * (1 + U[:, 0] / 4)), ("curve", lambda m, U: m + np.sin(m) / 3)],
+)
+def test_the_bridge_finds_how_the_codes_are_related(kind, costly):
+    surrogate, runs = bridged(costly)
+    assert surrogate.bridge.members[0][0].kind == kind
+    m, A = surrogate.below.mean(TRIALS), TRIALS[100:120]
+    assert surrogate.mean(TRIALS) == pytest.approx(costly(m, TRIALS), abs=0.01)
+    slope = (costly(m + 1e-6, TRIALS) - costly(m, TRIALS)) / 1e-6
+    assert surrogate.bridge.slope(TRIALS) == pytest.approx(slope, abs=0.02)
+
+    stored = json.loads(json.dumps(surrogate.to_dict(), allow_nan=False))
+    restored = restore(stored, surrogate.U, {"coarse": runs["coarse"][0]})
+    assert np.array_equal(restored.moments(A), surrogate.moments(A))
+    assert np.array_equal(restored.covariance(A, A), surrogate.covariance(A, A))
+
+
+def test_outputs_use_a_cheap_code_each_as_far_as_it_helps():
+    def three(site):
+        other = replace(site, fidelity=site.fidelity.replace("coarse", "unrelated"))
+        return {**simulate(site), "z": simulate(other)["y"], "flat": 4.0}
+
+    strategy = replace(TWO, targets=dict.fromkeys(["y", "z", "flat"]), cost=14.0)
+    _, levels = campaign(strategy, three)
+    outputs = levels[-1].summary["outputs"]
+    assert [name for name, output in outputs.items() if "coarse" in output["model"]] == ["y"]
+    assert not any(output["failure"] for output in outputs.values())
+    assert levels[-1].summary["fidelities"] == {"coarse": "used"}
+
+
+@pytest.mark.parametrize("factor", [1, -1e9])
+def test_a_cheap_code_that_is_exact_gets_all_the_later_runs(factor):
+    def same(site):
+        return {"y": simulate_fine(site)["y"] * (factor if site.fidelity == "coarse" else 1)}
+
+    runs, levels = campaign(replace(TWO, model=None, cost=8.0, initial=5), same)
+    assert Counter(run.fidelity for run in runs) == {"fine": 5, "coarse": 30}
+    assert error(levels[-1]) < 0.1

@@ -1,0 +1,173 @@
+"""From the value m of a cheap code to that of a costlier one.
+
+Co-kriging's y = ρm + δ(x) suits some pairs of codes, and misses by far on others. So several links
+between the two are fitted, and those that predict best are averaged.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+
+import kriging
+from kriging._model import Model
+from orchestrator.design.strategy import Strategy
+from orchestrator.design.surrogate import Surrogate
+
+# difference: y = ρm + g(x)     ratio: y = m g(x)     curve: y = ρm + g(x, m)
+# form: y = g(x), where the search for g starts from the form that the cheap runs revealed
+Kind = Literal["difference", "ratio", "curve", "form"]
+
+_LEAST_WEIGHT = 0.1
+_LEAST_DIVISOR = 1e-3  # of the largest cheap value
+
+
+@dataclass(frozen=True)
+class Link:
+    kind: Kind
+    rho: float
+    low: float  # with span, the range of m that is g's last input in a curve
+    span: float
+
+    def inputs(self, U: np.ndarray, m: np.ndarray) -> np.ndarray:
+        return np.column_stack([U, (m - self.low) / self.span]) if self.kind == "curve" else U
+
+    def factor(self, m: np.ndarray) -> np.ndarray:
+        return m if self.kind == "ratio" else np.ones(len(m))
+
+    def data(self, U: np.ndarray, m: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The sites and values of g."""
+        return self.inputs(U, m), (y - self.rho * m) / self.factor(m)
+
+
+@dataclass(frozen=True)
+class Bridge:
+    """A mixture of links, with the methods of a kriging model. Its errors take m as exact.
+
+    With few costly runs each link is too sure of itself, and their disagreement makes up for it.
+    """
+
+    below: Surrogate  # gives m
+    U: np.ndarray
+    members: Sequence[tuple[Link, Model]]  # the heaviest first
+    weights: np.ndarray
+
+    @classmethod
+    def fit(
+        cls,
+        strategy: Strategy,
+        below: Surrogate,
+        U: np.ndarray,
+        y: np.ndarray,
+        rho: float,
+        earlier: Self | None,
+    ) -> Self:
+        m = below.mean(U)
+        starts = {link.kind: model.to_dict() for link, model in earlier.members} if earlier else {}
+        kinds: list[Kind] = ["difference"]
+        if automatic := strategy.model is None and strategy.method != "paper":
+            kinds += ["curve", "form"]
+            values = np.append(below.y, m) * np.sign(m[0])
+            if values.min() > _LEAST_DIVISOR * values.max():
+                kinds.append("ratio")
+            if earlier and len(earlier.U) == len(U):  # without a new run the losers stay losers
+                kinds = [kind for kind in kinds if kind in starts] or kinds
+            starts.setdefault("form", below.model.to_dict())
+
+        members, doubts = [], []
+        for kind in kinds:
+            scaled = kind in ("difference", "curve")
+            link = Link(kind, rho * scaled, float(below.y.min()), float(np.ptp(below.y)))
+            X, g = link.data(U, m, y)
+            model: Model
+            if automatic:
+                model = kriging.AutoKriging([(0, 1)] * X.shape[1]).fit(X, g, starts.get(kind))
+            else:
+                model = Surrogate.fit(strategy, X, g, None).model
+            members.append((link, model))
+            # Two noisy measures of its error are better than either.
+            alone = cls(below, U, members[-1:], np.ones(1))
+            sd = alone.predict(below.U, return_std=True)[1]
+            doubts.append(np.sqrt(np.linalg.norm(alone.loo()[0])) * np.sqrt(np.linalg.norm(sd)))
+        weights = ((min(doubts) + 1e-300) / (np.array(doubts) + 1e-300)) ** 3
+        kept = [k for k in np.argsort(-weights) if weights[k] >= _LEAST_WEIGHT * weights.sum()]
+        return cls(below, U, [members[k] for k in kept], weights[kept] / weights[kept].sum())
+
+    @classmethod
+    def from_dict(
+        cls, data: Mapping[str, Any], below: Surrogate, U: np.ndarray, y: np.ndarray
+    ) -> Self:
+        m, links = below.mean(U), [Link(**link) for link in data["links"]]
+        members = [
+            (link, kriging.restore(state, *link.data(U, m, y)))
+            for link, state in zip(links, data["models"], strict=True)
+        ]
+        return cls(below, U, members, np.array(data["weights"]))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "links": [vars(link) for link, _ in self.members],
+            "models": [model.to_dict() for _, model in self.members],
+            "weights": self.weights.tolist(),
+        }
+
+    def describe(self) -> str:
+        names = (link.kind + f" (ρ = {link.rho:.3g})" * bool(link.rho) for link, _ in self.members)
+        return ", ".join(f"{w:.0%} {name}" for w, name in zip(self.weights, names, strict=True))
+
+    @property
+    def lengths_(self) -> np.ndarray:
+        return np.min([model.lengths_[: self.U.shape[1]] for _, model in self.members], axis=0)
+
+    @property
+    def power_(self) -> float:
+        return self.members[0][1].power_
+
+    @property
+    def noise_(self) -> float:
+        m = self.below.y
+        noise = [model.noise_**2 * np.mean(link.factor(m) ** 2) for link, model in self.members]
+        return float(np.sqrt(self.weights @ noise))
+
+    def predict(self, U: np.ndarray, return_std: bool = False) -> Any:
+        m = self.below.mean(U)
+        if not return_std:
+            return self.weights @ self._means(U, m)
+        moments = []
+        for link, model in self.members:
+            g, sd = model.predict(link.inputs(U, m), return_std=True)
+            moments.append((link.rho * m + link.factor(m) * g, link.factor(m) * sd))
+        return self._mixed(moments)
+
+    def slope(self, U: np.ndarray) -> np.ndarray:
+        """∂y/∂m, by which an error of the cheap emulator passes into this one."""
+        m, step = self.below.mean(U), 1e-3 * self.members[0][0].span
+        return self.weights @ (self._means(U, m + step) - self._means(U, m - step)) / (2 * step)
+
+    def covariance(self, A: np.ndarray, B: np.ndarray) -> np.ndarray:
+        a, b = self.below.mean(A), self.below.mean(B)
+        at_a, at_b = (means - self.weights @ means for means in map(self._means, (A, B), (a, b)))
+        total = at_a.T * self.weights @ at_b
+        for weight, (link, model) in zip(self.weights, self.members, strict=True):
+            own = model.covariance(link.inputs(A, a), link.inputs(B, b))
+            total += own * np.outer(weight * link.factor(a), link.factor(b))
+        return total
+
+    def loo(self, without: Sequence[int] = ()) -> tuple[np.ndarray, np.ndarray]:
+        m = self.below.mean(self.U)
+        return self._mixed([link.factor(m) * model.loo(without) for link, model in self.members])
+
+    def _means(self, U: np.ndarray, m: np.ndarray) -> np.ndarray:
+        return np.array(
+            [
+                link.rho * m + link.factor(m) * model.predict(link.inputs(U, m))
+                for link, model in self.members
+            ]
+        )
+
+    def _mixed(self, moments: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and sd of the mixture, from those of its members."""
+        means, sds = np.swapaxes(moments, 0, 1)
+        mean = self.weights @ means
+        return mean, np.sqrt(self.weights @ (sds**2 + (means - mean) ** 2))
