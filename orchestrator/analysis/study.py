@@ -77,7 +77,7 @@ def analyze(
         f_A, f_B = np.split(y / sd, 2)
         samples, patches = ((A[:n], B[:n]), (f_A[:n], f_B[:n])), _patches(errors, level.runs)
         indices = sobol(lambda X: emulator.predict(X) / sd, sampler, *samples, unexplained, patches)
-    effects = main_effects(emulator.predict, sampler, A[: min(n // 64, 256)], y.mean())
+    effects = main_effects(emulator.predict, sampler, A[: max(n // 64, 32)], y.mean())
     minimum, maximum = _extremes(emulator, sampler.rng, n)
     p10, p50, p90 = np.percentile(y, [10, 50, 90]).tolist()
     analysis = Analysis(

@@ -22,9 +22,11 @@ class Outlook(TypedDict, total=False):
     more_runs: list[int | None]  # to reach the target; None is beyond reach
 
 
-def outlook(fits: Sequence[tuple[int, OutputSummary]], target: float | None) -> Outlook:
+def outlook(
+    fits: Sequence[tuple[int, OutputSummary]], target: float | None, method: str = "hierarchical"
+) -> Outlook:
     """Fit error ∝ runs^(−rate) to the later levels' (runs, fit), and carry it forward."""
-    errors = {runs: error for runs, fit in fits if (error := _error(fit)) is not None}
+    errors = {runs: error for runs, fit in fits if (error := _error(fit, method)) is not None}
     if not errors:
         return {"verdict": "early"}
     runs, error = list(errors.items())[-1]
@@ -50,10 +52,13 @@ def outlook(fits: Sequence[tuple[int, OutputSummary]], target: float | None) -> 
     return {"verdict": verdict, "error": error, "doubling": doubling, "more_runs": more}
 
 
-def _error(summary: OutputSummary) -> float | None:
-    """The estimate, unless validation runs show a larger error."""
-    estimate, validation = summary["estimated_rmse"], summary["validation"]
-    return max(estimate, validation["rmse"]) if estimate is not None and validation else estimate
+def _error(fit: OutputSummary, method: str) -> float | None:
+    """What must meet the target: the largest of the figures that bear on it."""
+    if fit["estimated_rmse"] is None:
+        return None
+    validation = fit["validation"]["rmse"] if fit["validation"] else 0.0
+    worst_cell = fit["loo"]["max"] if method == "paper" and fit["loo"] else 0.0
+    return max(fit["estimated_rmse"], validation, worst_cell)
 
 
 def _rate(points: Sequence[tuple[int, float]]) -> tuple[float, float]:

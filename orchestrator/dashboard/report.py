@@ -55,17 +55,20 @@ class _Parcel:
     def add(self, name: str, text: str | None = None) -> None:
         if name not in self.texts:
             self.texts[name] = text or self._documents.get(name)
-            self.room -= len(self.texts[name]) + len(name) + 60  # the element around it
+            self.room -= _size(name, self.texts[name])
 
     def fill(self, names: Iterator[str], allowance: float) -> None:
-        """Add as many as fit, judging each by the size of the one before."""
-        floor, size = max(self.room - allowance, 0), 0
-        for name in names:
-            before = self.room
-            if before - size < floor:
+        """Add these in turn, until one does not fit."""
+        floor = max(self.room - allowance, 0)
+        for name in (name for name in names if name not in self.texts):
+            text = self._documents.get(name)
+            if self.room - _size(name, text) < floor:
                 break
-            self.add(name)
-            size = before - self.room or size
+            self.add(name, text)
+
+
+def _size(name: str, text: str) -> int:
+    return len(text) + len(name) + 60  # with the element around it
 
 
 def _gather(documents: Documents) -> dict[str, str]:
@@ -94,6 +97,7 @@ def _gather(documents: Documents) -> dict[str, str]:
     deadline = time.thread_time() + _CUTTING_SECONDS
     cuts = _further_cuts(overview, snapshot, kept)
     parcel.fill(takewhile(lambda _: time.thread_time() < deadline, cuts), parcel.room)
+    parcel.fill((f"run/{run.number}" for run in snapshot.runs[::-1]), _LOG_BYTES)
     return parcel.texts
 
 

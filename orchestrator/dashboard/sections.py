@@ -45,7 +45,7 @@ def _predictions(emulator: Emulator, X: np.ndarray) -> Document:
     fails = emulator.fails(sites) & allowed
     return {
         "mean": rounded(mean.reshape(shape)),
-        "sd": rounded(sd.reshape(shape), 2),
+        "sd": rounded(sd.reshape(shape), 3),
         "fails": fails.reshape(shape).astype(int).tolist() if fails.any() else None,
     }
 

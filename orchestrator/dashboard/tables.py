@@ -33,16 +33,19 @@ def overview(status: Document, description: Description, snapshot: Snapshot | No
     """All that the top of the page needs, and small enough to be asked for every few seconds."""
     space = Space.from_dict(description["space"])
     levels = snapshot.levels if snapshot else []
+    uses = levels[-1].get("fidelities", {}) if levels else {}
     outputs = [
-        {"name": name, **output, **_standing(levels, space, name, output["target"])}
+        {"name": name, **output, **_standing(levels, space, name, description)}
         for name, output in description["outputs"].items()
     ]
     return status | {
         "inputs": [asdict(axis) for axis in space.inputs],
         "constraints": space.constraints,
         "outputs": outputs,
-        "fidelities": [{"name": name, **each} for name, each in status["fidelities"].items()],
-        "method": description["method"],
+        "fidelities": [
+            {"name": name, "use": uses.get(name), **each}
+            for name, each in status["fidelities"].items()
+        ],
         "levels": len(levels),
         "failing_region": levels[-1]["failing_region"] if levels else None,
         "failures": _failures(snapshot.runs if snapshot else []),
@@ -52,9 +55,12 @@ def overview(status: Document, description: Description, snapshot: Snapshot | No
     }
 
 
-def _standing(levels: list[Summary], space: Space, output: str, target: float | None) -> Document:
+def _standing(
+    levels: list[Summary], space: Space, output: str, description: Description
+) -> Document:
     """The newest level that has an emulator of this output, and what is wrong with the last."""
     fitted = [level for level in levels if not fit_of(level, output)["failure"]]
+    fits = [(level["runs"], level["outputs"][output]) for level in fitted]
     newest = fitted[-1] if fitted else None
     lengths = newest["outputs"][output]["lengths"] if newest else {}
     return {
@@ -62,7 +68,7 @@ def _standing(levels: list[Summary], space: Space, output: str, target: float | 
         "runs": newest and newest["runs"],
         "fit": newest and _quality(newest["outputs"][output]),
         "failure": fit_of(levels[-1], output)["failure"] if levels else None,
-        "outlook": outlook([(level["runs"], level["outputs"][output]) for level in fitted], target),
+        "outlook": outlook(fits, description["outputs"][output]["target"], description["method"]),
         # The inputs along which the output varies fastest come first.
         "ranking": sorted(
             range(len(space.names)), key=lambda j: lengths.get(space.names[j]) or math.inf

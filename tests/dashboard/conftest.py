@@ -28,7 +28,7 @@ class Driver:
                 key: {"target": None, "unit": None} | more for key, more in outputs.items()
             },
             "budget": {"runs": 100, "time": None, "cost": None},
-            "costs": {},
+            "costs": choices.get("costs", {}),
             "method": "hierarchical",
             "workers": 2,
         }
@@ -49,7 +49,11 @@ class Driver:
         for run in ledger.add(sites or self.planner.propose(ledger.runs, self.level, None)):
             attempt = Attempt(run.number, 1, 1 + run.number % 2, time.time() - 1, ended=time.time())
             try:
-                run = replace(run, status="done", outputs=self.simulate(*run.inputs.values()))
+                run = replace(
+                    run,
+                    status="done",
+                    outputs=self.simulate(*run.inputs.values(), *filter(None, [run.fidelity])),
+                )
             except RuntimeError as error:
                 run = replace(run, status="failed", reason=str(error))
             attempt = replace(attempt, status=run.status, reason=run.reason)

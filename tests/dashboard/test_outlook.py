@@ -39,3 +39,9 @@ def test_verdicts(errors, target, verdict):
 
 def test_a_target_is_not_met_while_validation_disagrees():
     assert outlook(levels([4, 2, 0.5], validation=1.5), target=1)["verdict"] != "met"
+
+
+def test_the_papers_target_is_for_the_worst_cell():
+    fits = [(20, {"estimated_rmse": 0.5, "validation": None, "loo": {"max": 2.0}})]
+    assert outlook(fits, 1, "hierarchical")["verdict"] == "met"
+    assert outlook(fits, 1, "paper")["verdict"] != "met"

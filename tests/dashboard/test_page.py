@@ -135,3 +135,18 @@ def test_one_input_and_only_failures_make_sensible_pages(driver, dashboard, visi
     settled(page)
     assert len(traces(page, "grid")["Failed"]["x"]) == 12
     assert not re.search("NaN|undefined|null|false|Infinity", page.inner_text("body"))
+
+
+def test_fidelities_and_doubtful_lengths_are_marked(driver, dashboard, visit):
+    def simulate(a, idle, fidelity):
+        return {"y": math.sin(6 * a) + (fidelity == "fine") * a}
+
+    costs, space = {"coarse": 1, "fine": 10}, Space.from_bounds([(0, 1)] * 2)
+    campaign = driver(space, {"y": {}}, simulate, costs=costs, initial=6).start().advance()
+    page = visit(dashboard(Documents(campaign.store)))
+    coarse = sum(run.fidelity == "coarse" for run in campaign.ledger.runs)
+    expect(page.locator("#progress")).to_contain_text(re.compile(f"{coarse} coarse.* 6 fine"))
+    sites = traces(page, "grid")
+    assert (len(sites["New, cheaper"]["x"]), len(sites["New"]["x"])) == (coarse, 6)
+    doubtful = campaign.level.summary["outputs"]["y"]["unidentified"]
+    assert page.locator("#levels .doubtful").count() == len(doubtful) > 0

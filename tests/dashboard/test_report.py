@@ -31,7 +31,7 @@ def test_a_report_holds_everything_that_fits_and_always_the_last_level(
     limit = len(page.standalone("", {}).encode()) + 60_000
     monkeypatch.setattr(report, "_BYTES", limit)
     report.write_report(campaign.store, cut)
-    assert cut.stat().st_size < 1.001 * limit
+    assert cut.stat().st_size <= limit
     assert {"runs", "level/3", "slices/3/0", "analysis/3/0"} < names_in(cut) < names_in(whole)
 
 

@@ -124,3 +124,15 @@ def test_cuts_stay_inside_the_constraints(driver):
         for a, mean in zip(cut["x"], row, strict=True):
             c = cut["anchor"][2]
             assert mean == (pytest.approx(a + 2 * b + c, abs=0.02) if a + b + c < 1 else None)
+
+
+def test_a_postgresql_store_shows_campaigns_as_they_appear(campaign, dashboard, postgres):
+    database = Database(postgres.new_database())
+    address = dashboard(databases=[database])
+    assert "latecomer" not in ask(address, "/api/campaigns").text
+    campaign.store = Store(database, "latecomer")
+    campaign.start().advance()
+    assert json.loads(ask(address, "/api/overview?campaign=latecomer").text)["runs"]["done"] == 12
+    assert len(json.loads(ask(address, "/api/slices/1/0?campaign=latecomer").text)["slices"]) == 2
+    campaign.vanish()
+    database.close()

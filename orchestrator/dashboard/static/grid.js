@@ -28,9 +28,9 @@ export async function showGrid(view) {
   caption(
     "grid",
     coloured
-      ? "Cells without colour hold no run. "
+      ? `Blank cells hold no ${overview.fidelities.at(-1)?.name ?? ""} run. `
       : (detail?.unavailable ?? "Cells are coloured once there is an emulator."),
-    coloured && overview.inputs.length > 2 && "Each shows the worst of the cells behind it.",
+    coloured && overview.inputs.length > 2 && "The others show the worst of the cells behind them.",
   );
   await draw(byId("grid"), `${view.subject}/${pair}`, traces, {
     xaxis: wholeAxis(across, 0.025),
@@ -89,17 +89,14 @@ function sites({ overview, output, level }, runs, x, y) {
     if (runs.status[k] === "failed") return "Failed";
     if (runs.status[k] === "pending") return "Pending";
     if (runs.level[k] > level) return "Not yet fitted";
-    if (runs.fidelity[k] !== finest) return "Cheaper fidelity";
-    return runs.level[k] < level ? "Old" : "New";
+    const age = runs.level[k] < level ? "Old" : "New";
+    return runs.fidelity[k] === finest ? age : `${age}, cheaper`;
   };
   const scale = runs.number.length > 400 ? 0.6 : 1;
   const rim = { color: colour("card"), width: scale };
   const markers = {
-    "Cheaper fidelity": {
-      symbol: "cross-thin",
-      size: 5,
-      line: { color: colour("ink"), width: scale },
-    },
+    "Old, cheaper": { symbol: "square-open", size: 5, color: colour("muted") },
+    "New, cheaper": { symbol: "square", size: 7, color: colour("blue"), line: rim },
     Old: { symbol: "circle", size: 5, color: colour("ink"), opacity: 0.75 },
     New: { symbol: "diamond", size: 10, color: colour("blue"), line: rim },
     "Not yet fitted": { symbol: "diamond-open", size: 8, color: colour("blue") },

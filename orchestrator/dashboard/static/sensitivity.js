@@ -28,7 +28,10 @@ export async function showSensitivity(view) {
 }
 
 function screening({ inputs }, stories) {
-  const rows = inputs.map(({ name }, j) => {
+  const eventful = (j) => stories[j].some(({ changed }) => changed);
+  const order = inputs.map((_, j) => j).sort((a, b) => eventful(b) - eventful(a));
+  const rows = order.map((j) => {
+    const { name } = inputs[j];
     const active = stories[j].at(-1)?.active ?? true;
     const events = stories[j].map(({ level, changed, active, reason }) =>
       el(
@@ -81,7 +84,7 @@ async function indices({ overview, subject }, { sobol, level }, order) {
     "sobol",
     `From level ${level}. The 95% intervals include the emulator's own error.`,
     rest.length > 0 &&
-      ` The other ${rest.length} inputs have total indices of ${extent(rest)[1].toFixed(3)} or less.`,
+      ` The other ${rest.length} inputs have total indices of at most ${Math.ceil(1000 * extent(rest)[1]) / 10}%.`,
   );
   byId("sobol").style.height = `${Math.max(110 + 28 * order.length, 220)}px`;
   await draw(

@@ -75,7 +75,9 @@ function progress(overview) {
   const extras = [
     budget.runs && `Budget ${count(budget.runs, "run")}`,
     budget.cost && `Cost ${number(spent.cost ?? 0)} of ${number(budget.cost)}`,
-    ...fidelities.map(({ name, runs }) => `${runs.done} ${name}`),
+    ...fidelities.map(
+      ({ name, runs, use }) => `${runs.done} ${name}${use && use !== "used" ? ` (${use})` : ""}`,
+    ),
     imported && `${imported} imported`,
     checks.done + checks.failed && `${checks.done + checks.failed} more for validation`,
   ];
@@ -137,7 +139,11 @@ function againstTarget({ fit, target, outlook }) {
   if (!target || !fit || fit.estimated_rmse === null) return [];
   if (outlook.verdict === "met")
     return fit.warning ? ["met, but see the warning", "warn"] : ["met", "good"];
-  if (fit.estimated_rmse <= target) return ["not met on validation", "warn"];
+  if (fit.estimated_rmse <= target)
+    return [
+      fit.validation?.rmse > target ? "not met on validation" : "not met in every cell",
+      "warn",
+    ];
   return ["not met", "warn"];
 }
 
@@ -175,7 +181,14 @@ function advice(output, overview) {
       const needed = many
         ? `About ${span([few, many])} more runs`
         : `At least ${few} more runs, perhaps many more,`;
-      return ["Yes", el("strong", `${needed} to reach the target.`), gain];
+      return [
+        "Yes",
+        el(
+          "strong",
+          `${needed} to reach the target${overview.fidelities.length ? ", at this mix of fidelities" : ""}.`,
+        ),
+        gain,
+      ];
     }
   }
 }
