@@ -9,10 +9,12 @@ from scipy.spatial import KDTree
 from scipy.stats import binom
 
 from kriging import Kriging
+from orchestrator.design.sampling import even_points
 from orchestrator.design.strategy import Domain
 
 _MOST_FITTED = 300  # runs from which the metric is learnt
-_CHANCE = 0.003  # failures form a region if chance would cluster them so less often than this
+_CHANCE = 0.005  # failures form a region if chance would cluster them so less often than this
+_CHANCE_IF_KNOWN = 0.05
 
 
 @dataclass(frozen=True)
@@ -24,16 +26,20 @@ class FailingRegion:
     rates: np.ndarray
 
     @classmethod
-    def learn(cls, failed: np.ndarray, finished: np.ndarray) -> Self | None:
-        """None unless the failures keep together."""
+    def learn(cls, failed: np.ndarray, finished: np.ndarray, known: bool = False) -> Self | None:
+        """None unless the failures keep together.
+
+        A region that is `known` needs less proof, since avoiding it brings no more.
+        """
         if len(failed) < 2 or len(finished) < 2:
             return None
         U = np.vstack([failed, finished])
         fails = np.arange(len(U)) < len(failed)
         rates = _metric(U, fails)
         neighbours = KDTree(U * rates).query(failed * rates, k=4)[1][:, 1:]
-        together = fails[neighbours[:, 0]].sum()
-        if binom.sf(together - 1, len(failed), (len(failed) - 1) / (len(U) - 1)) > _CHANCE:
+        together = fails[neighbours[:, : 1 + 2 * known]]
+        chance = binom.sf(together.sum() - 1, together.size, (len(failed) - 1) / (len(U) - 1))
+        if chance > (_CHANCE_IF_KNOWN if known else _CHANCE):
             return None
         return cls(failed[fails[neighbours].any(axis=1)], finished, rates)
 
@@ -50,19 +56,19 @@ class FailingRegion:
         return to_finished / np.maximum(to_failed + to_finished, 1e-300)
 
     def describe(self, space: Domain) -> str:
-        """Up to three boxes that hold most of the failures, each with its evidence."""
+        """Up to three boxes that cover most of the region, each with its evidence."""
+        U = np.vstack([even_points(space, 1024, np.random.default_rng(0)), self.failed])
+        fails, uncovered = self.risk(U) > 0.5, self.failed
         boxes: list[str] = []
-        failed = self.failed
-        while len(boxes) < 3 and len(failed) >= max(2, len(self.failed) / 5):
-            U = np.vstack([failed, self.finished])
-            fails = np.arange(len(U)) < len(failed)
-            low, high = _box(U, fails)
-            inside = np.all((low < U) & (high > U), axis=1)
-            if boxes and fails[inside].mean() <= 0.5:
+        while len(boxes) < 3 and len(uncovered) >= max(2, len(self.failed) / 5):
+            faces = _box(U, fails)
+            if boxes and _inside(uncovered, faces).sum() < 2:
                 break
-            evidence = f"{fails[inside].sum()} of the {inside.sum()} runs there failed"
-            boxes.append(f"{_conditions(space, low, high)} ({evidence})")
-            failed = U[fails & ~inside]
+            failed, finished = (_inside(V, faces).sum() for V in (self.failed, self.finished))
+            evidence = f"{failed} of {failed + finished} runs there failed"
+            boxes.append(f"{_conditions(space, faces)} ({evidence})")
+            outside = ~_inside(U, faces)
+            U, fails, uncovered = U[outside], fails[outside], uncovered[~_inside(uncovered, faces)]
         return ", or ".join(boxes)
 
     @cached_property
@@ -84,34 +90,41 @@ def _metric(U: np.ndarray, fails: np.ndarray) -> np.ndarray:
     return lengths.min() / lengths
 
 
-def _box(U: np.ndarray, fails: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Cuts the cube, one face at a time, while that raises the F-score of 'inside fails'."""
-    faces = np.full((2, U.shape[1]), np.inf)  # upper limits of U and of −U
-    sides = np.stack([U, -U])
-    score = 0.0
-    for _ in range(4):
-        inside = np.all(sides < faces[:, None], axis=(0, 2))
-        order = np.argsort(sides[:, inside], axis=1)
-        values = np.take_along_axis(sides[:, inside], order, axis=1)
+def _box(U: np.ndarray, fails: np.ndarray) -> np.ndarray:
+    """Upper limits of U and of −U, set one at a time while the F-score of 'inside fails' rises."""
+    faces, score = np.full((2, U.shape[1]), np.inf), 0.0
+    for _ in range(6):
+        inside = _inside(U, faces)
+        sides = np.stack([U[inside], -U[inside]])
+        order = np.argsort(sides, axis=1)
+        values = np.take_along_axis(sides, order, axis=1)
         held = np.arange(1, inside.sum() + 1)[:, None]
         scores = 2 * np.cumsum(fails[inside][order], axis=1) / (held + fails.sum())
         scores = np.where(np.diff(values, axis=1) > 0, scores[:, :-1], 0)
-        if scores.max(initial=0) < score + 0.04:
+        if scores.max(initial=0) <= 1.03 * score:
             break
         side, row, j = np.unravel_index(scores.argmax(), scores.shape)
         score, faces[side, j] = scores.max(), values[side, row : row + 2, j].mean()
-    return -faces[1], faces[0]
+    return faces
 
 
-def _conditions(space: Domain, low: np.ndarray, high: np.ndarray) -> str:
-    ends = space.from_unit(np.clip([0 * np.isinf(low), low, high, np.ones(len(low))], 0, 1))
+def _inside(U: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    return np.all((faces[0] > U) & (faces[1] > -U), axis=1)
+
+
+def _conditions(space: Domain, faces: np.ndarray) -> str:
+    # The faces, then the cube's own, in the user's units.
+    places = space.from_unit(np.clip([*faces * [[1], [-1]], *np.indices(faces.shape)[0]], 0, 1))
     conditions = []
-    for j, name in enumerate(space.names):
-        least, above, below, greatest = ends[:, j]
+    for name, (capped, floored), column in zip(
+        space.names, np.isfinite(faces.T), places.T, strict=True
+    ):
+        high, low, least, greatest = column
         # Enough digits to place a face within a range that is narrow for its size.
         digits = 3 + max(int(np.log10(max(abs(least), abs(greatest)) / (greatest - least))), 0)
-        if np.isfinite(low[j]):
-            conditions.append(f"{name} ≥ {above:.{digits}g}")
-        if np.isfinite(high[j]):
-            conditions.append(f"{name} ≤ {below:.{digits}g}")
+        low, high = (f"{float(f'{value:.{digits}g}'):.15g}" for value in (low, high))
+        if capped:
+            conditions.append(f"{f'{low} ≤ ' * bool(floored)}{name} ≤ {high}")
+        elif floored:
+            conditions.append(f"{name} ≥ {low}")
     return " and ".join(conditions)

@@ -45,7 +45,8 @@ def fit_level(
     validation = [run for run in done if run.origin == "validation"]
     failed = [run for run in ordered if run.status == "failed" and run.origin != "validation"]
     U = unit_sites(space, training)
-    region = FailingRegion.learn(unit_sites(space, failed), U)
+    known = bool(previous and previous.summary["failing_region"])
+    region = FailingRegion.learn(unit_sites(space, failed), U, known)
     domain = working_points(space, region, _AVERAGED_POINTS, strategy.random())
 
     earlier = State(previous.state) if previous else None
