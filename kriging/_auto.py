@@ -15,10 +15,10 @@ from kriging._linalg import Array
 from kriging._member import Member
 from kriging._model import Fitted, Model, State
 from kriging._plateau import plateau_sides
-from kriging._search import PLAIN, Search
+from kriging._search import PLAIN, Search, active_share
 
 _SEARCHED = 300  # the most runs on which forms are compared
-_REGROWTH = 1.5  # once the runs have grown by this factor, a warm search also starts afresh
+_REGROWTH = 1.7  # once the runs have grown by this factor, a warm search also starts afresh
 
 
 class AutoKriging(Model):
@@ -51,7 +51,7 @@ class AutoKriging(Model):
         order = np.array(past["order"]) if past else _canonical_order(data)
         U, z, n = coarse(data.U[:, order]), coarse(data.z), len(data.z)
         afresh = not past or not 1 / _REGROWTH < n / past["searched"] < _REGROWTH
-        share = 1.0 if afresh else float(np.clip(2 * abs(n - past["runs"]) / n, 0.05, 1))
+        share = 1.0 if afresh else float(np.clip(1.2 * abs(n - past["runs"]) / n, 0.05, 1))
 
         plain, members = _candidates(U, z, _inherited(past, False), share, afresh)
         experts = [Expert(member, U, z, False) for member in members]
@@ -61,9 +61,10 @@ class AutoKriging(Model):
             experts += [Expert(member, U, z, True) for member in members]
 
         residuals = np.column_stack([expert.loo()[0] for expert in experts])
-        weights = stacking_weights(residuals, most=5 if n <= FEW_RUNS else 2)
+        optimism = np.array([_optimism(expert, plain) for expert in experts])
+        weights = stacking_weights(residuals * optimism, most=3 if n <= FEW_RUNS else 2)
         chosen = [k for k in np.argsort(-weights, kind="stable") if weights[k]]
-        ensemble = Ensemble([experts[k] for k in chosen], weights[chosen], order).calibrated()
+        ensemble = Ensemble([experts[k] for k in chosen], weights[chosen], order)
         # Each line of descent keeps its leader and the plain model, with or without a weight.
         leaders = {expert.censored: k for k, expert in reversed(list(enumerate(experts)))}
         return {
@@ -71,7 +72,7 @@ class AutoKriging(Model):
             "runs": n,
             "searched": n if afresh else past["searched"],
             "plain": plain.to_dict(),
-            "calibration": ensemble.calibration,
+            "calibration": ensemble.loo_calibration() * (weights @ optimism),
             "experts": [
                 _stored(experts[k])
                 | {"weight": weights[k], "rivals": experts[k].find_rivals() if rank < 2 else []}
@@ -106,15 +107,15 @@ def _candidates(
 
     rows = subsample(len(z), _SEARCHED)
     search = Search(U[rows], z[rows])
-    plain = search.plain([m for m in inherited if m.form.is_plain])
+    plain = search.plain([m for m in inherited if m.form.is_plain], afresh)
     if afresh:
         search.explore(plain, share, afresh=True)
     for member in inherited:
         if not member.form.is_plain:
             search.refit(member)
-    if inherited:
-        search.explore(search.leader(), share / 4 if afresh else share, afresh=False)
-    members = search.shortlist(5 if len(z) <= _SEARCHED else 2)
+    if not afresh:
+        search.explore(search.leader(), share, afresh=False)
+    members = search.shortlist(4 if afresh and len(z) <= _SEARCHED else 2)
     if len(rows) < len(z):
         whole = Search(U, z)
         for member in members:
@@ -122,6 +123,16 @@ def _candidates(
         plain = whole.refit(plain, [m for m in inherited if m.form == plain.form])
         members = whole.ranking()
     return plain, members if plain in members else [*members, plain]
+
+
+def _optimism(expert: Expert, plain: Member) -> float:
+    """By how much the errors at new sites exceed even the corrected leave-one-out errors.
+
+    The correction cannot see that the form was chosen on the same runs. The constants are
+    empirical, from the tuning problems.
+    """
+    load = active_share(plain) * len(expert.t) / len(expert.likelihood.z)
+    return 0.75 * float(np.exp(2.5 * min(load, 0.5)))
 
 
 def _canonical_order(data: Data) -> NDArray[np.intp]:

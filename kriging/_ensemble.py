@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from kriging._expert import Expert
+from kriging._expert import Expert, Opinion
 from kriging._linalg import Array
 
 _RIDGE = 1.0  # the share of an expert's error that is taken to be its own, whatever the runs say
@@ -17,7 +17,7 @@ _STEP = 1e-4  # of central differences
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Its mean is Σ wₖμₖ, and its covariance c² Σ vₖ (Cₖ + δₖδₖᵀ) plus that among the rivals.
+    """Its mean is Σ wₖμₖ, and its covariance c² Σ (vₖCₖ + wₖδₖδₖᵀ) plus that among the rivals.
 
     δₖ is an expert's departure from the mean, and c the calibration. Errors add in squares,
     so vₖ ∝ wₖ². The experts see the inputs in the given order.
@@ -33,19 +33,20 @@ class Ensemble:
         return float(self._shares @ [expert.noise for expert in self.experts])
 
     def mean(self, A: Array) -> Array:
-        return self._departures(A[:, self.order])[0]
+        return self.weights @ [expert.mean(A[:, self.order]) for expert in self.experts]
 
     def moments(self, A: Array) -> tuple[Array, Array]:
-        A = A[:, self.order]
-        mean, departures = self._departures(A)
-        within = self._shares @ np.square([expert.sd(A)[0] for expert in self.experts])
-        return mean, within + np.sum(departures**2, axis=0)
+        opinions = self._opinions(A)
+        within = self._shares @ [opinion.sd**2 for opinion in opinions]
+        between = np.sum(self._disagreement(opinions) ** 2, axis=0)
+        return self.weights @ [opinion.mean for opinion in opinions], within + between
 
     def covariance(self, A: Array, B: Array) -> Array:
-        A, B = A[:, self.order], B[:, self.order]
-        covariance = self._departures(A)[1].T @ self._departures(B)[1]
-        for share, expert in zip(self._shares, self.experts, strict=True):
-            covariance += share * expert.covariance(A, B)
+        on_A = self._opinions(A)
+        on_B = on_A if B is A else self._opinions(B)
+        covariance = self._disagreement(on_A).T @ self._disagreement(on_B)
+        for share, expert, a, b in zip(self._shares, self.experts, on_A, on_B, strict=True):
+            covariance += expert.between(a._replace(gain=share * a.gain), b)
         return covariance
 
     def gradients(self, A: Array) -> tuple[Array, Array]:
@@ -58,36 +59,35 @@ class Ensemble:
     def loo(self) -> tuple[Array, Array]:
         residuals, variances = np.swapaxes([expert.loo() for expert in self.experts], 0, 1)
         residual = self.weights @ residuals
-        return residual, self._shares @ variances + 1e-30
+        between = self.calibration**2 * self.weights @ (residuals - residual) ** 2
+        return residual, self._shares @ variances + between + 1e-30
 
     def without(self, inputs: list[int]) -> "Ensemble":
         places = np.argsort(self.order)[inputs].tolist()
         return replace(self, experts=[expert.without(places) for expert in self.experts])
 
-    def calibrated(self) -> "Ensemble":
-        """The same, with the c under which 95% intervals hold for the leave-one-out residuals."""
-        residuals, variances = replace(self, calibration=1.0).loo()
+    def loo_calibration(self) -> float:
+        """The factor on the sd that makes the bulk of the leave-one-out residuals look normal."""
+        residuals, variances = self.loo()
         informative = variances > 1e-24  # deep in a plateau, there is neither error nor doubt
-        if informative.sum() < 3:
-            return self
         ratios = np.abs(residuals[informative]) / np.sqrt(variances[informative])
-        return replace(self, calibration=max(float(np.quantile(ratios, 0.93)) / 1.96, 0.5))
+        if len(ratios) < 5:
+            return 1.0
+        return max(float(np.quantile(ratios, 0.8)) / 1.28, 0.05)
 
     @property
     def _shares(self) -> Array:
         return self.calibration**2 * self.weights**2 / np.sum(self.weights**2)
 
-    def _departures(self, A: Array) -> tuple[Array, Array]:
-        """The mean, and rows whose outer products sum to the covariance from disagreement."""
-        rivals = [expert.means(A) for expert in self.experts]
-        means = np.array([rows.mean(axis=0) for rows in rivals])
-        mean = self.weights @ means
-        between = self.weights[:, None] * (means - mean)
-        among = [
-            np.sqrt(weight / len(rows)) * (rows - centre)
-            for weight, rows, centre in zip(self.weights, rivals, means, strict=True)
-        ]
-        return mean, np.vstack([between, *among])
+    def _opinions(self, A: Array) -> list[Opinion]:
+        return [expert.at(A[:, self.order]) for expert in self.experts]
+
+    def _disagreement(self, opinions: list[Opinion]) -> Array:
+        """Rows whose outer products sum to the covariance among the experts and their rivals."""
+        means, roots = np.array([opinion.mean for opinion in opinions]), np.sqrt(self.weights)
+        between = self.calibration * roots[:, None] * (means - self.weights @ means)
+        among = [root * opinion.doubts for root, opinion in zip(roots, opinions, strict=True)]
+        return np.vstack([between, *among])
 
 
 def stacking_weights(residuals: Array, most: int) -> Array:

@@ -2,18 +2,29 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from kriging._linalg import Array, solve_lower
 from kriging._member import Member
 from kriging._plateau import beyond_limits, plateau_sides
-from kriging._process import Process, hidden
+from kriging._process import Process, View, hidden
 from kriging._trends import CONSTANT
 
 FEW_RUNS = 400  # with more, the hyperparameters are as good as known
 
-_RIVAL_PAIRS = 3
+_RIVAL_PAIRS = 2
+
+
+class Opinion(NamedTuple):
+    """An expert's prediction at some points."""
+
+    mean: Array
+    sd: Array
+    doubts: Array  # rows whose outer products sum to the covariance among the rivals
+    view: View  # of the latent process
+    gain: Array  # the ratio of the response's sd to the process's
 
 
 class Expert:
@@ -43,21 +54,22 @@ class Expert:
         latent_sd = np.sqrt(self.process.sigma2 * self.likelihood.split(self.t)[1])
         return float(np.mean(self._spread(self.process.z, latent_sd) ** 2))
 
-    def means(self, A: Array) -> Array:
-        """The prediction of the best hyperparameters and of each rival, as rows."""
-        return np.array([self._response(p.mean(A)) for p in (self.process, *self.rivals)])
+    def mean(self, A: Array) -> Array:
+        return np.mean([self._response(p.mean(A)) for p in (self.process, *self.rivals)], axis=0)
 
-    def sd(self, A: Array) -> tuple[Array, Array]:
-        """The standard deviation of the response, and its ratio to that of the process."""
-        latent, variance = self.process.moments(A)
-        latent_sd = np.sqrt(variance) + 1e-12
-        sd = self._spread(latent, latent_sd)
-        return sd, sd / latent_sd
+    def at(self, A: Array) -> Opinion:
+        view = self.process.at(A)
+        means = self._response(np.array([view.mean, *(rival.mean(A) for rival in self.rivals)]))
+        mean, latent_sd = means.mean(axis=0), np.sqrt(view.variance) + 1e-12
+        sd = self._spread(view.mean, latent_sd)
+        doubts = (means - mean) / np.sqrt(len(means))
+        return Opinion(mean, sd, doubts, view, sd / latent_sd)
 
-    def covariance(self, A: Array, B: Array) -> Array:
-        covariance = self.process.covariance(A, B)
-        if self.censored or self.member.form.transform:
-            covariance *= np.outer(self.sd(A)[1], self.sd(B)[1])
+    def between(self, a: Opinion, b: Opinion) -> Array:
+        """The covariance of the response, to first order in that of the process."""
+        covariance = self.process.between(a.view, b.view)
+        covariance *= a.gain[:, None]
+        covariance *= b.gain
         return covariance
 
     def loo(self) -> tuple[Array, Array]:

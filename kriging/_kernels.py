@@ -170,7 +170,10 @@ def log_lengths(count: int, spread: float = np.inf) -> Parameters:
 
 def decay(x: Array) -> Array:
     """exp(−x), kept clear of the subnormal numbers that slow a factorisation a hundredfold."""
-    return np.exp(-np.minimum(x, 100.0))
+    result = np.negative(x)
+    if result.min(initial=0) < -100:
+        np.maximum(result, -100, out=result)
+    return np.exp(result, out=result)
 
 
 def _damped_product(polynomial: Array, h: Array) -> Array:

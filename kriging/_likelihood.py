@@ -9,7 +9,7 @@ from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 
 from kriging._kernels import Kernel
-from kriging._linalg import Array, LeastSquares, regularised, solve_lower
+from kriging._linalg import EPSILON, Array, LeastSquares, regularised, solve_lower
 from kriging._newton import descend
 from kriging._parameters import NO_PARAMETERS, Parameters
 from kriging._transforms import IDENTITY, Transform
@@ -98,7 +98,9 @@ class Likelihood:
         R = self.kernel.evaluate(own, self.U)[0]
         fit, _ = regularised(R, self.F, self.response(t)[0], nugget)
         V = np.zeros((len(R), len(t)))
-        step = 1e-4
+        # Rounding errors in a difference of R grow with ‖γ‖²/σ², and the step must outrun them.
+        sensitivity = EPSILON * (fit.gamma @ fit.gamma) / fit.variance(self.restricted)
+        step = np.clip(sensitivity, 1e-5, 0.02)
         for k, shift in enumerate(step * np.eye(len(own))):
             shift *= 1 if own[k] + step < self.parameters.high[k] else -1
             V[:, k] = (self.kernel.evaluate(own + shift, self.U)[0] - R) @ fit.gamma / shift[k]

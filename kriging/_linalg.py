@@ -28,7 +28,7 @@ class LeastSquares:
         if failed or not np.isfinite(upper[-1, -1]):
             raise np.linalg.LinAlgError("the correlation matrix is not positive definite")
         self.Ft = solve_lower(self.C, F)
-        self.Q, upper = np.linalg.qr(self.Ft)
+        self.Q, upper = _qr(self.Ft)
         self.G: Array = upper.T  # C⁻¹F = Q Gᵀ
         Yt = solve_lower(self.C, Y)
         projection = self.Q.T @ Yt
@@ -129,6 +129,12 @@ def solve_lower(L: Array, B: Array, transposed: bool = False) -> Array:
     if singular:
         raise np.linalg.LinAlgError("the trend's functions are linearly dependent")
     return solution
+
+
+def _qr(A: Array) -> tuple[Array, Array]:
+    if A.shape[1] == 1 and (norm := np.sqrt(A.T @ A)):  # a constant trend, many times a second
+        return A / norm, norm
+    return np.linalg.qr(A)
 
 
 def _mirrored(triangle: Array) -> Array:

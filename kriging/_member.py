@@ -49,6 +49,10 @@ class Form:
     def is_plain(self) -> bool:
         return self == Form("matern52", noisy=self.noisy)
 
+    @property
+    def surfaces(self) -> int:
+        return len(self.features) - self.features.count("direction")
+
     def likelihood(self, U: Array, z: Array) -> Likelihood:
         d = U.shape[1]
         kernel = BASES[self.base](d + len(self.features))

@@ -19,6 +19,7 @@ from kriging._scan import likely_surface
 from kriging._trends import CONSTANT
 
 _MOST_FEATURES = 4
+_ROUGH_PRODUCTS = ("anova matern52", "anova matern32", "product matern52")
 
 
 class Parent:
@@ -169,29 +170,27 @@ class Parent:
 
 Move = Callable[[Parent], Iterator[Member]]
 
-# Those that pay most often come first, since a search may run out of effort before the last.
-MOVES: dict[str, Move] = {
-    "smooth": partial(Parent.rebase, bases=["gauss", "cauchy"]),
-    "unbend": Parent.unbend,
-    "warp": Parent.warp,
-    "smooth anova": partial(Parent.rebase, bases=["anova gauss"]),
-    "transform": Parent.transform,
-    "scale": Parent.scale,
-    "front": partial(Parent.add_surface, name="front"),
-    "kink": partial(Parent.add_surface, name="kink"),
-    "direction": Parent.add_direction,
-    "curved front": partial(Parent.add_surface, name="curved front"),
-    "curved kink": partial(Parent.add_surface, name="curved kink"),
-    "noise": Parent.toggle_noise,
-    "rough": partial(Parent.rebase, bases=["matern52", "matern32"]),
-    "rough anova": partial(
-        Parent.rebase, bases=["anova matern52", "anova matern32", "product matern52"]
-    ),
-    "smooth second": partial(Parent.add_second, base="gauss"),
-    "rough second": partial(Parent.add_second, base="matern32"),
-    "awaken": Parent.awaken,
-    "bend": Parent.bend,
-    "drop": Parent.drop_feature,
+# Each with the gain in deviance per run that is hoped of it before it has been tried.
+MOVES: dict[str, tuple[Move, float]] = {
+    "smooth": (partial(Parent.rebase, bases=["gauss", "cauchy"]), 1.0),
+    "smooth anova": (partial(Parent.rebase, bases=["anova gauss"]), 1.0),
+    "transform": (Parent.transform, 1.0),
+    "warp": (Parent.warp, 1.0),
+    "scale": (Parent.scale, 1.0),
+    "unbend": (Parent.unbend, 1.0),
+    "direction": (Parent.add_direction, 1.0),
+    "front": (partial(Parent.add_surface, name="front"), 1.0),
+    "kink": (partial(Parent.add_surface, name="kink"), 1.0),
+    "curved front": (partial(Parent.add_surface, name="curved front"), 0.5),
+    "curved kink": (partial(Parent.add_surface, name="curved kink"), 0.5),
+    "rough anova": (partial(Parent.rebase, bases=_ROUGH_PRODUCTS), 0.3),
+    "smooth second": (partial(Parent.add_second, base="gauss"), 0.2),
+    "bend": (Parent.bend, 0.2),
+    "noise": (Parent.toggle_noise, 0.1),
+    "rough": (partial(Parent.rebase, bases=["matern52", "matern32"]), 0.1),
+    "rough second": (partial(Parent.add_second, base="matern32"), 0.1),
+    "awaken": (Parent.awaken, 0.1),
+    "drop": (Parent.drop_feature, 0.1),
 }
 
 

@@ -7,6 +7,7 @@ to a factor of ten. L-BFGS-B cannot be told so, and spends most of its evaluatio
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import lapack
 
 from kriging._linalg import Array
 from kriging._parameters import Parameters
@@ -26,7 +27,7 @@ def descend(
     """The point reached and its value, once a step promises and gains less than `tolerance`."""
     t = np.clip(start, box.low, box.high)
     value, gradient = objective(t)
-    if not np.isfinite(value):
+    if not (steps and np.isfinite(value)):
         return t, value
     H, age, gain = curvature(t), 0, 0.0
     for _ in range(steps):
@@ -60,17 +61,24 @@ def _step(H: Array, gradient: Array, low: Array, high: Array) -> Array:
     step = np.zeros(len(gradient))
     free = np.where(gradient > 0, low < -1e-12, high > 1e-12)
     while free.any():
-        values, vectors = np.linalg.eigh(H[free][:, free])
-        pull = -vectors.T @ (gradient + H @ np.where(free, 0, step))[free]
-        damping = np.maximum(np.abs(pull) / _REACH - values, 0) + 1e-6
-        move = vectors @ (pull / (values + damping))
-        step[free] = move * min(1, _REACH / (np.abs(move).max() + 1e-300))
+        pull = -(gradient + H @ np.where(free, 0, step))[free]
+        step[free] = _within_reach(H[free][:, free], pull)
         outside = (step < low) | (step > high)
         step = np.clip(step, low, high)
         if not (outside & free).any():
             break
         free &= ~outside
     return step
+
+
+def _within_reach(H: Array, pull: Array) -> Array:
+    """H⁻¹ pull, shortened along those eigenvectors of H where it would be too long."""
+    _, move, failed = lapack.dposv(H, pull)
+    if failed or np.abs(move).max() > _REACH:
+        values, vectors = np.linalg.eigh(H)
+        along = vectors.T @ pull
+        move = vectors @ (along / (np.maximum(values, np.abs(along) / _REACH) + 1e-6))
+    return move / max(1, np.abs(move).max() / _REACH)
 
 
 def _updated(H: Array, step: Array, change: Array) -> Array:

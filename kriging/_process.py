@@ -1,10 +1,24 @@
 """A Gaussian process with known hyperparameters, conditioned on data in the unit cube."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from kriging._kernels import Kernel
 from kriging._linalg import Array, regularised
 from kriging._trends import Trend, independent_columns
+
+_BAND = 100_000  # entries of a covariance that are worked on at a time
+
+
+class View(NamedTuple):
+    """A process at some points. The variance is σ² (k(a, a) − vᵀv + uᵀu)."""
+
+    points: Array
+    mean: Array
+    variance: Array
+    v: Array
+    u: Array
 
 
 class Process:
@@ -38,18 +52,29 @@ class Process:
         f, r = self._regressors(A)
         return f @ self.fit.beta + r @ self.fit.gamma
 
-    def moments(self, A: Array) -> tuple[Array, Array]:
-        """The mean, and the variance σ² (k(a, a) − vᵀv + uᵀu)."""
+    def at(self, A: Array) -> View:
         f, r = self._regressors(A)
         v, u = self.fit.whiten(f, r)
-        share = self.kernel.diagonal(self.t, A) - np.sum(v * v, axis=0) + np.sum(u * u, axis=0)
-        return f @ self.fit.beta + r @ self.fit.gamma, self.sigma2 * np.maximum(share, 0)
+        explained = np.einsum("nm,nm->m", v, v) - np.einsum("pm,pm->m", u, u)
+        variance = self.sigma2 * np.maximum(self.kernel.diagonal(self.t, A) - explained, 0)
+        return View(A, f @ self.fit.beta + r @ self.fit.gamma, variance, v, u)
+
+    def between(self, a: View, b: View) -> Array:
+        """The covariance σ² (k(a, b) − v(a)ᵀv(b) + u(a)ᵀu(b))."""
+        covariance = np.vstack([-a.v, a.u]).T @ np.vstack([b.v, b.u])
+        size = max(_BAND // max(len(b.points), 1), 64)
+        for rows in (slice(top, top + size) for top in range(0, len(covariance), size)):
+            covariance[rows] += self.kernel.evaluate(self.t, a.points[rows], b.points)[0]
+        covariance *= self.sigma2
+        return covariance
+
+    def moments(self, A: Array) -> tuple[Array, Array]:
+        view = self.at(A)
+        return view.mean, view.variance
 
     def covariance(self, A: Array, B: Array) -> Array:
-        """σ² (k(a, b) − v(a)ᵀv(b) + u(a)ᵀu(b))"""
-        va, ua = self.fit.whiten(*self._regressors(A))
-        vb, ub = (va, ua) if B is A else self.fit.whiten(*self._regressors(B))
-        return self.sigma2 * (self.kernel.evaluate(self.t, A, B)[0] - va.T @ vb + ua.T @ ub)
+        a = self.at(A)
+        return self.between(a, a if B is A else self.at(B))
 
     def gradients(self, A: Array) -> tuple[Array, Array]:
         """∇ŷ = J_fᵀβ + J_rᵀγ, and ∇ variance = −2σ² (J_rᵀc + J_fᵀλ), for a stationary kernel."""

@@ -5,6 +5,7 @@ data always gives the same model.
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,7 +30,9 @@ class Search:
         self._members: dict[Form, Member] = {}
         self._likelihoods: dict[Form, Likelihood] = {}
         self._errors: dict[tuple[Form, float], float] = {}
-        self._spent = 0.0
+        self._spent, self._active = 0.0, 1.0
+        size = len(z) / 130
+        self._allowance = _EFFORT * max(0.4, size, size**2)
 
     def ranking(self) -> list[Member]:
         return sorted(self._members.values(), key=lambda member: member.score)
@@ -56,17 +59,19 @@ class Search:
             self._errors[key] = likelihood.error(t) if np.isfinite(member.score) else np.inf
         return self._errors[key]
 
-    def plain(self, earlier: Sequence[Member] = ()) -> Member:
-        """The stationary model from which a search sets out."""
+    def plain(self, earlier: Sequence[Member], afresh: bool) -> Member:
+        """The stationary model from which a search sets out, with or without noise."""
+        afresh = afresh or not earlier
         fits: list[Member] = []
-        for form in (PLAIN, Form(PLAIN.base, noisy=True)):
+        for form in (PLAIN, replace(PLAIN, noisy=True)) if afresh else [earlier[-1].form]:
             likelihood = self._likelihood(form)
-            guesses = [likelihood.parameters.named(t) for t in likelihood.probes()]
-            for member in (*earlier, *fits):
-                t = likelihood.revived(likelihood.parameters.vector(member.values))
-                guesses.append(likelihood.parameters.named(t))
-            fits.append(self.fit([Member(form, values) for values in guesses], _THOROUGH))
-        return min(fits, key=lambda member: member.score)
+            box = likelihood.parameters
+            guesses = [likelihood.revived(box.vector(m.values)) for m in (*earlier, *fits)]
+            guesses += likelihood.probes() if afresh else []
+            fits.append(self.fit([Member(form, box.named(t)) for t in guesses], _THOROUGH))
+        plain = min(fits, key=lambda member: member.score)
+        self._active, self._members = active_share(plain), {}
+        return self.fit([plain], 0)
 
     def fit(self, guesses: Iterable[Member], steps: int) -> Member:
         """Descend from the best of some guesses, and remember the result."""
@@ -74,7 +79,7 @@ class Search:
         form, t = starts[0] if len(starts) == 1 else min(starts, key=self._score)
         likelihood = self._likelihood(form)
         t, deviance = likelihood.descend(t, 0.1 + len(self.z) / 1000, steps)
-        member = Member(form, likelihood.parameters.named(t), deviance + _price(form, t))
+        member = Member(form, likelihood.parameters.named(t), deviance + self._price(form))
         self._spent += self._effort(form, steps)
         if form not in self._members or member.score < self._members[form].score:
             self._members[form] = member
@@ -90,41 +95,53 @@ class Search:
         A move's gain on one leader is taken as its promise on the next. So the search tries the
         most promising move, and adopts the result once no other move promises more.
         """
-        limit = self._spent + share * _EFFORT * max(1, len(self.z) / 130) ** 2
-        rng = np.random.default_rng(len(self.z))
-        promise = {name: np.inf if afresh else rng.uniform(5, 15) for name in MOVES}
-        parent, tried = Parent(leader, self.U, self.z), {}
+        limit, n = self._spent + share * self._allowance, len(self.z)
+        # A short search cannot try every move, so each level draws its own favourites.
+        luck = np.full(len(MOVES), n) if afresh else np.random.default_rng(n).random(len(MOVES))
+        promise = {
+            name: _WORTH + draw * (hope if afresh else 10 * hope**0.25)
+            for (name, (_, hope)), draw in zip(MOVES.items(), luck, strict=True)
+        }
+        parent = Parent(leader, self.U, self.z)
+        tried: dict[str, Member] = {}
         while self._spent < limit:
             name = max(promise, key=promise.__getitem__)
             if name not in tried:
-                guesses = [m for m in MOVES[name](parent) if self._affordable(m.form, leader)]
+                guesses = [m for m in MOVES[name][0](parent) if self._affordable(m.form)]
                 tried[name] = self.fit(guesses, _TRIAL) if guesses else leader
-                promise[name] = leader.score - tried[name].score
-                if self.error(tried[name]) > _SETBACK * self.error(leader):
-                    promise[name] = 0
-                if "front" in name or "kink" in name:
-                    promise[name] *= 0.6  # these can mimic any other move, at the cost of luck
+                promise[name] = self._gain(leader, tried[name])
             elif promise[name] > _WORTH:
                 refined = self.fit([tried[name]], _THOROUGH)
-                sound = self.error(refined) < _SETBACK * self.error(leader)
-                leader = refined if sound else tried[name]
-                parent, tried = Parent(leader, self.U, self.z), {}
+                leader = refined if self._gain(leader, refined) else tried[name]
                 # What failed on a poor model may well succeed on a better one.
                 least = promise[name] / 5 + 2 * _WORTH
-                promise = {name: max(gain, 0) / 2 + least for name, gain in promise.items()}
+                for other in promise:
+                    promise[other] = promise[other] / (2 if other in tried else 1) + least
                 promise["smooth"] += least
+                parent, tried = Parent(leader, self.U, self.z), {}
             else:
                 return
         if (best := self.leader()) is not leader:
             self.fit([best], _THOROUGH)
 
-    def _affordable(self, form: Form, parent: Member) -> bool:
-        """Whether there are runs enough for the hyperparameters of the inputs that matter."""
-        lengths = np.array([v for name, v in parent.values.items() if name.startswith("length")])
-        active = np.mean(lengths < lengths.min() + 6)
-        count = len(self._likelihood(form).parameters)
-        within_reach = self._effort(form, _TRIAL) < _EFFORT * max(1, len(self.z) / 130) ** 2 / 3
-        return bool(count * active <= 0.5 * len(self.z)) and within_reach
+    def _gain(self, leader: Member, newcomer: Member) -> float:
+        if newcomer.score >= leader.score or self.error(newcomer) > _SETBACK * self.error(leader):
+            return 0.0
+        # A surface can mimic any other move, so it must beat them clearly.
+        handicap = 0.6 if newcomer.form.surfaces > leader.form.surfaces else 1.0
+        return handicap * (leader.score - newcomer.score)
+
+    def freedom(self, form: Form) -> float:
+        """The number of hyperparameters, less those of inputs that hardly matter."""
+        return self._active * len(self._likelihood(form).parameters)
+
+    def _price(self, form: Form) -> float:
+        """What fitting to chance would gain in deviance. A surface was picked from thousands."""
+        return 2 * self.freedom(form) + 6 * (len(form.features) + form.surfaces)
+
+    def _affordable(self, form: Form) -> bool:
+        enough_runs = self.freedom(form) <= len(self.z) / 2
+        return enough_runs and self._effort(form, _TRIAL) < self._allowance / 3
 
     def _effort(self, form: Form, steps: int) -> float:
         """About proportional to the time of a descent. A product pays for every input."""
@@ -136,7 +153,7 @@ class Search:
 
     def _score(self, start: tuple[Form, Array]) -> float:
         form, t = start
-        return self._likelihood(form).deviance(t) + _price(form, t)
+        return self._likelihood(form).deviance(t) + self._price(form)
 
     def _likelihood(self, form: Form) -> Likelihood:
         if form not in self._likelihoods:
@@ -144,6 +161,7 @@ class Search:
         return self._likelihoods[form]
 
 
-def _price(form: Form, t: Array) -> float:
-    """What a fit to chance would gain in deviance. A feature was picked from thousands."""
-    return 2.0 * len(t) + 6.0 * len(form.features)
+def active_share(plain: Member) -> float:
+    """The share of the inputs that matter, counting at least three."""
+    lengths = np.array([value for name, value in plain.values.items() if "length" in name])
+    return min(max(int(np.sum(lengths < lengths.min() + 4.5)), 3) / len(lengths), 1.0)
