@@ -1,20 +1,18 @@
 """The choice of each site and its fidelity, by the error removed per unit of cost."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from orchestrator.design.failures import FailingRegion, risk
 from orchestrator.design.fidelity_budget import Purse
 from orchestrator.design.fidelity_model import shares, twin_rows
-from orchestrator.design.fitting import working_points
-from orchestrator.design.ranking import Outlook, proposals
+from orchestrator.design.ranking import Outlook, survey
 from orchestrator.design.sampling import fresh
 from orchestrator.design.search import Search
 from orchestrator.design.surrogate import Surrogate
 
-_PROPOSALS, _REFERENCE = 400, 1024
 _UPGRADES = 150  # sites of cheaper runs that are candidates for a costlier one
 _MOST_UNSEEN = 1000
 # A bridge that is wrongly sure of itself would never ask for the costly run that shows it. So it
@@ -45,13 +43,25 @@ def ranked_runs(
     the cheaper ones that its site lacks: their cost and the error that they remove count too.
     """
     names, kinds = list(records), list(records.values())
-    candidates = _candidates(search, kinds, count)
-    reference = working_points(search.space, search.region, _REFERENCE, search.rng)
-    outlooks: dict[str, list[tuple[Outlook, float]]] = {name: [] for name in names}
+    parts: dict[str, list[tuple[Surrogate, float]]] = {name: [] for name in names}
     for surrogate, weight in steering:
         for name, part, factor in shares(surrogate, names[-1]):
-            outlooks[name].append((Outlook(part, candidates, reference), weight * factor))
-
+            parts[name].append((part, weight * factor))
+    # A cheap code can fail where the costliest does not, and its error there cannot be helped.
+    learnt = (FailingRegion.learn(record.failed, record.trained) for record in kinds[:-1])
+    regions = [region or search.region for region in (*learnt, None)]
+    surveys = {
+        name: survey(replace(search, region=region), parts[name], count)
+        for name, region in zip(names, regions, strict=True)
+        if parts[name]
+    }
+    candidates = _candidates(search, kinds, np.vstack([found[0] for found in surveys.values()]))
+    if not len(candidates):
+        return
+    outlooks = {
+        name: [(Outlook(part, candidates, *surveys[name][1:]), weight) for part, weight in own]
+        for name, own in parts.items()
+    }
     costliest = (surrogate.parts()[-1] for surrogate, _ in steering)
     doubted = any(np.std(part.loo[0]) > _EXACT * np.std(part.y) for part in costliest)
 
@@ -65,8 +75,7 @@ def ranked_runs(
 
     # Arrays have a row for each fidelity and a column for each candidate.
     lacking = np.array([twin_rows(candidates, record.taken) < 0 for record in kinds])
-    regions = [FailingRegion.learn(record.failed, record.trained) for record in kinds[:-1]]
-    chance = 1 - np.array([risk(region, candidates) for region in [*regions, search.region]])
+    chance = 1 - np.array([risk(region, candidates) for region in regions])
     failed = twin_rows(candidates, np.vstack([record.failed for record in kinds])) >= 0
     sound = (chance > 0.5) & ~failed & search.safe(candidates) & search.space.feasible(candidates)
     while True:
@@ -94,11 +103,10 @@ def ranked_runs(
             observe(names[row], best)
 
 
-def _candidates(search: Search, records: Sequence[Record], count: int) -> np.ndarray:
+def _candidates(search: Search, records: Sequence[Record], new: np.ndarray) -> np.ndarray:
     """Sites that the emulators have not seen, some that only cheap codes ran, and new ones."""
     unseen = np.vstack([record.unseen for record in records])[-_MOST_UNSEEN:]
     cheap = np.vstack([record.trained for record in records[:-1]])
     upgrades = search.rng.permutation(cheap[fresh(cheap, records[-1].taken)])[:_UPGRADES]
-    new = search.scatter(proposals(search, max(_PROPOSALS, 2 * count)))
-    U = np.vstack([unseen, upgrades, new])
+    U = np.vstack([unseen, upgrades, search.scatter(new[fresh(new, new[:0])])])
     return U[fresh(U, U[:0])]

@@ -57,10 +57,7 @@ def ranked_sites(
 
     `steering` has the emulators, each with the worth of its squared error.
     """
-    pool = working_points(search.space, search.region, max(_POOL, 4 * count), search.rng)
-    variance = np.sum([weight * model.moments(pool)[1] ** 2 for model, weight in steering], axis=0)
-    reference, mass = _where_doubt_lies(pool, variance, max(_REFERENCE, 2 * count), search.rng)
-    offered = _most_uncertain(search, pool[np.argsort(-variance)], max(_PROPOSALS, 2 * count))
+    offered, reference, mass = survey(search, steering, count)
     if not len(offered):
         return offered
     unseen = search.unseen[-_MOST_UNSEEN:]
@@ -76,6 +73,17 @@ def ranked_sites(
         for outlook, _ in outlooks:
             outlook.observe(chosen[step])
     return candidates[chosen[len(unseen) :]]
+
+
+def survey(
+    search: Search, steering: Sequence[tuple[Surrogate, float]], count: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Proposals for `count` sites, and the points and weights over which to judge them."""
+    pool = working_points(search.space, search.region, max(_POOL, 4 * count), search.rng)
+    variance = np.sum([weight * model.moments(pool)[1] ** 2 for model, weight in steering], axis=0)
+    reference, mass = _where_doubt_lies(pool, variance, max(_REFERENCE, 2 * count), search.rng)
+    offered = _most_uncertain(search, pool[np.argsort(-variance)], max(_PROPOSALS, 2 * count))
+    return offered, reference, mass
 
 
 def _where_doubt_lies(
@@ -101,14 +109,6 @@ def _most_uncertain(search: Search, pool: np.ndarray, count: int) -> np.ndarray:
     leads[np.unique(search.grid.locate(pool), axis=0, return_index=True)[1]] = True
     best = np.vstack([pool[leads], pool[~leads]])[: count * 2 // 3]
     return search.admissible(np.vstack([best, _outwards(best[: count // 3])]))
-
-
-def proposals(search: Search, count: int) -> np.ndarray:
-    """A random point in each of `count` cells, for a search that has no single variance."""
-    cells = np.resize(search.grid.sample(count, search.rng), (count, len(search.active)))
-    U = search.grid.point(cells, search.rng.random(cells.shape))
-    U[::2] = _outwards(U[::2])
-    return search.admissible(U)
 
 
 def _outwards(U: np.ndarray) -> np.ndarray:

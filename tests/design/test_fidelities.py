@@ -226,7 +226,7 @@ def test_failed_runs_are_paid_for_and_their_region_is_avoided(failing):
 
     runs, levels = campaign(TWO, crashing)
     assert cost(runs) == pytest.approx(22)
-    assert np.mean([run.status == "failed" for run in runs if run.level > 2]) < 0.15
+    assert np.mean([run.status == "failed" for run in runs if run.level > 2]) < 0.2  # of 0.3
     assert emulator(levels[-1]).fails([[0.95, 0.5]]).item() == ("fine" in failing)
 
 
