@@ -1,6 +1,6 @@
 // Error against runs, and the table of levels beside it.
 
-import { byId, caption, el, fill, table } from "./dom.js";
+import { blank, byId, caption, el, fill, table } from "./dom.js";
 import { NONE, number, shorten, withUnit } from "./format.js";
 import { axis, colour, draw, extent, logTicks } from "./plot.js";
 
@@ -58,6 +58,7 @@ async function chart({ output, subject }, levels) {
     ),
     ...ahead(output),
   ].filter(({ y }) => y.some(Boolean));
+  if (!traces.length) return blank(["errors"], "The error is zero at every level.");
   const [first, last] = extent(traces.flatMap(({ x }) => x));
   if (output.target)
     traces.push(targetLine(output.target, first === last ? [0, 2 * last] : [first, last]));
@@ -65,17 +66,12 @@ async function chart({ output, subject }, levels) {
 
   caption(
     "errors",
-    traces.length
-      ? "Solid: the root mean square error, η2. Dotted: the mean, η1. Dashed: the largest, η∞. "
-      : "The error is zero at every level. ",
+    "Solid: the root mean square error, η2. Dotted: the mean, η1. Dashed: the largest, η∞. ",
     "Leave-one-out tends to overstate the error of an adaptive design.",
   );
   await draw(byId("errors"), subject, traces, {
     xaxis: axis("Runs", { dtick: last - first < 8 && levels.length > 1 ? 1 : undefined }),
-    yaxis: axis(
-      output.unit ? `Error (${shorten(output.unit, 24)})` : "Error",
-      traces.length ? logTicks(...errors) : {},
-    ),
+    yaxis: axis(output.unit ? `Error (${shorten(output.unit, 24)})` : "Error", logTicks(...errors)),
     showlegend: true,
   });
 }

@@ -70,6 +70,7 @@ export async function showSurface(view) {
     cut.sd,
     ramp("doubt"),
     label({ name: "standard deviation", unit: output.unit }),
+    { zmin: 0, zmax: extent(sd.flat())[1] || 1 },
   );
 }
 

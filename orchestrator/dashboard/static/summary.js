@@ -137,8 +137,7 @@ function accuracy(output) {
 
 function againstTarget({ fit, target, outlook }) {
   if (!target || !fit || fit.estimated_rmse === null) return [];
-  if (outlook.verdict === "met")
-    return fit.warning ? ["met, but see the warning", "warn"] : ["met", "good"];
+  if (outlook.verdict === "met") return fit.warning ? ["not confirmed", "warn"] : ["met", "good"];
   if (fit.estimated_rmse <= target)
     return [
       fit.validation?.rmse > target ? "not met on validation" : "not met in every cell",
@@ -156,7 +155,7 @@ function advice(output, overview) {
   switch (verdict) {
     case "met":
       return output.fit.warning
-        ? ["Perhaps", "The target is met, but the fit has a warning."]
+        ? ["Perhaps", "The estimate is within the target, but see the warning below."]
         : ["No need", "The target is met."];
     case "early":
       return [
