@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.spatial import KDTree
 
 from kriging._data import Data, coarse
 from kriging._ensemble import Ensemble, stacking_weights
@@ -51,18 +52,25 @@ class AutoKriging(Model):
         order = np.array(past["order"]) if past else _canonical_order(data)
         U, z, n = coarse(data.U[:, order]), coarse(data.z), len(data.z)
         afresh = not past or not 1 / _REGROWTH < n / past["searched"] < _REGROWTH
-        share = 1.0 if afresh else float(np.clip(1.2 * abs(n - past["runs"]) / n, 0.05, 1))
+        share = 1.0 if afresh else float(np.clip(1.8 * abs(n - past["runs"]) / n, 0.05, 1))
 
-        plain, members = _candidates(U, z, _inherited(past, False), share, afresh)
+        probes = np.random.default_rng(0).uniform(U.min(axis=0), U.max(axis=0), (400, U.shape[1]))
+        plain, members = _candidates(U, z, probes, _inherited(past, False), share, afresh)
         experts = [Expert(member, U, z, False) for member in members]
         if not (free := plateau_sides(z) == 0).all():
             inherited = _inherited(past, True)
-            _, members = _candidates(U[free], z[free], inherited, share, afresh or not inherited)
+            off_plateau = np.vstack([U[free][:1], probes[free[KDTree(U).query(probes)[1]]]])
+            _, members = _candidates(
+                U[free], z[free], off_plateau, inherited, share, afresh or not inherited
+            )
             experts += [Expert(member, U, z, True) for member in members]
 
         residuals = np.column_stack([expert.loo()[0] for expert in experts])
+        doubts = np.array([expert.doubt(probes) for expert in experts])
         optimism = np.array([_optimism(expert, plain) for expert in experts])
-        weights = stacking_weights(residuals * optimism, most=3 if n <= FEW_RUNS else 2)
+        weights = stacking_weights(
+            residuals * optimism, doubts * optimism**2, most=3 if n <= FEW_RUNS else 2
+        )
         chosen = [k for k in np.argsort(-weights, kind="stable") if weights[k]]
         ensemble = Ensemble([experts[k] for k in chosen], weights[chosen], order)
         # Each line of descent keeps its leader and the plain model, with or without a weight.
@@ -96,7 +104,7 @@ class AutoKriging(Model):
 
 
 def _candidates(
-    U: Array, z: Array, inherited: Sequence[Member], share: float, afresh: bool
+    U: Array, z: Array, probes: Array, inherited: Sequence[Member], share: float, afresh: bool
 ) -> tuple[Member, list[Member]]:
     """The plain model, and the members worth weighing, of which the most likely comes first."""
     likelihood = PLAIN.likelihood(U, z)
@@ -106,7 +114,7 @@ def _candidates(
         return plain, [plain]
 
     rows = subsample(len(z), _SEARCHED)
-    search = Search(U[rows], z[rows])
+    search = Search(U[rows], z[rows], probes)
     plain = search.plain([m for m in inherited if m.form.is_plain], afresh)
     if afresh:
         search.explore(plain, share, afresh=True)
@@ -117,7 +125,7 @@ def _candidates(
         search.explore(search.leader(), share, afresh=False)
     members = search.shortlist(4 if afresh and len(z) <= _SEARCHED else 2)
     if len(rows) < len(z):
-        whole = Search(U, z)
+        whole = Search(U, z, probes)
         for member in members:
             whole.refit(member, [m for m in inherited if m.form == member.form])
         plain = whole.refit(plain, [m for m in inherited if m.form == plain.form])

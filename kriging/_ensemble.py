@@ -10,7 +10,6 @@ from scipy.optimize import nnls
 from kriging._expert import Expert, Opinion
 from kriging._linalg import Array
 
-_RIDGE = 1.0  # the share of an expert's error that is taken to be its own, whatever the runs say
 _LEAST_WEIGHT = 0.03
 _STEP = 1e-4  # of central differences
 
@@ -90,19 +89,19 @@ class Ensemble:
         return np.vstack([between, *among])
 
 
-def stacking_weights(residuals: Array, most: int) -> Array:
+def stacking_weights(residuals: Array, doubts: Array, most: int) -> Array:
     """Weights w ≥ 0 with sum 1, at most `most` of them positive, for the columns of E (n, k).
 
-    They minimise ‖Ew‖² + λ Σ wₖ²‖Eₖ‖². Without the second term, a few dozen residuals would be
-    cancelled against each other by luck; with it alone, the weights are the inverse errors.
+    They minimise ‖Ew‖² + Σ wₖ² (‖Eₖ‖² + n doubtₖ). The first term alone would cancel a few dozen
+    residuals against each other by luck; the second alone gives weights inverse to the errors.
     """
-    sizes = np.linalg.norm(residuals, axis=0) + 1e-30
+    sizes = np.sqrt(np.sum(residuals**2, axis=0) + len(residuals) * doubts) + 1e-30
     kept = np.arange(len(sizes))
     while True:
         # Scaling a solution of this non-negative problem to sum 1 solves the constrained one.
         rows = [
             residuals[:, kept] / sizes[kept],
-            np.sqrt(_RIDGE) * np.eye(len(kept)),
+            np.eye(len(kept)),
             sizes.min() / sizes[kept],
         ]
         system = np.vstack(rows)

@@ -72,10 +72,15 @@ class Expert:
         covariance *= b.gain
         return covariance
 
-    def loo(self) -> tuple[Array, Array]:
-        """Residuals, as if the hyperparameters too were fitted without the run, and variances."""
+    def doubt(self, A: Array) -> float:
+        """The mean variance at A. It exposes a model that goes wild between the runs."""
+        view = self.process.at(A)
+        return float(np.mean(self._spread(view.mean, np.sqrt(view.variance)) ** 2))
+
+    def loo(self, corrected: bool = True) -> tuple[Array, Array]:
+        """Residuals and variances; if corrected, as if the hyperparameters had not seen the run."""
         residuals, variances = self.process.loo()
-        latent = self.process.z - residuals * self.inflation
+        latent = self.process.z - residuals * (self.inflation if corrected else 1)
         spread = self._spread(self.process.z - residuals, np.sqrt(variances))
         return self.z - self._response(latent), spread**2
 

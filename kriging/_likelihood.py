@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from kriging._kernels import Kernel
 from kriging._linalg import EPSILON, Array, LeastSquares, regularised, solve_lower
-from kriging._newton import descend
+from kriging._newton import Descent, descend
 from kriging._parameters import NO_PARAMETERS, Parameters
 from kriging._transforms import IDENTITY, Transform
 from kriging._trends import independent_columns
@@ -84,11 +84,6 @@ class Likelihood:
         R = self.kernel.evaluate(own, self.U)[0]
         return regularised(R, self.F, self.response(t)[0], nugget)[0]
 
-    def error(self, t: Array) -> float:
-        """The norm of the leave-one-out residuals, before the transform."""
-        predicted = self.response(t)[0] - self.solve(t).loo()[0]
-        return float(np.linalg.norm(self.z - self.transform.inverse(t[self.shaping], predicted)))
-
     def influence(self, t: Array) -> tuple[LeastSquares, Array]:
         """The fit, and how each hyperparameter moves it: (∂R/∂tₖ γ − ∂z/∂tₖ)/σ, decorrelated.
 
@@ -117,7 +112,7 @@ class Likelihood:
         V = self.influence(t)[1]
         return V.T @ V + np.diag(self.parameters.penalty(t)[2])
 
-    def descend(self, start: Array, tolerance: float, steps: int = 60) -> tuple[Array, float]:
+    def descend(self, start: Array, tolerance: float, steps: int = 60) -> Descent:
         """A local minimum and its deviance. With many runs, a few of them give the curvature."""
         few = self.subsample(_SMALL)
         growth = len(self.z) / len(few.z)
@@ -134,11 +129,11 @@ class Likelihood:
         if few is self:
             probes = sorted(self.probes(), key=self.deviance)
             starts = probes[:2] if start is None else [self.revived(start), probes[0]]
-            return min((self.descend(t, 1e-3) for t in starts), key=lambda end: end[1])[0]
+            return min((self.descend(t, 1e-3) for t in starts), key=lambda end: end.value).point
         # An evaluation costs n³, so most of the way is covered on a part of the runs.
         if start is None:
-            start = few.descend(min(few.probes(), key=few.deviance), 0.1)[0]
-        return self.descend(self.revived(start), n / 500)[0]
+            start = few.descend(min(few.probes(), key=few.deviance), 0.1).point
+        return self.descend(self.revived(start), n / 500).point
 
     def probes(self) -> list[Array]:
         """Fresh guesses: lengths that are all alike, or that follow the inputs' main effects."""

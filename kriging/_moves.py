@@ -32,23 +32,26 @@ class Parent:
         self.lengths = np.array([self.values[f"length{j}"] for j in range(self.columns)])
 
     def rebase(self, bases: Iterable[str]) -> Iterator[Member]:
+        # A weak input has a long length in most kernels, but a small share in an ANOVA kernel.
+        was_anova = self.form.base.startswith("anova")
         for base in bases:
             if base == self.form.base or (self.columns == 1 and " " in base):
                 continue
-            form = replace(self.form, base=base)
-            was_anova = self.form.base.startswith("anova")
-            shares = [self.values.get(f"share{j}", 0.0) for j in range(self.columns)]
-            lengths = self.lengths
-            if was_anova and not base.startswith("anova"):
-                lengths = lengths + np.logaddexp(0, np.negative(shares)) / 2
-            for shift in (-1.4, -0.7, 0, 0.7, 1.4):
+            form, is_anova = replace(self.form, base=base), base.startswith("anova")
+            if is_anova and not was_anova:
+                excess = self.lengths - self.lengths.min()
+                shares = _numbered("share", -2 - excess)
+                for shortest in (-1.7, -0.7, 0.0):
+                    short = shortest + np.minimum(excess / 2, 2)
+                    yield self._child(form, _numbered("length", short), shares)
+                continue
+            if was_anova and not is_anova:
+                logits = np.array([self.values[f"share{j}"] for j in range(self.columns)])
+                lengths = self.lengths + np.logaddexp(0, -logits) / 2
+            else:
+                lengths = self.lengths
+            for shift in (-2.1, -1.4, -0.7, 0, 0.7, 1.4):
                 yield self._child(form, _numbered("length", lengths + shift))
-            if base.startswith("anova") and not was_anova:
-                # A weak input has a long length in a radial kernel, but a small share here.
-                for shortest in (-1.0, 0.0):
-                    short = np.minimum(lengths, shortest + 0.3 * (lengths - lengths.min()))
-                    weak = -1.4 * np.maximum(lengths - shortest, 0) - 0.5
-                    yield self._child(form, _numbered("length", short), _numbered("share", weak))
 
     def add_second(self, base: str) -> Iterator[Member]:
         if self.form.second != base:

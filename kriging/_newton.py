@@ -5,6 +5,7 @@ to a factor of ten. L-BFGS-B cannot be told so, and spends most of its evaluatio
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -16,24 +17,33 @@ _REACH = 1.5  # the longest step in any hyperparameter
 _RENEWAL = 12  # steps after which the curvature is estimated afresh
 
 
+class Descent(NamedTuple):
+    point: Array
+    value: float
+    steps: int
+
+
 def descend(
     objective: Callable[[Array], tuple[float, Array]],
     curvature: Callable[[Array], Array],
     box: Parameters,
     start: Array,
     tolerance: float,
-    steps: int = 60,
-) -> tuple[Array, float]:
-    """The point reached and its value, once a step promises and gains less than `tolerance`."""
+    steps: int,
+) -> Descent:
+    """Go on until a step promises and gains less than `tolerance`.
+
+    After `steps` steps, go on only while the gains are large, and at most as long again.
+    """
     t = np.clip(start, box.low, box.high)
     value, gradient = objective(t)
     if not (steps and np.isfinite(value)):
-        return t, value
+        return Descent(t, value, 0)
     H, age, gain = curvature(t), 0, 0.0
-    for _ in range(steps):
+    for taken in range(2 * steps):
         step = _step(H, gradient, box.low - t, box.high - t)
         promise = -float(gradient @ step)
-        if max(promise, gain) < tolerance:
+        if max(promise, gain) < tolerance or (taken >= steps and gain < 15 * tolerance):
             break
         for _ in range(4):
             new_value, new_gradient = objective(t + step)
@@ -53,7 +63,7 @@ def descend(
         else:
             H = _updated(H, step, new_gradient - gradient)
         value, gradient = new_value, new_gradient
-    return np.clip(t, box.low, box.high), value
+    return Descent(np.clip(t, box.low, box.high), value, taken)
 
 
 def _step(H: Array, gradient: Array, low: Array, high: Array) -> Array:

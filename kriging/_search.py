@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kriging._expert import Expert
 from kriging._likelihood import Likelihood
 from kriging._linalg import Array
 from kriging._member import Form, Member
@@ -17,16 +18,20 @@ from kriging._moves import MOVES, Parent
 PLAIN = Form("matern52")
 
 _EFFORT = 18_000  # of a full search: a couple of seconds
+_PLAINER = {"smooth anova", "direction", "unbend"}
 _WORTH = 2.0  # the least gain for which the search moves on
 _SETBACK = 2.0  # the likelihood forgives a few wild errors, so their growth is limited
 _TRIAL, _REFIT, _THOROUGH = 8, 15, 40  # steps of descent: for a newcomer, on new runs, for a leader
 
 
 class Search:
-    """The members fitted so far to z at the sites U: the best of each form."""
+    """The members fitted so far to z at the sites U: the best of each form.
 
-    def __init__(self, U: Array, z: Array) -> None:
-        self.U, self.z = U, z
+    `probes` are points spread over the region where the members will have to predict.
+    """
+
+    def __init__(self, U: Array, z: Array, probes: Array) -> None:
+        self.U, self.z, self.probes = U, z, probes
         self._members: dict[Form, Member] = {}
         self._likelihoods: dict[Form, Likelihood] = {}
         self._errors: dict[tuple[Form, float], float] = {}
@@ -38,25 +43,29 @@ class Search:
         return sorted(self._members.values(), key=lambda member: member.score)
 
     def shortlist(self, count: int) -> list[Member]:
-        """The `count` most likely members, and as many with the least error."""
-        ranking = self.ranking()
-        best = ranking[:count] + sorted(ranking, key=self.error)[:count]
+        """The leader, the `count` most likely members, and as many with the least error."""
+        judged = self._judged()
+        best = [self.leader(), *judged[:count], *sorted(judged, key=self.error)[:count]]
         return list({member.form: member for member in best}.values())
 
     def leader(self) -> Member:
         """The most likely member among those whose error is not far from the least."""
-        least = min(map(self.error, self._members.values()))
-        return next(
-            member for member in self.ranking() if self.error(member) <= _SETBACK**2 * least
-        )
+        judged = self._judged()
+        least = min(map(self.error, judged))
+        return next(member for member in judged if self.error(member) <= _SETBACK**2 * least)
+
+    def _judged(self) -> list[Member]:
+        """The most likely members, and any other whose error is known, most likely first."""
+        ranking = enumerate(self.ranking())
+        return [m for rank, m in ranking if rank < 8 or (m.form, m.score) in self._errors]
 
     def error(self, member: Member) -> float:
-        """The size of the leave-one-out residuals, in the response's own scale."""
+        """A quick estimate of the root mean square error, in the response's own scale."""
         key = (member.form, member.score)
         if key not in self._errors:
-            likelihood = self._likelihood(member.form)
-            t = likelihood.parameters.vector(member.values)
-            self._errors[key] = likelihood.error(t) if np.isfinite(member.score) else np.inf
+            expert = Expert(member, self.U, self.z, censored=False)
+            square = np.mean(expert.loo(corrected=False)[0] ** 2) + expert.doubt(self.probes)
+            self._errors[key] = float(np.sqrt(square))
         return self._errors[key]
 
     def plain(self, earlier: Sequence[Member], afresh: bool) -> Member:
@@ -78,10 +87,10 @@ class Search:
         starts = [(m.form, self._likelihood(m.form).parameters.vector(m.values)) for m in guesses]
         form, t = starts[0] if len(starts) == 1 else min(starts, key=self._score)
         likelihood = self._likelihood(form)
-        t, deviance = likelihood.descend(t, 0.1 + len(self.z) / 1000, steps)
+        t, deviance, taken = likelihood.descend(t, 0.1 + len(self.z) / 1000, steps)
         member = Member(form, likelihood.parameters.named(t), deviance + self._price(form))
-        self._spent += self._effort(form, steps)
-        if form not in self._members or member.score < self._members[form].score:
+        self._spent += self._effort(form, taken)
+        if member.score < self._members.get(form, Member(form, {})).score:
             self._members[form] = member
         return member
 
@@ -110,6 +119,10 @@ class Search:
                 guesses = [m for m in MOVES[name][0](parent) if self._affordable(m.form)]
                 tried[name] = self.fit(guesses, _TRIAL) if guesses else leader
                 promise[name] = self._gain(leader, tried[name])
+                if tried[name].form.surfaces > leader.form.surfaces:
+                    # Before a surface is adopted, plainer explanations have their chance.
+                    for other in _PLAINER - tried.keys():
+                        promise[other] = max(promise[other], promise[name] + 1)
             elif promise[name] > _WORTH:
                 refined = self.fit([tried[name]], _THOROUGH)
                 leader = refined if self._gain(leader, refined) else tried[name]
@@ -148,7 +161,9 @@ class Search:
         columns = self.U.shape[1] + len(form.features)
         kernels = [base for base in (form.base, form.second) if base]
         per_pair = sum(0.5 + columns * (0.15 if " " in base else 0.02) for base in kernels)
-        evaluations = 12 + steps + len(self._likelihood(form).parameters) * (1 + steps // 24) / 2
+        evaluations = (
+            8 + 1.3 * steps + len(self._likelihood(form).parameters) * (1 + steps // 12) / 3
+        )
         return evaluations * (3 + 4 * (len(self.z) / 100) ** 2 * (0.5 + per_pair))
 
     def _score(self, start: tuple[Form, Array]) -> float:
