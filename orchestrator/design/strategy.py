@@ -61,7 +61,7 @@ class Strategy:
 
     def batch_size(self, inputs: int, runs: int, budget: int) -> int:
         """Levels grow with the design and the inputs, so that each refit has something to learn."""
-        size = max(runs // 6, min(2 * inputs, runs // 3), min(budget // 16, 4), 1)
+        size = max(runs // 7, min(inputs, runs // 4), min(budget // 16, 4), 1)
         return self.batch or self.rounds(size)
 
     def random(self, *keys: int) -> np.random.Generator:

@@ -96,18 +96,18 @@ class Surrogate:
 
     def _local_scale(self, U: np.ndarray) -> np.ndarray:
         """The root mean square of the standardised leave-one-out errors near each point."""
-        squares = _standardised(*self.loo) ** 2
+        squares = np.minimum(np.abs(_standardised(*self.loo)), 30) / 0.8
         rates = self.model.lengths_.min() / self.model.lengths_
         scales = np.empty(len(U))
         for first in range(0, len(U), 512):
             distances = cdist(U[first : first + 512] * rates, self.U * rates, "sqeuclidean")
-            k = min(3, len(squares) - 1)
+            k = min(4, len(squares) - 1)
             reach = np.partition(distances, k, axis=1)[:, [k]] + 1e-12
             weights = np.exp(-distances / reach)
             scales[first : first + 512] = (weights @ squares + 0.2 * squares.mean()) / (
                 weights.sum(axis=1) + 0.2
             )
-        return np.sqrt(scales)
+        return scales
 
     @cached_property
     def _correction(self) -> float:
