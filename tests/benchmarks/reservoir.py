@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.reservoir [levels] [peers] [fidelities]
 
-It prints the tables of docs/examples.md. It needs OPM Flow, and makes about 1,700 runs the first
+It prints the tables of docs/examples.md. It needs OPM Flow, and makes about 1,800 runs the first
 time. Runs are cached, and a campaign that was interrupted is resumed.
 """
 
@@ -27,6 +27,7 @@ from tests.benchmarks.trials import CACHE, OURS, ROOT, cached, fingerprint
 EXAMPLE = load(ROOT / "orchestrator/examples/reservoir/reservoir.yaml")
 DECK = ["orchestrator/examples/reservoir/FAULT.DATA"]
 OUTPUT, RUNS, SEEDS = "oil_rate", 146, (0, 1, 2)
+SLAB = 0.1  # of the range of k_poor
 ON_A_HYPERCUBE = ("smt", "libkriging", "egobox", "sklearn")
 
 
@@ -44,23 +45,25 @@ def responses(name, U):
     return np.array(cached(f"reservoir-{name}", DECK, lambda: [simulate(u) for u in U]))
 
 
-def hypercube_runs(seed):
-    U = hypercube(3, RUNS, seed)
-    return U, responses(f"hypercube-{seed}", U)
+def unseen_runs():
+    """Sites, responses, and the share of the box that each site stands for.
+
+    Most of the error lies in the thin slab of tight poor sand, where a uniform sample has so few
+    sites that one of them would decide the RMSE. So the slab gets a sample of its own.
+    """
+    box = qmc.Sobol(3, seed=99).random(256)
+    slab = qmc.Sobol(3, seed=98).random(256) * [1, 1, SLAB]
+    outside = box[:, 2] >= SLAB
+    sites = np.concatenate([box[outside], slab])
+    truth = np.concatenate([responses("sobol", box)[outside], responses("slab", slab)])
+    return sites, truth, np.where(sites[:, 2] < SLAB, SLAB / len(slab), (1 - SLAB) / outside.sum())
 
 
-def unseen_runs(seed):
-    """548 runs on which nothing with this seed was trained: Sobol's, and the other hypercubes."""
-    V = qmc.Sobol(3, seed=99).random(256)
-    sets = [(V, responses("sobol", V)), *(hypercube_runs(s) for s in SEEDS if s != seed)]
-    return [np.concatenate(part) for part in zip(*sets, strict=True)]
-
-
-def errors(predict, seed):
-    """The paper's η1, η2 and η∞."""
-    V, truth = unseen_runs(seed)
+def errors(predict):
+    """The paper's η1, η2 and η∞, over the whole box."""
+    V, truth, share = unseen_runs()
     miss = np.abs(np.ravel(predict(V)) - truth)
-    return [miss.mean(), np.sqrt(np.mean(miss**2)), miss.max()]
+    return [share @ miss, np.sqrt(share @ miss**2), miss.max()]
 
 
 def emuloop(*arguments):
@@ -86,17 +89,17 @@ def full_campaign(seed):
     return finished("reservoir", seed, validation=60 if seed == 0 else 0)
 
 
-def our_errors(file, seed):
+def our_errors(file):
     emulator = Campaign.open(file).emulator(OUTPUT)
-    return errors(lambda V: emulator.predict(EXAMPLE.space.from_unit(V)), seed)
+    return errors(lambda V: emulator.predict(EXAMPLE.space.from_unit(V)))
 
 
 def peer_errors(name, seed):
-    _, y = hypercube_runs(seed)
+    y = responses(f"hypercube-{seed}", hypercube(3, RUNS, seed))
     return cached(
         f"reservoir-{name}-{seed}",
-        [*DECK, "tests/benchmarks/peers.py"],
-        lambda: errors(PEERS[name](lambda _: y, 3, RUNS, seed), seed),
+        [*DECK, "tests/benchmarks/peers.py", "tests/benchmarks/reservoir.py"],
+        lambda: errors(PEERS[name](lambda _: y, 3, RUNS, seed)),
     )
 
 
@@ -123,7 +126,7 @@ def levels():
 def peers():
     rows = {name: medians([peer_errors(name, s) for s in SEEDS]) for name in ON_A_HYPERCUBE}
     best = min(row[1] for row in rows.values())
-    rows["emuloop"] = medians([our_errors(full_campaign(s), s) for s in SEEDS])
+    rows["emuloop"] = medians([our_errors(full_campaign(s)) for s in SEEDS])
     header = ["tool", "η1", "η2", "η∞", "η2 by seed", "η2 over the best peer's"]
     show(header, ([name, *row, row[1] / best] for name, row in rows.items()))
 
@@ -140,8 +143,7 @@ def fidelities():
         tables = [csv.DictReader(emuloop("export", file).splitlines()) for file in files]
         counts = [Counter(row.get("fidelity", "fine") for row in table) for table in tables]
         spent = ", ".join(f"{count['coarse']} + {count['fine']}" for count in counts)
-        by_seed = [our_errors(file, seed) for seed, file in zip(SEEDS, files, strict=True)]
-        rows.append([name, spent, *medians(by_seed)])
+        rows.append([name, spent, *medians([our_errors(file) for file in files])])
     show(["campaign", "coarse + fine runs, by seed", "η1", "η2", "η∞", "η2 by seed"], rows)
 
 
