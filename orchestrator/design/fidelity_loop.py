@@ -51,8 +51,9 @@ class FidelityLoop:
             }
             return fit_chain(self.strategy, data, earlier)
 
+        costly, witnesses = self._costly(runs), self._witnesses(runs)
         with one_thread():
-            level = fit_level(self.space, self.strategy, self._costly(runs), previous, fit_output)
+            level = fit_level(self.space, self.strategy, costly, previous, fit_output, witnesses)
         uses = self._uses(runs, level, previous)
         level.state["cheaper"] = {name: sites[name].tolist() for name in uses}
         level.summary["runs"] = sum(map(len, done.values()))
@@ -88,7 +89,7 @@ class FidelityLoop:
         cheapest = next(name for name in self.strategy.costs if uses.get(name, "used") == "used")
         if not Purse(self.strategy, runs).affords({cheapest: 1}):
             return "budget"
-        costly = unit_sites(self.space, (run for run in runs if run.fidelity == self._costliest))
+        costly = unit_sites(self.space, self._costly(runs))
         return "exhausted" if self.space.size and vacancies(self.space, costly) <= 0 else None
 
     @property
@@ -96,17 +97,22 @@ class FidelityLoop:
         return list(self.strategy.costs)[-1]
 
     def _costly(self, runs: Sequence[Run]) -> list[Run]:
-        """The costliest runs, and cheap failures for as long as those have foretold costly ones."""
-        costly = [run for run in runs if run.fidelity == self._costliest]
-        tried = unit_sites(self.space, costly)
-        finished = tried[[run.status == "done" for run in costly]]
-        for name in list(self.strategy.costs)[:-1]:
-            failed = _of(runs, name, "failed")
-            U = unit_sites(self.space, failed)
-            if fresh(U, finished).all():
-                costly += [run for run, new in zip(failed, fresh(U, tried), strict=True) if new]
-                tried = np.vstack([tried, U])
-        return costly
+        return [run for run in runs if run.fidelity == self._costliest]
+
+    def _witnesses(self, runs: Sequence[Run]) -> list[Run]:
+        """Runs at further sites, of the cheap codes that have failed where the costliest does."""
+
+        def ended(fidelity: str) -> dict[bytes, Run]:
+            own = _of(runs, fidelity, "done", "failed")
+            return dict(zip(keys(unit_sites(self.space, own)), own, strict=True))
+
+        costly = ended(self._costliest)
+        witnesses: dict[bytes, Run] = {}
+        for cheap in map(ended, list(self.strategy.costs)[:-1]):
+            pairs = [{cheap[key].status, costly[key].status} for key in cheap.keys() & costly]
+            if 2 * pairs.count({"done", "failed"}) <= pairs.count({"failed"}):
+                witnesses |= cheap
+        return [run for key, run in witnesses.items() if key not in costly]
 
     def _uses(
         self, runs: Sequence[Run], level: Level, previous: Level | None

@@ -37,8 +37,12 @@ def fit_level(
     runs: Sequence[Run],
     previous: Level | None,
     fit: Callable[[str, Surrogate | None], Surrogate] | None = None,
+    witnesses: Sequence[Run] = (),
 ) -> Level:
-    """`fit`, if given, makes an output's surrogate from its name and its earlier one."""
+    """`fit`, if given, makes an output's surrogate from its name and its earlier one.
+
+    `witnesses` are runs of cheaper codes, which only help to show where runs fail.
+    """
     ordered = sorted(runs, key=lambda run: run.number)
     done = [run for run in ordered if run.status == "done"]
     training = [run for run in done if run.origin != "validation"]
@@ -46,7 +50,9 @@ def fit_level(
     failed = [run for run in ordered if run.status == "failed" and run.origin != "validation"]
     U = unit_sites(space, training)
     known = bool(previous and previous.summary["failing_region"])
-    region = FailingRegion.learn(unit_sites(space, failed), U, known)
+    failed += [run for run in witnesses if run.status == "failed"]
+    finished = training + [run for run in witnesses if run.status == "done"]
+    region = FailingRegion.learn(unit_sites(space, failed), unit_sites(space, finished), known)
     domain = working_points(space, region, _AVERAGED_POINTS, strategy.random())
 
     earlier = State(previous.state) if previous else None

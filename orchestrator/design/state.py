@@ -29,7 +29,9 @@ class State:
     def encode(
         U: np.ndarray, outputs: dict[str, dict[str, Any]], region: FailingRegion | None
     ) -> dict[str, Any]:
-        failing = region and region.to_dict()
+        failing = region.to_dict() if region else None
+        if region and failing and len(region.finished) > len(U):  # cheaper codes bore witness
+            failing["finished"] = region.finished.tolist()
         return {"version": VERSION, "sites": U.tolist(), "outputs": outputs, "failing": failing}
 
     @cached_property
@@ -38,7 +40,8 @@ class State:
 
     @cached_property
     def region(self) -> FailingRegion | None:
-        return self.data["failing"] and FailingRegion.from_dict(self.data["failing"], self.sites)
+        found = self.data["failing"]
+        return found and FailingRegion.from_dict(found, np.array(found.get("finished", self.sites)))
 
     def has(self, output: str) -> bool:
         return output in self.data["outputs"]
