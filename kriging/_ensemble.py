@@ -92,10 +92,16 @@ class Ensemble:
 def stacking_weights(residuals: Array, doubts: Array, most: int) -> Array:
     """Weights w ≥ 0 with sum 1, at most `most` of them positive, for the columns of E (n, k).
 
-    They minimise ‖Ew‖² + Σ wₖ² (‖Eₖ‖² + n doubtₖ). The first term alone would cancel a few dozen
+    They minimise ‖Ew‖² + Σ wₖ² (‖Eₖ‖² + n excessₖ). The first term alone would cancel a few dozen
     residuals against each other by luck; the second alone gives weights inverse to the errors.
+    The excess is the part of an expert's doubt about the domain that its residuals do not show.
     """
-    sizes = np.sqrt(np.sum(residuals**2, axis=0) + len(residuals) * doubts) + 1e-30
+    squares = np.mean(residuals**2, axis=0)
+    excess = np.maximum(doubts - 2 * squares, 0)
+    # Runs that even the best experts miss by far would otherwise decide the matter alone.
+    misses = np.linalg.norm(residuals[:, np.argsort(squares)[:3]], axis=1)
+    residuals = residuals / np.sqrt(1 + misses / (misses.mean() + 1e-30))[:, None]
+    sizes = np.sqrt(np.sum(residuals**2, axis=0) + len(residuals) * excess) + 1e-30
     kept = np.arange(len(sizes))
     while True:
         # Scaling a solution of this non-negative problem to sum 1 solves the constrained one.

@@ -20,7 +20,7 @@ Slopes = Callable[[], tuple[Array, Array | None]]
 # An input that hardly matters needs a very long length, and so does a nearly polynomial response.
 SHORTEST, LONGEST = 2e-3, 1e7
 
-_BLOCK = 24_000  # elements worked on at a time, so that temporaries stay in the cache
+_BLOCK = 48_000  # elements worked on at a time, so that temporaries stay in the cache
 _KEPT = 600_000  # up to this many, the pullback reuses the blocks and does not compute them again
 
 
@@ -91,10 +91,9 @@ class Product(Kernel):
                 in_distance, in_shape = slopes()
                 flow = np.sign(D)
                 flow *= in_distance
-                flow *= G
-                dAt[:, rows] += flow.sum(axis=2)
+                dAt[:, rows] += np.vecdot(flow, G)
                 if symmetric:
-                    dAt[:, columns] -= flow.sum(axis=1)
+                    dAt[:, columns] -= np.einsum("jab,ab->jb", flow, G)
                     if in_shape is not None:
                         dshape += in_shape.reshape(len(shape), -1) @ G.ravel()
             return np.append(-np.sum(dAt * At, axis=1), dshape), dAt.T * rates
@@ -144,21 +143,28 @@ class Matern32(Product):
     """ρ(s) = (1 + h) exp(−h), with h = √3 s"""
 
     def profile(self, S: Array, shape: Array) -> tuple[Array, Slopes]:
-        h = np.sqrt(3) * S
-        polynomial = 1 + h
-        return _damped_product(polynomial, h), lambda: (-3 * S / polynomial, None)
+        polynomial = 1 + np.sqrt(3) * S
+        K = _damped_product(polynomial, np.sqrt(3) * S.sum(axis=0))
+        return K, lambda: (-3 * S / polynomial, None)
 
 
 class Matern52(Product):
     """ρ(s) = (1 + h + h²/3) exp(−h), with h = √5 s"""
 
     def profile(self, S: Array, shape: Array) -> tuple[Array, Slopes]:
-        h = np.sqrt(5) * S
-        linear = 1 + h
-        polynomial = h * h
-        polynomial *= 1 / 3
-        polynomial += linear
-        return _damped_product(polynomial, h), lambda: (-5 / 3 * S * linear / polynomial, None)
+        polynomial = 5 / 3 * S  # Horner's rule, in place: half of a large fit is spent here
+        polynomial += np.sqrt(5)
+        polynomial *= S
+        polynomial += 1
+
+        def slopes() -> tuple[Array, None]:
+            slope = -5 / 3 * np.sqrt(5) * S
+            slope -= 5 / 3
+            slope *= S
+            slope /= polynomial
+            return slope, None
+
+        return _damped_product(polynomial, np.sqrt(5) * S.sum(axis=0)), slopes
 
 
 def log_lengths(count: int, spread: float = np.inf) -> Parameters:
@@ -176,9 +182,8 @@ def decay(x: Array) -> Array:
     return np.exp(result, out=result)
 
 
-def _damped_product(polynomial: Array, h: Array) -> Array:
-    """Πⱼ polynomialⱼ exp(−hⱼ), with one exponential for all inputs where that cannot overflow."""
-    total = h.sum(axis=0)
+def _damped_product(polynomial: Array, total: Array) -> Array:
+    """exp(−total) Πⱼ polynomialⱼ, by way of logarithms only if the product might overflow."""
     if total.max(initial=0) < 100:
         return polynomial.prod(axis=0) * np.exp(-total)
     return decay(total - np.log(polynomial).sum(axis=0))

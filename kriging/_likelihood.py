@@ -114,7 +114,7 @@ class Likelihood:
 
     def descend(self, start: Array, tolerance: float, steps: int = 60) -> Descent:
         """A local minimum and its deviance. With many runs, a few of them give the curvature."""
-        few = self.subsample(_SMALL)
+        few = self.subsample(max(len(self.z) // 3, _SMALL))
         growth = len(self.z) / len(few.z)
         return descend(
             self, lambda t: growth * few.curvature(t), self.parameters, start, tolerance, steps
@@ -125,15 +125,17 @@ class Likelihood:
         n, p = self.F.shape
         if n - p < 2 or self.explained_by_trend():
             return self.parameters.start
-        few = self.subsample(_SMALL)
-        if few is self:
+        if self.subsample(_SMALL) is self:
             probes = sorted(self.probes(), key=self.deviance)
             starts = probes[:2] if start is None else [self.revived(start), probes[0]]
             return min((self.descend(t, 1e-3) for t in starts), key=lambda end: end.value).point
-        # An evaluation costs n³, so most of the way is covered on a part of the runs.
+        # An evaluation costs n³, so most of the way is covered on parts of the runs.
         if start is None:
-            start = few.descend(min(few.probes(), key=few.deviance), 0.1).point
-        return self.descend(self.revived(start), n / 500).point
+            few = self.subsample(_SMALL // 2)
+            start = few.descend(min(few.probes(), key=few.deviance), 1.0).point
+        start = self.subsample(max(n // 3, _SMALL)).descend(self.revived(start), n / 200).point
+        # A gain g in deviance is one of about g/2n in the error: 2% at 1000 runs and beyond.
+        return self.descend(self.revived(start, _LONG + 4), n / 25 * min(n / 1000, 1) ** 3).point
 
     def probes(self) -> list[Array]:
         """Fresh guesses: lengths that are all alike, or that follow the inputs' main effects."""
@@ -147,9 +149,9 @@ class Likelihood:
         ]
         return [np.clip(t, box.low, box.high) for t in guesses]
 
-    def revived(self, t: Array) -> Array:
+    def revived(self, t: Array, longest: float = _LONG) -> Array:
         """A start from which an input that was given up can return."""
-        return np.where(self._lengths, np.minimum(t, _LONG), t)
+        return np.where(self._lengths, np.minimum(t, longest), t)
 
     def subsample(self, size: int) -> Self:
         """The likelihood of about `size` runs, or of more if the trend needs them."""

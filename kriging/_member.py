@@ -20,6 +20,7 @@ BASES: dict[str, Callable[[int], Kernel]] = {
     "cauchy": partial(Radial, curve=structures.cauchy),
     "matern52": partial(Radial, curve=structures.matern52),
     "matern32": partial(Radial, curve=structures.matern32),
+    "local matern32": lambda d: Scaled(Radial(d, structures.matern32), spread=1.5),
     "product matern52": partial(Matern52, spread=SPREAD),
     "anova gauss": partial(Anova, curve=structures.gauss),
     "anova matern52": partial(Anova, curve=structures.matern52),

@@ -55,10 +55,12 @@ class Parent:
 
     def add_second(self, base: str) -> Iterator[Member]:
         if self.form.second != base:
-            lengths = _numbered("second.length", np.minimum(self.lengths - 1, 1))
+            lengths = _numbered(
+                "second.length", np.minimum(self.lengths - 1, -1.5 if "local" in base else 1)
+            )
             for weight, shift in product((-3, -7, -12), (0, 0.7)):
                 yield self._child(
-                    replace(self.form, second=base),
+                    replace(self.form, second=base, noisy=self.form.noisy and "local" not in base),
                     lengths | {"second.weight0": weight},
                     _numbered("length", self.lengths + shift),
                 )
@@ -188,6 +190,7 @@ MOVES: dict[str, tuple[Move, float]] = {
     "curved kink": (partial(Parent.add_surface, name="curved kink"), 0.5),
     "rough anova": (partial(Parent.rebase, bases=_ROUGH_PRODUCTS), 0.3),
     "smooth second": (partial(Parent.add_second, base="gauss"), 0.2),
+    "local second": (partial(Parent.add_second, base="local matern32"), 0.4),
     "bend": (Parent.bend, 0.2),
     "noise": (Parent.toggle_noise, 0.1),
     "rough": (partial(Parent.rebase, bases=["matern52", "matern32"]), 0.1),

@@ -31,7 +31,7 @@ def descend(
     tolerance: float,
     steps: int,
 ) -> Descent:
-    """Go on until a step promises and gains less than `tolerance`.
+    """Go on until the next step promises less than `tolerance`, and the last gained little more.
 
     After `steps` steps, go on only while the gains are large, and at most as long again.
     """
@@ -43,7 +43,7 @@ def descend(
     for taken in range(2 * steps):
         step = _step(H, gradient, box.low - t, box.high - t)
         promise = -float(gradient @ step)
-        if max(promise, gain) < tolerance or (taken >= steps and gain < 15 * tolerance):
+        if max(promise, gain / 4) < tolerance or (taken >= steps and gain < 15 * tolerance):
             break
         for _ in range(4):
             new_value, new_gradient = objective(t + step)

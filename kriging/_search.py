@@ -160,7 +160,10 @@ class Search:
         """About proportional to the time of a descent. A product pays for every input."""
         columns = self.U.shape[1] + len(form.features)
         kernels = [base for base in (form.base, form.second) if base]
-        per_pair = sum(0.5 + columns * (0.15 if " " in base else 0.02) for base in kernels)
+        per_pair = sum(
+            0.5 + columns * (0.15 if base.startswith(("anova", "product")) else 0.02)
+            for base in kernels
+        )
         evaluations = (
             8 + 1.3 * steps + len(self._likelihood(form).parameters) * (1 + steps // 12) / 3
         )

@@ -108,10 +108,10 @@ class Sum(Kernel):
 class Scaled(Kernel):
     """s(a) k(a, b) s(b), where log s = Σⱼ αⱼcⱼ + βⱼcⱼ² and c = 2a − 1. t ends in α and β."""
 
-    def __init__(self, kernel: Kernel) -> None:
+    def __init__(self, kernel: Kernel, spread: float = 0.5) -> None:
         self.inputs, self.kernel = kernel.inputs, kernel
-        tilt = Parameters.of(self.inputs, 0.0, -40.0, 40.0, spread=0.5, name="tilt")
-        bulge = Parameters.of(self.inputs, 0.0, -40.0, 40.0, spread=0.3, name="bulge")
+        tilt = Parameters.of(self.inputs, 0.0, -40.0, 40.0, spread, name="tilt")
+        bulge = Parameters.of(self.inputs, 0.0, -40.0, 40.0, 0.6 * spread, name="bulge")
         self.parameters = kernel.parameters + tilt + bulge
 
     def evaluate(self, t: Array, A: Array, B: Array | None = None) -> tuple[Array, Pullback]:
