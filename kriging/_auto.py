@@ -139,8 +139,9 @@ def _optimism(expert: Expert, plain: Member) -> float:
     The correction cannot see that the form was chosen on the same runs. The constants are
     empirical, from the tuning problems.
     """
-    load = active_share(plain) * len(expert.t) / len(expert.likelihood.z)
-    return 0.75 * float(np.exp(2.5 * min(load, 0.5)))
+    runs = len(expert.likelihood.z)
+    load = active_share(plain) * len(expert.t) / runs
+    return 0.75 * (1 + 5 / runs) * float(np.exp(2.5 * min(load, 0.5)))
 
 
 def _canonical_order(data: Data) -> NDArray[np.intp]:

@@ -125,8 +125,10 @@ class Data:
 
 def _box(X: Array, bounds: ArrayLike | None) -> tuple[Array, Array]:
     if bounds is None:
-        span = np.ptp(X, axis=0)
-        return X.min(axis=0), np.where(span > 4 * EPSILON * np.abs(X).max(axis=0), span, 0.0)
+        span, size = np.ptp(X, axis=0), np.abs(X).max(axis=0)
+        span[span <= 4 * EPSILON * size] = 0
+        # With a single site no input is known to be idle, and its size is the only scale there is.
+        return X.min(axis=0), span if span.any() else np.where(size > 0, size, 1.0)
     box = numbers(bounds, "bounds")
     if box.shape != (X.shape[1], 2) or np.any(box[:, 0] >= box[:, 1]):
         raise ValueError(f"bounds must be {X.shape[1]} pairs (low, high), each with low < high")

@@ -70,9 +70,10 @@ class Ensemble:
         residuals, variances = self.loo()
         informative = variances > 1e-24  # deep in a plateau, there is neither error nor doubt
         ratios = np.abs(residuals[informative]) / np.sqrt(variances[informative])
-        if len(ratios) < 5:
+        if not len(ratios):
             return 1.0
-        return max(float(np.quantile(ratios, 0.8)) / 1.28, 0.05)
+        factor = max(float(np.quantile(ratios, 0.8)) / 1.28, 0.05)
+        return factor ** (len(ratios) / (len(ratios) + 10))  # a few residuals say little
 
     @property
     def _shares(self) -> Array:

@@ -122,6 +122,8 @@ class Model(Estimator):
         `without` lists inputs to hide from the model, which shows how much they matter.
         """
         data, posterior = self._fitted.data, self._fitted.posterior
+        if any(j not in range(len(data.low)) for j in without):
+            raise ValueError(f"without must list inputs numbered from 0 to {len(data.low) - 1}")
         if len(without):
             posterior = posterior.without(list(without))
         residuals, variances = posterior.loo()
