@@ -130,7 +130,7 @@ def result_file(folder: Path, *patterns: str) -> Path:
         names = ", ".join(file.name for file in files[:3])
         raise Failure(f"{patterns[0]} matches several files ({names}); name one of them")
     others = [file.name for file in written(folder, "*") if not file.name.startswith("emuloop.")]
-    cure = suggestion(patterns[0], others, "files that it wrote")
+    cure = suggestion(patterns[0], others, "new files")
     raise Failure(f"the simulator did not write {patterns[0]}; {cure}")
 
 

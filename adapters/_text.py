@@ -16,7 +16,11 @@ _COMPLAINT = re.compile(
     r"|undefined|not found|no such|segmentation|diverge|not converge)",
     re.IGNORECASE,
 )
-_ALL_IS_WELL = re.compile(r"\b(0|no) (errors?|failures?)\b|\berrors?\W+0\s*$", re.IGNORECASE)
+# Lines that only look like complaints: a count of no errors, and the frames of a native backtrace.
+_NOISE = re.compile(
+    r"\b(0|no) (errors?|failures?)\b|\berrors?\W+0\s*$|\b0x[0-9a-f]{6}|end of error message",
+    re.IGNORECASE,
+)
 _PYTHON_FRAME = re.compile(r'\s+File "(?:.*/)?(.+)", line (\d+)')
 
 
@@ -71,7 +75,7 @@ def complaints(log: str) -> list[str]:
     lines = _readable_lines(log)
     found: list[str] = []
     for line, following in zip(lines, [*lines[1:], ""], strict=False):
-        if _COMPLAINT.search(line) and not _ALL_IS_WELL.search(line):
+        if _COMPLAINT.search(line) and not _NOISE.search(line):
             found += [line, following] if line.endswith(":") else [line]
     return [line for line in dict.fromkeys(found) if line][-3:]
 

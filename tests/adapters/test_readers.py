@@ -113,6 +113,7 @@ def test_a_tail_is_short_and_clean(tmp_path):
         ("licence server is down\n", "step 1\n", "licence server is down"),
         ("", "Error: bad keyword\n" + "tidying\n" * 9 + "0 errors\n", "Error: bad keyword"),
         ("Fatal error:\n\n  no mesh\n=====\nbye\n", "", "Fatal error: | no mesh"),
+        ("Assertion `k > 0' failed.\nlibc(abort+0xd3)[0x7f9472]", "", "Assertion `k > 0' failed."),
         ("", "a\nb\nc\n\x00\x01a\x02\n", "b | c"),
     ],
 )
