@@ -7,7 +7,7 @@
 inputs:
   x: [-8, 8]
   y: [-8, 8]
-  z: [-8, 8]                      # hardly matters, as the campaign will find
+  z: [-8, 8]                      # hardly matters, as `emuloop analyze` will show
   # k: {range: [1e-3, 50], scale: log, unit: mD}
   # layers: {range: [2, 12], type: integer}
 
