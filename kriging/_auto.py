@@ -1,13 +1,14 @@
 """Kriging that finds its own form."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.spatial import KDTree
 
 from kriging._data import Data, coarse
+from kriging._domain import Domain
 from kriging._ensemble import Ensemble, stacking_weights
 from kriging._expert import FEW_RUNS, Expert
 from kriging._kernels import Matern52
@@ -54,39 +55,26 @@ class AutoKriging(Model):
         afresh = not past or not 1 / _REGROWTH < n / past["searched"] < _REGROWTH
         share = 1.0 if afresh else float(np.clip(1.8 * abs(n - past["runs"]) / n, 0.05, 1))
 
-        probes = np.random.default_rng(0).uniform(U.min(axis=0), U.max(axis=0), (400, U.shape[1]))
-        plain, members = _candidates(U, z, probes, _inherited(past, False), share, afresh)
-        experts = [Expert(member, U, z, False) for member in members]
-        if not (free := plateau_sides(z) == 0).all():
-            inherited = _inherited(past, True)
-            off_plateau = np.vstack([U[free][:1], probes[free[KDTree(U).query(probes)[1]]]])
-            _, members = _candidates(
-                U[free], z[free], off_plateau, inherited, share, afresh or not inherited
-            )
-            experts += [Expert(member, U, z, True) for member in members]
-
-        residuals = np.column_stack([expert.loo()[0] for expert in experts])
-        doubts = np.array([expert.doubt(probes) for expert in experts])
-        optimism = np.array([_optimism(expert, plain) for expert in experts])
-        weights = stacking_weights(
-            residuals * optimism, doubts * optimism**2, most=3 if n <= FEW_RUNS else 2
-        )
-        chosen = [k for k in np.argsort(-weights, kind="stable") if weights[k]]
-        ensemble = Ensemble([experts[k] for k in chosen], weights[chosen], order)
-        # Each line of descent keeps its leader and the plain model, with or without a weight.
-        leaders = {expert.censored: k for k, expert in reversed(list(enumerate(experts)))}
+        plain, members = _candidates(U, z, np.arange(n), _inherited(past, False), share, afresh)
+        lines = [[Expert(member, U, z, censored=False) for member in members]]
+        if len(free := np.flatnonzero(plateau_sides(z) == 0)) < n:
+            members = _candidates(U, z, free, _inherited(past, True), share, afresh)[1]
+            lines.append([Expert(member, U, z, censored=True) for member in members])
+        ensemble = _average([expert for line in lines for expert in line], plain, order)
+        weighted = zip(ensemble.experts, ensemble.weights, strict=True)
         return {
             "order": order,
             "runs": n,
             "searched": n if afresh else past["searched"],
             "plain": plain.to_dict(),
-            "calibration": ensemble.loo_calibration() * (weights @ optimism),
+            "calibration": ensemble.calibration,
             "experts": [
-                _stored(experts[k])
-                | {"weight": weights[k], "rivals": experts[k].find_rivals() if rank < 2 else []}
-                for rank, k in enumerate(chosen)
+                _stored(expert)
+                | {"weight": weight, "rivals": expert.find_rivals() if weight > 0.2 else []}
+                for expert, weight in weighted
             ],
-            "reserves": [_stored(experts[k]) for k in leaders.values() if k not in chosen],
+            # A leader that has earned no weight yet is still where the next search goes on.
+            "reserves": [_stored(line[0]) for line in lines if line[0] not in ensemble.experts],
         }
 
     def _build(self, data: Data, learnt: dict[str, Any]) -> Fitted:
@@ -104,33 +92,55 @@ class AutoKriging(Model):
 
 
 def _candidates(
-    U: Array, z: Array, probes: Array, inherited: Sequence[Member], share: float, afresh: bool
+    U: Array,
+    z: Array,
+    rows: NDArray[np.intp],
+    inherited: Sequence[Member],
+    share: float,
+    afresh: bool,
 ) -> tuple[Member, list[Member]]:
-    """The plain model, and the members worth weighing, of which the most likely comes first."""
-    likelihood = PLAIN.likelihood(U, z)
-    if len(z) < 3 or likelihood.explained_by_trend():
-        box = likelihood.parameters
-        plain = Member(PLAIN, box.named(box.start))
+    """For some rows, the plain model and the members worth weighing, with their leader first."""
+    likelihood = PLAIN.likelihood(U[rows], z[rows])
+    if len(rows) < 3 or likelihood.explained_by_trend():
+        plain = Member(PLAIN, likelihood.parameters.named(likelihood.parameters.start))
         return plain, [plain]
 
-    rows = subsample(len(z), _SEARCHED)
-    search = Search(U[rows], z[rows], probes)
-    plain = search.plain([m for m in inherited if m.form.is_plain], afresh)
+    def search_on(rows: NDArray[np.intp]) -> Search:
+        return Search(U[rows], z[rows], Domain.around(U, rows))
+
+    afresh = afresh or not inherited
+    search = search_on(rows[subsample(len(rows), _SEARCHED)])
+    plain = search.plain([member for member in inherited if member.form.is_plain], afresh)
     if afresh:
-        search.explore(plain, share, afresh=True)
+        search.explore(plain, 1.0, afresh=True)
     for member in inherited:
         if not member.form.is_plain:
             search.refit(member)
     if not afresh:
         search.explore(search.leader(), share, afresh=False)
-    members = search.shortlist(4 if afresh and len(z) <= _SEARCHED else 2)
-    if len(rows) < len(z):
-        whole = Search(U, z, probes)
-        for member in members:
-            whole.refit(member, [m for m in inherited if m.form == member.form])
-        plain = whole.refit(plain, [m for m in inherited if m.form == plain.form])
+    if len(rows) <= _SEARCHED:
+        members = search.shortlist(4 if afresh else 2)
+    else:
+        whole, members = search_on(rows), search.shortlist(1)
+        for member in members if plain in members else [*members, plain]:
+            whole.refit(member, [known for known in inherited if known.form == member.form])
         members = whole.ranking()
+        plain = next(member for member in members if member.form == plain.form)
     return plain, members if plain in members else [*members, plain]
+
+
+def _average(experts: Sequence[Expert], plain: Member, order: NDArray[np.intp]) -> Ensemble:
+    """The calibrated average of those experts that earn a weight, heaviest first."""
+    U = experts[0].U
+    domain = Domain.around(U, np.arange(len(U)))
+    optimism = np.array([_optimism(expert, plain) for expert in experts])
+    residuals = np.column_stack([domain.emphasis * expert.loo()[0] for expert in experts])
+    doubts = np.array([expert.doubt(domain.probes) for expert in experts])
+    most = 3 if len(U) <= FEW_RUNS else 2
+    weights = stacking_weights(residuals * np.sqrt(optimism), doubts * optimism, most)
+    chosen = [k for k in np.argsort(-weights, kind="stable") if weights[k]]
+    ensemble = Ensemble([experts[k] for k in chosen], weights[chosen], order)
+    return replace(ensemble, calibration=ensemble.loo_calibration() * float(weights @ optimism))
 
 
 def _optimism(expert: Expert, plain: Member) -> float:

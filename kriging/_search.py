@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kriging._domain import Domain
 from kriging._expert import Expert
 from kriging._likelihood import Likelihood
 from kriging._linalg import Array
@@ -25,13 +26,10 @@ _TRIAL, _REFIT, _THOROUGH = 8, 15, 40  # steps of descent: for a newcomer, on ne
 
 
 class Search:
-    """The members fitted so far to z at the sites U: the best of each form.
+    """The members fitted so far to z at the sites U: the best of each form."""
 
-    `probes` are points spread over the region where the members will have to predict.
-    """
-
-    def __init__(self, U: Array, z: Array, probes: Array) -> None:
-        self.U, self.z, self.probes = U, z, probes
+    def __init__(self, U: Array, z: Array, domain: Domain) -> None:
+        self.U, self.z, self.domain = U, z, domain
         self._members: dict[Form, Member] = {}
         self._likelihoods: dict[Form, Likelihood] = {}
         self._errors: dict[tuple[Form, float], float] = {}
@@ -64,7 +62,8 @@ class Search:
         key = (member.form, member.score)
         if key not in self._errors:
             expert = Expert(member, self.U, self.z, censored=False)
-            square = np.mean(expert.loo(corrected=False)[0] ** 2) + expert.doubt(self.probes)
+            residuals = self.domain.emphasis * expert.loo(corrected=False)[0]
+            square = np.mean(residuals**2) + expert.doubt(self.domain.probes)
             self._errors[key] = float(np.sqrt(square))
         return self._errors[key]
 

@@ -102,11 +102,11 @@ def test_corrected_residuals_are_nearer_those_of_refitting_without_each_run():
     U = X[:30]
     z = (np.sin(3 * U[:, 0] ** 2 + U[:, 1]) * np.exp(-U[:, 2]) + 1) / 2
     form = Form("matern52", warped=True, scaled=True)
-    member = Search(U, z, NEW).fit([Member(form, {})], 60)
+    member = Search(U, z, None).fit([Member(form, {})], 60)
     refitted = []
     for i in range(len(U)):
         rest = np.delete(U, i, axis=0), np.delete(z, i)
-        expert = Expert(Search(*rest, NEW).fit([member], 60), *rest, censored=False)
+        expert = Expert(Search(*rest, None).fit([member], 60), *rest, censored=False)
         refitted.append(z[i] - expert.mean(U[[i]])[0])
     expert = Expert(member, U, z, censored=False)
     plain, corrected = (np.abs(expert.loo(flag)[0]).mean() for flag in (False, True))

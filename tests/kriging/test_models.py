@@ -178,7 +178,7 @@ def test_noise_is_measured_and_smoothed_away(model):
     ("sites", "y", "message"),
     [
         (X, np.where(np.arange(30) == 7, np.nan, Y), r"y\[7\] is NaN"),
-        (np.where(X == X[4, 1], np.inf, X), Y, r"X\[4, 1\] is infinite"),
+        (np.where(X[4, 1] == X, np.inf, X), Y, r"X\[4, 1\] is infinite"),
         (X, Y[:-1], "each of the 30 rows"),
         (X, np.column_stack([Y, Y]), "one model per output"),
         (X[:0], Y[:0], "at least one run"),
