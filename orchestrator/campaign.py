@@ -34,7 +34,8 @@ def hierarchical_loop(steps: Steps, foreman: "Foreman") -> str:
 
     Each pass starts from the ledger alone, so resuming is no special case.
     """
-    schedule = Eager() if steps.spec.design.schedule == "eager" else Levels()
+    design = steps.spec.design
+    schedule = Eager(design.batch) if design.schedule == "eager" else Levels()
     steps.open()  # (1) a Latin hypercube
     while True:
         load = foreman.wait_until(schedule.due)  # (3), (6e) run the simulator

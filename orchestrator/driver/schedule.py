@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-_MARGIN = 2.0  # planning may take this much longer than it last did, and starve no slot
-
 
 @dataclass(frozen=True)
 class Load:
@@ -41,7 +39,9 @@ class Levels:
 class Eager(Levels):
     """Plans around the pending runs, as late as will still keep every slot busy."""
 
-    planning = 1.0
+    def __init__(self, batch: int | None) -> None:
+        self.planning = 1.0
+        self._batch = batch
 
     def due(self, load: Load) -> bool:
         return load.idle or (load.done > 0 and self._shortfall(load) > 0)
@@ -53,10 +53,11 @@ class Eager(Levels):
     def count(self, load: Load, fitted: int) -> int | None:
         # Small steps keep the information fresh; steps that grow with the design bound the levels.
         step = max(load.slots // 2, fitted // 16) if fitted else load.slots // 8
-        return max(self._shortfall(load) + step, 1)
+        shortfall = self._shortfall(load)
+        return max(shortfall, self._batch) if self._batch else max(shortfall + step, 1)
 
     def _shortfall(self, load: Load) -> int:
-        # Slots fall free at a rate of slots / mean duration.
+        # The queue must feed the slots that fall free while the next level is planned.
         rate = load.slots / max(load.mean_duration or math.inf, 1e-3)
-        lead = min(max(math.ceil(_MARGIN * self.planning * rate), 1), 2 * load.slots)
+        lead = min(max(math.ceil(self.planning * rate), 1), 2 * load.slots)
         return load.slots + lead - load.running - load.queued
