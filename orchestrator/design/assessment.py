@@ -6,6 +6,7 @@ import numpy as np
 
 from orchestrator.records import Errors, OutputSummary, Summary
 
+FEWEST_RUNS = 4  # below which leave-one-out errors say nothing
 _LEAST_SKILL = 0.2  # fitting hyperparameters to pure noise can earn about this Q²
 _CONFIRMATION = 0.92  # a target must have held since the design was this share of its size
 
@@ -25,7 +26,7 @@ def is_constant(y: np.ndarray) -> bool:
 
 def warning(y: np.ndarray, loo: Errors) -> str | None:
     """Why a small estimated error must not be taken for success, if there is a reason."""
-    if len(y) < 4:
+    if len(y) < FEWEST_RUNS:
         return "too few runs to judge the emulator"
     if loo["q2"] is None:
         return (
@@ -38,6 +39,12 @@ def warning(y: np.ndarray, loo: Errors) -> str | None:
             "mean, so the response is noise or needs more runs"
         )
     return None
+
+
+def can_guide(output: OutputSummary, runs: int) -> bool:
+    """Whether an emulator may place runs. One without skill may: it has often found a peak."""
+    varies = output["loo"] is not None and output["loo"]["q2"] is not None
+    return varies and runs >= FEWEST_RUNS and bool(output["estimated_rmse"])
 
 
 def no_emulator(failure: str) -> OutputSummary:

@@ -122,9 +122,7 @@ class Loop:
         return {
             name: target or _USUAL_TOLERANCE * state.spread(name)
             for name, target in self.strategy.targets.items()
-            if state.has(name)
-            and not summary["outputs"][name]["warning"]
-            and summary["outputs"][name]["estimated_rmse"]
+            if state.has(name) and assessment.can_guide(summary["outputs"][name], summary["runs"])
         }
 
 

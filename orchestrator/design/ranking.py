@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from orchestrator.design.failures import risk
 from orchestrator.design.fitting import working_points
@@ -11,8 +12,10 @@ from orchestrator.design.surrogate import Surrogate
 
 _POOL = 2048  # points at which the variance is surveyed
 _REFERENCE = 512  # of them, those over which it is integrated
-_PROPOSALS = 270
+_PROPOSALS = 320
 _MOST_UNSEEN = 1000
+_LEAST_GAP = 0.45  # of the median distance from a point of the domain to the nearest site
+_PROBES = 256  # points that measure that distance
 
 
 class Outlook:
@@ -50,6 +53,30 @@ class Outlook:
         return np.abs(self._among.diagonal()) + self._noise
 
 
+class _Spacing:
+    """Keeps new sites some way from all others, in the metric of the correlation lengths.
+
+    A model that is sure of itself would pile runs onto one front. Pairs that straddle a jump
+    then ruin every smooth model, and a surprise elsewhere is never found.
+    """
+
+    def __init__(self, search: Search, models: list[Surrogate], candidates: np.ndarray) -> None:
+        probes = working_points(search.space, search.region, _PROBES, search.rng)
+        lengths = np.min([surrogate.model.lengths_ for surrogate in models], axis=0)
+        self._count = len(candidates)
+        self._points = np.vstack([candidates, probes]) / lengths
+        self._gaps = cdist(self._points, models[0].U / lengths).min(axis=1)
+
+    def crowded(self) -> np.ndarray:
+        """Which candidates are too near a site. The furthest never are."""
+        own, usual = self._gaps[: self._count], np.median(self._gaps[self._count :])
+        return own < min(_LEAST_GAP * usual, 0.9 * own.max())
+
+    def observe(self, candidate: int) -> None:
+        distances = np.linalg.norm(self._points - self._points[candidate], axis=1)
+        self._gaps = np.minimum(self._gaps, distances)
+
+
 def ranked_sites(
     search: Search, steering: Sequence[tuple[Surrogate, float]], count: int
 ) -> np.ndarray:
@@ -64,12 +91,15 @@ def ranked_sites(
     candidates = np.vstack([unseen, offered])
     outlooks = [(Outlook(model, candidates, reference, mass), weight) for model, weight in steering]
     chance = 1 - risk(search.region, candidates)
+    spacing = _Spacing(search, [model for model, _ in steering], candidates)
     chosen = list(range(len(unseen)))
     for step in range(len(unseen) + min(count, len(offered))):
         if step >= len(unseen):
             gains = chance * sum(weight * outlook.gains() for outlook, weight in outlooks)
-            gains[chosen] = -np.inf
+            gains[spacing.crowded()] = -1
+            gains[chosen] = -2
             chosen.append(int(gains.argmax()))
+        spacing.observe(chosen[step])
         for outlook, _ in outlooks:
             outlook.observe(chosen[step])
     return candidates[chosen[len(unseen) :]]
@@ -102,13 +132,14 @@ def _most_uncertain(search: Search, pool: np.ndarray, count: int) -> np.ndarray:
     """Each cell's point of greatest entropy, from a pool in order of falling variance.
 
     A smooth response is best learnt from near the faces of the cube, where few points of a pool
-    lie, so the first are also proposed further out.
+    lie, so the first are also proposed further out. A few come from the calmer cells too.
     """
     pool = search.admissible(pool)
     leads = np.zeros(len(pool), bool)
     leads[np.unique(search.grid.locate(pool), axis=0, return_index=True)[1]] = True
-    best = np.vstack([pool[leads], pool[~leads]])[: count * 2 // 3]
-    return search.admissible(np.vstack([best, _outwards(best[: count // 3])]))
+    best, rest = np.vsplit(np.vstack([pool[leads], pool[~leads]]), [count // 2])
+    others = search.rng.permutation(rest)[: count // 5]
+    return search.admissible(np.vstack([best, _outwards(best[: count * 3 // 10]), others]))
 
 
 def _outwards(U: np.ndarray) -> np.ndarray:

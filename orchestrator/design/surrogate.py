@@ -10,9 +10,19 @@ from scipy.spatial.distance import cdist
 
 import kriging
 from kriging._model import Model
+from orchestrator.design.assessment import FEWEST_RUNS
 from orchestrator.design.paper_model import hide, paper_model
 from orchestrator.design.sampling import fresh
 from orchestrator.design.strategy import Strategy
+
+_NEIGHBOURS = 5  # runs within reach of a point's local scale
+_FAR_WEIGHT = 0.2  # of all runs together in it, as a share of one run at the point
+_WORST_RATIO = 30
+_WORST_TRIAL = 4
+_PRIOR_TRIALS = 4  # perfect scores that the real ones are averaged with
+_MOST_TRIALS = 200
+_MARGIN = 1.1  # errors have heavier tails than a normal's, and 95% intervals need this much more
+_BLOCK = 512
 
 
 @dataclass(frozen=True)
@@ -22,7 +32,7 @@ class Surrogate:
     model: Model
     U: np.ndarray
     y: np.ndarray
-    trials: list[list[float]] = field(default_factory=list)  # [runs fitted, error / sd]
+    trials: list[list[float]] = field(default_factory=list)  # [runs fitted, score]
     hidden: Sequence[int] = ()  # inputs that the model was not shown
 
     @classmethod
@@ -72,9 +82,10 @@ class Surrogate:
         return self.model.predict(U)
 
     def moments(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and the standard deviation."""
+        """The mean and the standard deviation, which is never less than rounding."""
         mean, sd = self.model.predict(U, return_std=True)
-        return mean, sd * self._local_scale(U) * self._correction
+        rounding = 4 * np.spacing(np.abs(self.y).max())
+        return mean, np.maximum(sd * self._local_scale(U) * self._correction, rounding)
 
     def covariance(self, A: np.ndarray, B: np.ndarray) -> np.ndarray:
         """Of the emulator's errors at A and B, leaving out any noise."""
@@ -91,30 +102,40 @@ class Surrogate:
         if not new.any():
             return self.trials
         mean, sd = self.model.predict(U[new], return_std=True)
-        scores = _standardised(y[new] - mean, sd * self._local_scale(U[new]))
-        return (self.trials + [[len(self.y), score] for score in scores.tolist()])[-200:]
+        scores = _scores(y[new] - mean, sd * self._local_scale(U[new]))
+        return (self.trials + [[len(self.y), score] for score in scores.tolist()])[-_MOST_TRIALS:]
 
     def _local_scale(self, U: np.ndarray) -> np.ndarray:
-        """The root mean square of the standardised leave-one-out errors near each point."""
-        squares = np.minimum(np.abs(_standardised(*self.loo)), 30) / 0.8
-        rates = self.model.lengths_.min() / self.model.lengths_
+        """The mean leave-one-out score of the runs near each point.
+
+        It lets the error be large where the response is hard and small where it is easy.
+        """
+        if len(self.y) < FEWEST_RUNS:
+            return np.ones(len(U))
+        scores = _scores(*self.loo)
+        rates = 1 / self.model.lengths_
+        k = min(_NEIGHBOURS, len(scores)) - 1
         scales = np.empty(len(U))
-        for first in range(0, len(U), 512):
-            distances = cdist(U[first : first + 512] * rates, self.U * rates, "sqeuclidean")
-            k = min(4, len(squares) - 1)
-            reach = np.partition(distances, k, axis=1)[:, [k]] + 1e-12
-            weights = np.exp(-distances / reach)
-            scales[first : first + 512] = (weights @ squares + 0.2 * squares.mean()) / (
-                weights.sum(axis=1) + 0.2
-            )
+        for first in range(0, len(U), _BLOCK):
+            squares = cdist(U[first : first + _BLOCK] * rates, self.U * rates, "sqeuclidean")
+            weights = np.exp(-squares / (np.partition(squares, k, axis=1)[:, [k]] + 1e-30))
+            total = weights @ scores + _FAR_WEIGHT * scores.mean()
+            scales[first : first + _BLOCK] = total / (weights.sum(axis=1) + _FAR_WEIGHT)
         return scales
 
     @cached_property
     def _correction(self) -> float:
+        """The mean score of the trials, which no fitting has flattered, drawn towards 1.
+
+        Recent ones count most. The power is below 1 since a refit mends part of what they show.
+        """
         runs, scores = np.reshape(self.trials, (-1, 2)).T
-        weights = (runs / len(self.y)) ** 4
-        return float(np.sqrt((weights @ np.minimum(scores**2, 16) + 4) / (weights.sum() + 4)))
+        weights = np.minimum(runs / len(self.y), 1) ** 4
+        total = weights @ np.minimum(scores, _WORST_TRIAL) + _PRIOR_TRIALS
+        return _MARGIN * float(total / (weights.sum() + _PRIOR_TRIALS)) ** (2 / 3)
 
 
-def _standardised(errors: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    return np.clip(np.divide(errors, sd, out=np.zeros(len(sd)), where=sd > 0), -1e3, 1e3)
+def _scores(errors: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """√(π/2) |error| / sd, whose mean is 1 if sd is right. Squares would let one outlier rule."""
+    ratios = np.abs(errors) / np.maximum(sd, np.abs(errors) / _WORST_RATIO + 1e-300)
+    return np.sqrt(np.pi / 2) * ratios
