@@ -136,6 +136,14 @@ def _average(experts: Sequence[Expert], plain: Member, order: NDArray[np.intp]) 
     optimism = np.array([_optimism(expert, plain) for expert in experts])
     residuals = np.column_stack([domain.emphasis * expert.loo()[0] for expert in experts])
     doubts = np.array([expert.doubt(domain.probes) for expert in experts])
+    # An expert that is much further from the plain model than that is from the truth is wrong.
+    anchor = next(k for k, expert in enumerate(experts) if expert.member == plain)
+    tolerance = 2 * np.sqrt(max(np.mean(residuals[:, anchor] ** 2), doubts[anchor]))
+    baseline = experts[anchor].mean(domain.probes)
+    for k, expert in enumerate(experts):
+        if expert.member.form.surfaces:
+            distance = np.sqrt(np.mean((expert.mean(domain.probes) - baseline) ** 2))
+            doubts[k] = max(doubts[k], distance**2 * (distance > tolerance))
     most = 3 if len(U) <= FEW_RUNS else 2
     weights = stacking_weights(residuals * np.sqrt(optimism), doubts * optimism, most)
     chosen = [k for k in np.argsort(-weights, kind="stable") if weights[k]]

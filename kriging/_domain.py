@@ -28,5 +28,5 @@ class Domain:
         parts = np.array_split(points, 8)
         nearest = np.concatenate([cdist(part, U, "sqeuclidean").argmin(axis=1) for part in parts])
         volumes = np.bincount(nearest, minlength=len(U))[kept] * len(U) / len(points) + 0.05
-        probes = np.vstack([U[kept[:1]], points[np.isin(nearest, kept)][:400]])
+        probes = np.vstack([U[kept[:1]], points[np.isin(nearest, kept)][:1200]])
         return cls(probes, volumes / np.sqrt(np.mean(volumes**2)))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kriging._jumps import other_jumps
 from kriging._linalg import Array, solve_lower
 from kriging._member import Member
 from kriging._plateau import beyond_limits, plateau_sides
@@ -14,7 +15,7 @@ from kriging._trends import CONSTANT
 
 FEW_RUNS = 400  # with more, the hyperparameters are as good as known
 
-_RIVAL_PAIRS = 2
+_RIVAL_PAIRS, _JUMP_RIVALS = 2, 7
 
 
 class Opinion(NamedTuple):
@@ -38,9 +39,11 @@ class Expert:
     ) -> None:
         self.member, self.U, self.z, self.censored = member, U, z, censored
         self.sides = plateau_sides(z) if censored else np.zeros(len(z), dtype=int)
+        # Beside a learnt surface, a prediction far beyond all the runs is most likely an artefact.
+        reach = 0.25 if member.jumps else 1.0 if member.form.surfaces else np.inf
         self.limits = (
-            z.min() if -1 in self.sides else -np.inf,
-            z.max() if 1 in self.sides else np.inf,
+            z.min() - (0 if -1 in self.sides else reach),
+            z.max() + (0 if 1 in self.sides else reach),
         )
         free = self.sides == 0
         self.likelihood = member.form.likelihood(U[free], z[free])
@@ -98,13 +101,14 @@ class Expert:
         moving = np.array([".plane" in name or ".bend" in name for name in names])
         if not moving.any() or len(self.z) > FEW_RUNS:
             return []
+        if rivals := other_jumps(self.member, self.likelihood, _JUMP_RIVALS):
+            return rivals
         H = self.likelihood.curvature(self.t)
         draws = np.random.default_rng(0).normal(size=(_RIVAL_PAIRS, len(H)))
         root = np.linalg.cholesky(H[moving][:, moving] + 1e-9 * np.diag(H.diagonal()[moving]))
         steps = np.zeros(draws.shape)
         steps[:, moving] = solve_lower(root, draws[:, moving].T, transposed=True).T
         allowed = self.likelihood.deviance(self.t) + moving.sum()
-        rivals = []
         for step in (*steps, *-steps):
             low, high = -6.0, 2.0  # log₂ of the stride
             for _ in range(4):

@@ -94,7 +94,7 @@ class Surface(Feature):
 class Front(Surface):
     """h = (1 + tanh(u/ε))/2, which becomes a jump as ε shrinks. The shape is log ε."""
 
-    shape = Parameters.of(1, -2.0, -6.0, 1.0, spread=2.0, name="width")
+    shape = Parameters.of(1, -2.0, -11.0, 1.0, spread=2.0, name="width")
 
     @staticmethod
     def profile(u: Array, shape: Array) -> tuple[Array, Array, list[Array]]:

@@ -114,7 +114,7 @@ class Likelihood:
 
     def descend(self, start: Array, tolerance: float, steps: int = 60) -> Descent:
         """A local minimum and its deviance. With many runs, a few of them give the curvature."""
-        few = self.subsample(max(len(self.z) // 3, _SMALL))
+        few = self.subsample(min(max(len(self.z) // 3, _SMALL), 2 * _SMALL))
         growth = len(self.z) / len(few.z)
         return descend(
             self, lambda t: growth * few.curvature(t), self.parameters, start, tolerance, steps
@@ -134,8 +134,7 @@ class Likelihood:
             few = self.subsample(_SMALL // 2)
             start = few.descend(min(few.probes(), key=few.deviance), 1.0).point
         start = self.subsample(max(n // 3, _SMALL)).descend(self.revived(start), n / 200).point
-        # A gain g in deviance is one of about g/2n in the error: 2% at 1000 runs and beyond.
-        return self.descend(self.revived(start, _LONG + 4), n / 25 * min(n / 1000, 1) ** 3).point
+        return self.descend(self.revived(start, _LONG + 4), enough(n)).point
 
     def probes(self) -> list[Array]:
         """Fresh guesses: lengths that are all alike, or that follow the inputs' main effects."""
@@ -196,6 +195,14 @@ def _indifference(U: Array, z: Array) -> Array:
     coefficients = np.linalg.solve(F.T @ F + len(U) / 10 * np.eye(F.shape[1]), F.T @ z)
     roughness = coefficients.reshape(-1, 3) ** 2 @ degrees**4 + 1e-30
     return np.minimum(np.log(roughness.max() / roughness) / 2, 3.0)
+
+
+def enough(runs: int) -> float:
+    """The gain g in deviance that is not worth another step. It is about g/2n in the error.
+
+    That is 2% from 1000 runs on, and far less where steps are cheap.
+    """
+    return runs / 25 * min(runs / 1000, 1) ** 3
 
 
 def subsample(count: int, size: int) -> NDArray[np.intp]:

@@ -84,6 +84,12 @@ class Member:
     values: dict[str, float]
     score: float = np.inf
 
+    @property
+    def jumps(self) -> list[int]:
+        """The features that are fronts so sharp that they may be flat at every run."""
+        features = range(len(self.form.features))
+        return [k for k in features if self.values.get(f"feature{k}.width0", 0) < -3]
+
     def to_dict(self) -> dict[str, Any]:
         return {"form": asdict(self.form), "values": self.values}
 

@@ -98,8 +98,8 @@ class Parent:
 
     def toggle_noise(self) -> Iterator[Member]:
         form = replace(self.form, noisy=not self.form.noisy)
-        guesses = product((-2, -6, -11, -17), (0, 0.7)) if form.noisy else product([0], (0, -0.5))
-        for nugget, shift in guesses:
+        nuggets, shifts = ([-2, -6, -11, -17], [0, 0.7]) if form.noisy else ([0], [0, -0.5])
+        for nugget, shift in product(nuggets, shifts):
             yield self._child(form, {"nugget0": nugget}, _numbered("length", self.lengths + shift))
 
     def add_direction(self) -> Iterator[Member]:

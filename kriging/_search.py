@@ -11,7 +11,8 @@ import numpy as np
 
 from kriging._domain import Domain
 from kriging._expert import Expert
-from kriging._likelihood import Likelihood
+from kriging._jumps import resettled
+from kriging._likelihood import Likelihood, enough
 from kriging._linalg import Array
 from kriging._member import Form, Member
 from kriging._moves import MOVES, Parent
@@ -63,7 +64,7 @@ class Search:
         if key not in self._errors:
             expert = Expert(member, self.U, self.z, censored=False)
             residuals = self.domain.emphasis * expert.loo(corrected=False)[0]
-            square = np.mean(residuals**2) + expert.doubt(self.domain.probes)
+            square = np.mean(residuals**2) + expert.doubt(self.domain.probes[:300])
             self._errors[key] = float(np.sqrt(square))
         return self._errors[key]
 
@@ -86,16 +87,17 @@ class Search:
         starts = [(m.form, self._likelihood(m.form).parameters.vector(m.values)) for m in guesses]
         form, t = starts[0] if len(starts) == 1 else min(starts, key=self._score)
         likelihood = self._likelihood(form)
-        t, deviance, taken = likelihood.descend(t, 0.1 + len(self.z) / 1000, steps)
+        t, deviance, taken = likelihood.descend(t, 0.2 + enough(len(self.z)), steps)
         member = Member(form, likelihood.parameters.named(t), deviance + self._price(form))
         self._spent += self._effort(form, taken)
         if member.score < self._members.get(form, Member(form, {})).score:
             self._members[form] = member
         return member
 
-    def refit(self, member: Member, others: Sequence[Member] = ()) -> Member:
-        """Adapt a member, or the best of several, that was fitted to other runs."""
-        return self.fit([member, *others], _REFIT)
+    def refit(self, member: Member, others: Sequence[Member] = (), steps: int = _REFIT) -> Member:
+        """Go on from a member, or the best of several of one form, perhaps fitted to other runs."""
+        likelihood = self._likelihood(member.form)
+        return self.fit([resettled(guess, likelihood) for guess in (member, *others)], steps)
 
     def explore(self, leader: Member, share: float, afresh: bool) -> None:
         """Improve on a member with a share of the full effort.
@@ -123,7 +125,7 @@ class Search:
                     for other in _PLAINER - tried.keys():
                         promise[other] = max(promise[other], promise[name] + 1)
             elif promise[name] > _WORTH:
-                refined = self.fit([tried[name]], _THOROUGH)
+                refined = self.refit(tried[name], steps=_THOROUGH)
                 leader = refined if self._gain(leader, refined) else tried[name]
                 # What failed on a poor model may well succeed on a better one.
                 least = promise[name] / 5 + 2 * _WORTH
@@ -134,7 +136,7 @@ class Search:
             else:
                 return
         if (best := self.leader()) is not leader:
-            self.fit([best], _THOROUGH)
+            self.refit(best, steps=_THOROUGH)
 
     def _gain(self, leader: Member, newcomer: Member) -> float:
         if newcomer.score >= leader.score or self.error(newcomer) > _SETBACK * self.error(leader):

@@ -7,8 +7,11 @@ import pytest
 from scipy.stats import qmc, truncnorm
 
 from kriging import AutoKriging, Kriging, restore
+from kriging._domain import Domain
 from kriging._ensemble import stacking_weights
 from kriging._expert import Expert
+from kriging._features import surface_terms
+from kriging._jumps import other_jumps, resettled
 from kriging._member import Form, Member
 from kriging._plateau import beyond_limits
 from kriging._search import Search
@@ -134,3 +137,25 @@ def test_weights_favour_small_and_independent_errors():
 def test_no_weight_goes_to_a_model_that_is_wild_between_the_runs():
     residuals = np.random.default_rng(0).normal(size=(50, 2)) * [0.1, 1]
     assert stacking_weights(residuals, np.array([100.0, 1.0]), most=2).tolist() == [0, 1]
+
+
+def test_a_jump_is_moved_across_a_run_on_its_wrong_side():
+    U = np.vstack([X, [0.51, 0.5, 0.5]])
+    z = (U[:, 2] + (U[:, 0] > 0.52)) / 2
+    form = Form("matern52", features=("front",))
+    at_a_half = {"feature0.plane1": 5.0, "feature0.width0": -8.0, "length3": 0.0}
+    likelihood = form.likelihood(U, z)
+
+    moved = resettled(Member(form, at_a_half), likelihood)
+
+    for t in [likelihood.parameters.vector(moved.values), *other_jumps(moved, likelihood, 5)]:
+        named = likelihood.parameters.named(t)
+        level = surface_terms(U, curved=False) @ [named[f"feature0.plane{k}"] for k in range(4)]
+        np.testing.assert_array_equal(level > 0, U[:, 0] > 0.52)
+
+
+def test_crowded_runs_count_for_less_than_lonely_ones():
+    U = np.append(np.linspace(0, 0.1, 21), [0.4, 0.7, 1.0])[:, None]
+    emphasis = Domain.around(U, np.arange(len(U))).emphasis
+    assert emphasis[-2] > 20 * emphasis[1:20].max()
+    assert Domain.around(U, np.arange(21)).probes.max() < 0.25
