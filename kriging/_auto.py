@@ -36,14 +36,17 @@ class AutoKriging(Model):
         self.bounds = bounds
 
     def describe(self) -> str:
-        if not np.ptp(self._fitted.data.z):
+        fitted = self._fitted
+        if not np.ptp(fitted.data.z):
             return "a constant"
-        parts = [
-            f"{e['weight']:.0%} {Member.from_dict(e).form}{' with a plateau' * e['censored']}"
-            for e in self._fitted.learnt["experts"]
-        ]
-        rest = f"; {len(parts) - 2} more" if len(parts) > 2 else ""
-        return "; ".join(parts[:2]) + rest
+        shares: dict[str, float] = {}
+        for stored in fitted.learnt["experts"]:
+            name = f"{Member.from_dict(stored).form}{' with a plateau' * stored['censored']}"
+            shares[name] = shares.get(name, 0) + stored["weight"]
+        parts = [f"{share:.0%} {name}" for name, share in shares.items()]
+        if self.noise_ > 1e-4 * fitted.data.scale:
+            parts.append(f"noise {self.noise_:.2g}")
+        return "; ".join(parts)
 
     def _tidy(self, X: ArrayLike, y: ArrayLike) -> Data:
         return Data.of(X, y, self.bounds, noisy=True)

@@ -133,7 +133,8 @@ class Likelihood:
         if start is None:
             few = self.subsample(_SMALL // 2)
             start = few.descend(min(few.probes(), key=few.deviance), 1.0).point
-        start = self.subsample(max(n // 3, _SMALL)).descend(self.revived(start), n / 200).point
+        part = self.subsample(max(n // 3, _SMALL))
+        start = part.descend(part.revived(start), n / 200).point
         return self.descend(self.revived(start, _LONG + 4), enough(n)).point
 
     def probes(self) -> list[Array]:
@@ -149,8 +150,14 @@ class Likelihood:
         return [np.clip(t, box.low, box.high) for t in guesses]
 
     def revived(self, t: Array, longest: float = _LONG) -> Array:
-        """A start from which an input that was given up can return."""
-        return np.where(self._lengths, np.minimum(t, longest), t)
+        """A start from which an input or a nugget that was given up can return."""
+        t = np.where(self._lengths, np.minimum(t, longest), t)
+        if self.nugget is None:
+            allowed = self.deviance(t) + 2
+            for log_nugget in np.arange(-6.0, t[-1] + 2, -4.0):
+                if self.deviance(noisier := np.append(t[:-1], log_nugget)) < allowed:
+                    return noisier
+        return t
 
     def subsample(self, size: int) -> Self:
         """The likelihood of about `size` runs, or of more if the trend needs them."""

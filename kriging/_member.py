@@ -1,5 +1,6 @@
 """One candidate model: its form, and the hyperparameters found for it."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -69,8 +70,12 @@ class Form:
         )
 
     def __str__(self) -> str:
-        flags = {"warped inputs": self.warped, "varying variance": self.scaled, "noise": self.noisy}
-        parts = [*self.features, *(name for name, on in flags.items() if on)]
+        flags = {"warped inputs": self.warped, "varying variance": self.scaled}
+        parts = [
+            f"{count} {name}s" if count > 1 else name
+            for name, count in Counter(self.features).items()
+        ]
+        parts += [name for name, on in flags.items() if on]
         parts += [f"{self.transform} of output"] if self.transform else []
         kernel = f"{self.base} + {self.second}" if self.second else self.base
         return f"{kernel} ({', '.join(parts)})" if parts else kernel

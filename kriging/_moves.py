@@ -20,6 +20,12 @@ from kriging._trends import CONSTANT
 
 _MOST_FEATURES = 4
 _ROUGH_PRODUCTS = ("anova matern52", "anova matern32", "product matern52")
+_POWERS = [(1, 0.5), (2, 0.01), (5, 0.01), (4, 0.5), (4, 2.0)]
+_TRANSFORM_GUESSES: dict[str, list[tuple[int, float]]] = {
+    "power": _POWERS,
+    "mirrored power": _POWERS,
+    "logit": [(1, 1), (3, 3), (6, 6)],
+}
 
 
 class Parent:
@@ -88,9 +94,7 @@ class Parent:
             yield self._child(replace(self.form, scaled=True))
 
     def transform(self) -> Iterator[Member]:
-        powers = [(1, 0.5), (2, 0.01), (5, 0.01), (4, 0.5), (4, 2)]
-        guesses = {"power": powers, "mirrored power": powers, "logit": [(1, 1), (3, 3), (6, 6)]}
-        for name, pairs in guesses.items():
+        for name, pairs in _TRANSFORM_GUESSES.items():
             if name != self.form.transform:
                 for pair in pairs:
                     values = _numbered(name.split()[-1], pair)
