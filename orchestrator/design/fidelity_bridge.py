@@ -20,6 +20,7 @@ from orchestrator.design.surrogate import Surrogate
 Kind = Literal["difference", "ratio", "curve", "form"]
 
 _LEAST_WEIGHT = 0.1
+_FLATTERY = 8  # runs at which the bridge's error is taken to be twice what it seems
 _LEAST_DIVISOR = 1e-3  # of the largest cheap value
 
 
@@ -138,7 +139,8 @@ class Bridge:
         for link, model in self.members:
             g, sd = model.predict(link.inputs(U, m), return_std=True)
             moments.append((link.rho * m + link.factor(m) * g, link.factor(m) * sd))
-        return self._mixed(moments)
+        mean, spread = self._mixed(moments)
+        return mean, self._margin * spread
 
     def slope(self, U: np.ndarray) -> np.ndarray:
         """∂y/∂m, by which an error of the cheap emulator passes into this one."""
@@ -152,11 +154,16 @@ class Bridge:
         for weight, (link, model) in zip(self.weights, self.members, strict=True):
             own = model.covariance(link.inputs(A, a), link.inputs(B, b))
             total += own * np.outer(weight * link.factor(a), link.factor(b))
-        return total
+        return self._margin**2 * total
 
     def loo(self, without: Sequence[int] = ()) -> tuple[np.ndarray, np.ndarray]:
         m = self.below.mean(self.U)
         return self._mixed([link.factor(m) * model.loo(without) for link, model in self.members])
+
+    @property
+    def _margin(self) -> float:
+        """ρ and the weights are fitted to the same few runs, which flatters leave-one-out."""
+        return 1 + _FLATTERY / len(self.U)
 
     def _means(self, U: np.ndarray, m: np.ndarray) -> np.ndarray:
         return np.array(

@@ -8,10 +8,12 @@ import numpy as np
 from orchestrator.design.failures import FailingRegion, risk
 from orchestrator.design.fidelity_budget import Purse
 from orchestrator.design.fidelity_model import shares, twin_rows
-from orchestrator.design.ranking import Outlook, survey
+from orchestrator.design.ranking import Outlook, Spacing, survey
 from orchestrator.design.sampling import fresh
 from orchestrator.design.search import Search
 from orchestrator.design.surrogate import Surrogate
+
+Steering = Sequence[tuple[Surrogate, float]]  # each with the worth of its squared error
 
 _UPGRADES = 150  # sites of cheaper runs that are candidates for a costlier one
 _MOST_UNSEEN = 1000
@@ -30,9 +32,33 @@ class Record:
     unseen: np.ndarray  # those that they lack but need no more: pending, new or failed
 
 
+class _Prospect:
+    """The weighted error that one fidelity's run at each candidate would remove."""
+
+    def __init__(
+        self,
+        search: Search,
+        parts: Steering,
+        candidates: np.ndarray,
+        reference: np.ndarray,
+        mass: np.ndarray,
+    ) -> None:
+        self._outlooks = [(Outlook(part, candidates, reference, mass), w) for part, w in parts]
+        self._spacing = Spacing(search, [part for part, _ in parts], candidates)
+
+    def gains(self) -> np.ndarray:
+        gains = sum(weight * outlook.gains() for outlook, weight in self._outlooks)
+        return np.where(self._spacing.crowded(), 0.0, gains)
+
+    def observe(self, candidate: int) -> None:
+        self._spacing.observe(candidate)
+        for outlook, _ in self._outlooks:
+            outlook.observe(candidate)
+
+
 def ranked_runs(
     search: Search,
-    steering: Sequence[tuple[Surrogate, float]],
+    steering: Steering,
     records: Mapping[str, Record],
     purse: Purse,
     count: int,
@@ -43,45 +69,23 @@ def ranked_runs(
     the cheaper ones that its site lacks: their cost and the error that they remove count too.
     """
     names, kinds = list(records), list(records.values())
-    parts: dict[str, list[tuple[Surrogate, float]]] = {name: [] for name in names}
-    for surrogate, weight in steering:
-        for name, part, factor in shares(surrogate, names[-1]):
-            parts[name].append((part, weight * factor))
     # A cheap code can fail where the costliest does not, and its error there cannot be helped.
     learnt = (FailingRegion.learn(record.failed, record.trained) for record in kinds[:-1])
     regions = [region or search.region for region in (*learnt, None)]
-    surveys = {
-        name: survey(replace(search, region=region), parts[name], count)
-        for name, region in zip(names, regions, strict=True)
-        if parts[name]
-    }
-    candidates = _candidates(search, kinds, np.vstack([found[0] for found in surveys.values()]))
-    if not len(candidates):
-        return
-    outlooks = {
-        name: [(Outlook(part, candidates, *surveys[name][1:]), weight) for part, weight in own]
-        for name, own in parts.items()
-    }
+    searches = [replace(search, region=region) for region in regions]
+    candidates, prospects = _prospects(searches, steering, records, count)
     costliest = (surrogate.parts()[-1] for surrogate, _ in steering)
     doubted = any(np.std(part.loo[0]) > _EXACT * np.std(part.y) for part in costliest)
-
-    def observe(name: str, candidate: int) -> None:
-        for outlook, _ in outlooks[name]:
-            outlook.observe(candidate)
-
-    for name, record in records.items():
-        for candidate in np.flatnonzero(twin_rows(candidates, record.unseen) >= 0).tolist():
-            observe(name, candidate)
 
     # Arrays have a row for each fidelity and a column for each candidate.
     lacking = np.array([twin_rows(candidates, record.taken) < 0 for record in kinds])
     chance = 1 - np.array([risk(region, candidates) for region in regions])
     failed = twin_rows(candidates, np.vstack([record.failed for record in kinds])) >= 0
     sound = (chance > 0.5) & ~failed & search.safe(candidates) & search.space.feasible(candidates)
-    while True:
+    while prospects:
         gains = np.zeros(lacking.shape)
-        for row, name in enumerate(names):
-            gains[row] = sum(weight * outlook.gains() for outlook, weight in outlooks[name])
+        for row, prospect in prospects.items():
+            gains[row] = prospect.gains()
         prices = np.array([[purse.price(name)] for name in names])
         costs = np.array([[purse.costs[name]] for name in names])
         gain, price, cost, runs = (
@@ -99,8 +103,28 @@ def ranked_runs(
         yield [(candidates[best], names[row]) for row in rows]
         lacking[rows, best] = False
         count -= len(rows)
-        for row in rows:
-            observe(names[row], best)
+        for row in prospects.keys() & rows:
+            prospects[row].observe(best)
+
+
+def _prospects(
+    searches: Sequence[Search], steering: Steering, records: Mapping[str, Record], count: int
+) -> tuple[np.ndarray, dict[int, _Prospect]]:
+    """The candidates, and by its place the prospect of each fidelity that an emulator leans on."""
+    names, kinds = list(records), list(records.values())
+    parts: dict[int, list[tuple[Surrogate, float]]] = {}
+    for surrogate, weight in steering:
+        for name, part, factor in shares(surrogate, names[-1]):
+            parts.setdefault(names.index(name), []).append((part, weight * factor))
+    surveys = {row: survey(searches[row], own, count) for row, own in parts.items()}
+    offered = np.vstack([found[0] for found in surveys.values()])
+    candidates = _candidates(searches[-1], kinds, offered)
+    prospects = {}
+    for row in parts if len(candidates) else ():
+        prospects[row] = _Prospect(searches[row], parts[row], candidates, *surveys[row][1:])
+        for candidate in np.flatnonzero(twin_rows(candidates, kinds[row].unseen) >= 0).tolist():
+            prospects[row].observe(candidate)
+    return candidates, prospects
 
 
 def _candidates(search: Search, records: Sequence[Record], new: np.ndarray) -> np.ndarray:

@@ -53,7 +53,7 @@ class Outlook:
         return np.abs(self._among.diagonal()) + self._noise
 
 
-class _Spacing:
+class Spacing:
     """Keeps new sites some way from all others, in the metric of the correlation lengths.
 
     A model that is sure of itself would pile runs onto one front. Pairs that straddle a jump
@@ -91,7 +91,7 @@ def ranked_sites(
     candidates = np.vstack([unseen, offered])
     outlooks = [(Outlook(model, candidates, reference, mass), weight) for model, weight in steering]
     chance = 1 - risk(search.region, candidates)
-    spacing = _Spacing(search, [model for model, _ in steering], candidates)
+    spacing = Spacing(search, [model for model, _ in steering], candidates)
     chosen = list(range(len(unseen)))
     for step in range(len(unseen) + min(count, len(offered))):
         if step >= len(unseen):
