@@ -33,7 +33,7 @@ class Night:
     out_of_time = False
 
     def __init__(self, schedule, steps, simulate, slots, median, planning, seed):
-        self.spec = SimpleNamespace(design=SimpleNamespace(schedule=schedule))
+        self.spec = SimpleNamespace(design=SimpleNamespace(schedule=schedule, batch=None))
         self.ledger = self
         self.planner, self.simulate, self.slots, self.planning = steps, simulate, slots, planning
         self.draw = partial(np.random.default_rng(seed).lognormal, np.log(median), 0.5)
@@ -154,27 +154,26 @@ def final_error(schedule, name, seed):
 
 
 def error_table(seeds):
-    sources, ratios = [*OURS, "orchestrator/driver/schedule.py"], []
+    sources, logs = [*OURS, "orchestrator/driver/schedule.py"], []
     for name in suites()["reference"]:
         eager, levels = (
-            gmean(
-                [
-                    cached(f"{kind}-{name}-{seed}", sources, partial(final_error, kind, name, seed))
-                    for seed in range(seeds)
-                ]
-            )
+            [
+                cached(f"{kind}-{name}-{seed}", sources, partial(final_error, kind, name, seed))
+                for seed in range(seeds)
+            ]
             for kind in ("eager", "levels")
         )
-        ratios.append(eager / levels)
-        print(
-            f"{name:10} eager {eager:.3g}  levels {levels:.3g}  ratio {ratios[-1]:.2f}", flush=True
-        )
-    print(f"geometric mean of the ratios: {gmean(ratios):.2f}")
+        logs.append(np.log(eager) - np.log(levels))
+        figures = f"eager {gmean(eager):.3g}  levels {gmean(levels):.3g}"
+        print(f"{name:10} {figures}  ratio {np.exp(logs[-1].mean()):.2f}", flush=True)
+    doubt = 1.96 * np.sqrt(np.mean(np.var(logs, axis=1, ddof=1)) / np.size(logs))
+    low, mean, high = np.exp(np.mean(logs) + np.array([-doubt, 0, doubt]))
+    print(f"geometric mean of the ratios: {mean:.2f} (95% over seeds: {low:.2f} to {high:.2f})")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=["slots", "error"])
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=5)
     arguments = parser.parse_args()
     slots_table() if arguments.table == "slots" else error_table(arguments.seeds)
