@@ -19,6 +19,7 @@ from orchestrator.design.surrogate import Surrogate
 # form: y = g(x), where the search for g starts from the form that the cheap runs revealed
 Kind = Literal["difference", "ratio", "curve", "form"]
 
+_FEW_RUNS = 50
 _LEAST_WEIGHT = 0.1
 _FLATTERY = 8  # runs at which the bridge's error is taken to be twice what it seems
 _LEAST_DIVISOR = 1e-3  # of the largest cheap value
@@ -65,6 +66,8 @@ class Bridge:
         earlier: Self | None,
     ) -> Self:
         m = below.mean(U)
+        # On few runs, a link that is searched level after level wins by overfitting them.
+        earlier = earlier if len(U) > _FEW_RUNS else None
         starts = {link.kind: model.to_dict() for link, model in earlier.members} if earlier else {}
         kinds: list[Kind] = ["difference"]
         if automatic := strategy.model is None and strategy.method != "paper":
