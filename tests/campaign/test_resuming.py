@@ -8,6 +8,7 @@ import pytest
 
 import orchestrator
 from orchestrator import Campaign, InputError
+from orchestrator.driver.steps import Steps
 from tests.lab import truth, wait_for
 
 
@@ -89,6 +90,23 @@ def test_an_eager_schedule_plans_around_pending_runs(lab):
         'if mkdir "$LAB/first" 2>&-; then\n'
         'until [ "$(grep -c end "$LAB/calls")" -ge 12 ]; do sleep 0.1; done; fi'
     )
+    run(lab)
+    lab.assert_whole()
+
+
+def test_results_are_recorded_while_a_level_is_being_fitted(lab, monkeypatch):
+    refit = Steps.refit
+
+    def slow_refit(steps):
+        if not steps.ledger.levels:
+            assert any(each.status == "pending" for each in lab.snapshot().runs)
+            lab.release()
+            wait_for(lambda: all(each.status == "done" for each in lab.snapshot().runs))
+        refit(steps)
+
+    monkeypatch.setattr(Steps, "refit", slow_refit)
+    lab.set(design={"schedule": "eager"})
+    lab.hold_after(5)
     run(lab)
     lab.assert_whole()
 
