@@ -30,6 +30,19 @@ from tests.benchmarks import trials
 RUNS, INPUTS, OUTPUTS, LEVELS, WORKERS = 2000, 20, 10, 25, 16
 FOLDER = trials.CACHE / "dashboard"
 
+# Timed inside the page, frame by frame, since a busy page is slow to answer questions from outside.
+STOPWATCH = """
+window.seconds = [];
+const awaited = ["#failures .headline", "#errors .scatterlayer .trace"];
+requestAnimationFrame(function frame() {
+  while (awaited.length && document.querySelector(awaited[0])) {
+    awaited.shift();
+    window.seconds.push(performance.now() / 1000);
+  }
+  if (awaited.length) requestAnimationFrame(frame);
+});
+"""
+
 
 def large_store():
     """One Matérn fit to 100 runs lends its hyperparameters to every output and level.
@@ -99,13 +112,9 @@ def first_view(browser, address):
     """Seconds until the four answers are shown, and until the error plot is."""
     with browser.new_context(viewport={"width": 1366, "height": 800}) as context:
         tab = context.new_page()
-        start = time.perf_counter()
+        tab.add_init_script(STOPWATCH)
         tab.goto(address, wait_until="commit")
-        times = []
-        for selector in ("#failures .headline", "#errors .scatterlayer .trace"):
-            tab.wait_for_selector(selector, state="attached")
-            times.append(time.perf_counter() - start)
-        return times
+        return tab.wait_for_function("window.seconds.length === 2 && window.seconds").json_value()
 
 
 def first_live_view(browser):

@@ -111,6 +111,8 @@ def test_a_report_keeps_names_and_logs_as_text_and_fits_a_phone(driver, visit, t
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
     surface = traces(page, "surface")["contour"]["z"]
     assert surface[16][16] - surface[0][0] == pytest.approx(0.25, abs=0.02)
+    doubt = traces(page, "uncertainty")["contour"]
+    assert doubt["contours"]["start"] < max(map(max, doubt["z"]))
     page.click("#failures button")
     expect(page.locator("dialog pre")).to_contain_text(reason)
     assert page.locator("main img, main b, dialog img").count() == 0

@@ -20,6 +20,7 @@ export function wholeAxis(input, margin = 0) {
     range: [start - more, end + more],
     showgrid: false,
     showline: false,
+    nticks: 7, // a number that followed the width would keep moving the margins
     ticks: "",
   });
 }

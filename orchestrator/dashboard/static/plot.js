@@ -86,8 +86,8 @@ export async function draw(node, subject, traces, layout) {
     },
     dragmode: touch ? false : "zoom",
   };
-  // Plotly writes a zoom into the layout that it is given, hence the copy.
-  await Plotly.react(node, traces, structuredClone({ ...common, ...layout }), {
+  // Plotly writes a zoom or contour levels into what it is given, hence the copies.
+  await Plotly.react(node, structuredClone(traces), structuredClone({ ...common, ...layout }), {
     displayModeBar: false,
     doubleClick: false,
   });

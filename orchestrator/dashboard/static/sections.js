@@ -42,36 +42,46 @@ export async function showSurface(view) {
   caption("surface", held(overview, found.anchor, others), remarks);
   caption("uncertainty", "One standard deviation of the prediction, on the same cut.");
   const [across, up] = pair.map((j) => overview.inputs[j]);
-  const show = (id, z, colorscale, title, options) => {
+  const smooth = !gaps && !across.integer && !up.integer;
+  const style = smooth
+    ? { type: "contour", ncontours: 24, contours: { showlines: false } }
+    : { type: "heatmap" };
+  const show = (id, values, colouring) => {
+    const hovertemplate = "%{customdata:.4~g} at %{x:.4~g}, %{y:.4~g}<extra></extra>";
     const field = {
       x: cut.x,
       y: cut.y,
-      z,
-      colorscale,
-      colorbar: colourBar(id, title),
+      z: values,
+      customdata: values,
+      hovertemplate,
       hoverongaps: false,
-      ...options,
     };
-    const smooth = !gaps && !across.integer && !up.integer;
-    const style = smooth
-      ? { type: "contour", ncontours: 20, contours: { showlines: false } }
-      : { type: "heatmap" };
-    const hovertemplate = "%{z:.4~g} at %{x:.4~g}, %{y:.4~g}<extra></extra>";
-    const traces = [{ ...field, ...style, hovertemplate }, ...(fails ? [crosses(cut)] : [])];
-    return draw(byId(id), `${view.subject}/${pair}`, traces, {
-      xaxis: wholeAxis(across),
-      yaxis: wholeAxis(up),
-      margin: margins(),
-    });
+    const traces = [{ ...field, ...style, ...colouring }, ...(fails ? [crosses(cut)] : [])];
+    const layout = { xaxis: wholeAxis(across), yaxis: wholeAxis(up), margin: margins() };
+    return draw(byId(id), `${view.subject}/${pair}`, traces, layout);
   };
-  await show("surface", cut.mean, "Viridis", shorten(label(output), 40));
-  await show(
-    "uncertainty",
-    cut.sd,
-    ramp("doubt"),
-    label({ name: "standard deviation", unit: output.unit }),
-    { zmin: 0, zmax: extent(sd.flat())[1] || 1 },
+  const colorbar = colourBar("surface", shorten(label(output), 40));
+  await show("surface", cut.mean, { colorscale: "Viridis", colorbar });
+  await show("uncertainty", cut.sd, doubtColours(cut.sd, output));
+}
+
+/** From zero, unless a small region would then leave the rest blank: in that case by decades. */
+function doubtColours(sd, { unit }) {
+  const sorted = sd
+    .flat()
+    .filter(Number.isFinite)
+    .sort((a, b) => a - b);
+  const [median, most] = [sorted[sorted.length >> 1], sorted.at(-1)];
+  const colorbar = colourBar("uncertainty", label({ name: "standard deviation", unit }));
+  const colorscale = ramp("doubt");
+  if (!(most > 12 * median)) return { colorscale, colorbar, zmin: 0, zmax: most || 1 };
+  const least = Math.max(sorted[0], most / 1e3);
+  const z = sd.map((row) =>
+    row.map((value) => (value === null ? null : Math.log10(Math.max(value, least)))),
   );
+  const tickvals = [0, 1, 2, 3].map((k) => Math.floor(Math.log10(most)) - k);
+  const ticktext = tickvals.map((power) => number(10 ** power));
+  return { z, colorscale, colorbar: { ...colorbar, tickvals, ticktext } };
 }
 
 /** A cross at every other point of a surface where runs are likely to fail. */

@@ -125,7 +125,7 @@ function accuracy(output) {
   return [
     headline([number(fit.estimated_rmse), " ", el("small", output.unit)]),
     line(el("strong", goal), " ", verdict && el(`span.tag.${tone}`, verdict)),
-    line(`Root mean square, at level ${level} with ${count(runs, "run")}.`),
+    line(`RMSE at level ${level}, from ${count(runs, "run")}.`),
     fit.validation &&
       line(
         `Validation: ${withUnit(number(fit.validation.rmse), output)}, Q² ${q2(fit.validation.q2)}`,
