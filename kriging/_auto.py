@@ -20,6 +20,7 @@ from kriging._plateau import plateau_sides
 from kriging._search import PLAIN, Search, active_share
 
 _SEARCHED = 300  # the most runs on which forms are compared
+_ACCURATE = 0.03  # with less error than this share of the sd, a warm search takes less trouble
 _REGROWTH = 1.7  # once the runs have grown by this factor, a warm search also starts afresh
 
 
@@ -111,16 +112,16 @@ def _candidates(
     def search_on(rows: NDArray[np.intp]) -> Search:
         return Search(U[rows], z[rows], Domain.around(U, rows))
 
-    afresh = afresh or not inherited
+    if not inherited:
+        share, afresh = 1.0, True
     search = search_on(rows[subsample(len(rows), _SEARCHED)])
     plain = search.plain([member for member in inherited if member.form.is_plain], afresh)
-    if afresh:
-        search.explore(plain, 1.0, afresh=True)
     for member in inherited:
         if not member.form.is_plain:
             search.refit(member)
-    if not afresh:
-        search.explore(search.leader(), share, afresh=False)
+    if inherited and search.error(search.leader()) < _ACCURATE * z.std():
+        share *= 0.45
+    search.explore(plain if afresh else search.leader(), share, afresh)
     if len(rows) <= _SEARCHED:
         members = search.shortlist(4 if afresh else 2)
     else:

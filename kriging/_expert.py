@@ -83,7 +83,10 @@ class Expert:
     def loo(self, corrected: bool = True) -> tuple[Array, Array]:
         """Residuals and variances; if corrected, as if the hyperparameters had not seen the run."""
         residuals, variances = self.process.loo()
-        latent = self.process.z - residuals * (self.inflation if corrected else 1)
+        latent = self.process.z - residuals
+        if corrected:
+            reach = self.process.z.std() / 2  # the correction is linear, so it must stay small
+            latent -= np.clip(residuals * (self.inflation - 1), -reach, reach)
         spread = self._spread(self.process.z - residuals, np.sqrt(variances))
         return self.z - self._response(latent), spread**2
 
