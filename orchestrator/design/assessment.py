@@ -7,7 +7,6 @@ import numpy as np
 from orchestrator.records import Errors, OutputSummary, Summary
 
 FEWEST_RUNS = 4  # below which leave-one-out errors say nothing
-_LEAST_SKILL = 0.2  # fitting hyperparameters to pure noise can earn about this Q²
 _CONFIRMATION = 0.92  # a target must have held since the design was this share of its size
 
 
@@ -33,10 +32,11 @@ def warning(y: np.ndarray, loo: Errors) -> str | None:
             f"the response is constant: every run gave {y[0]:.6g}; check that the inputs reach "
             "the simulator and that the right value is read"
         )
-    if loo["q2"] < _LEAST_SKILL:
+    # A search among models can earn about this much from pure noise.
+    if loo["q2"] < min(0.2 + 6 / len(y), 0.9):
         return (
-            f"no skill yet (Q² = {loo['q2']:.2f}): the emulator predicts little better than the "
-            "mean, so the response is noise or needs more runs"
+            f"no skill yet (Q² = {loo['q2']:.2f}): chance could do as well on {len(y)} runs, so "
+            "the response is noise or needs more runs"
         )
     return None
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from orchestrator.design.surrogate import Surrogate
 from orchestrator.records import Cell, LeaveOneOut, Level, OutputSummary, Run, Summary
 
 _AVERAGED_POINTS = 2048  # over which the error is estimated
+_CLOSER_LOOK = 16_384
 _LONGEST = 1e5  # stands for an infinite length, which JSON cannot hold
 _UNIDENTIFIED = 1.0  # a standard error of log λ beyond which λ is not known within a factor of 7
 
@@ -53,7 +55,7 @@ def fit_level(
     failed += [run for run in witnesses if run.status == "failed"]
     finished = training + [run for run in witnesses if run.status == "done"]
     region = FailingRegion.learn(unit_sites(space, failed), unit_sites(space, finished), known)
-    domain = working_points(space, region, _AVERAGED_POINTS, strategy.random())
+    domain = cache(lambda count: working_points(space, region, count, strategy.random()))
 
     earlier = State(previous.state) if previous else None
     kept = previous.summary["active_inputs"] if previous else space.names
@@ -65,7 +67,9 @@ def fit_level(
             before = earlier.surrogate(name) if earlier and earlier.has(name) else None
             y = _responses(training, name)
             surrogate = fit(name, before) if fit else Surrogate.fit(strategy, U, y, before, dropped)
-            fits[name] = _assess(space, surrogate, name, training, validation, domain)
+            last = previous.summary["outputs"][name] if previous and before else None
+            estimate = _estimate(surrogate, domain, last["estimated_rmse"] if last else None)
+            fits[name] = _assess(space, surrogate, name, training, validation, estimate)
             outputs[name] = fits[name].summary
         except Exception as error:  # whatever it was, the other outputs and the runs must go on
             outputs[name] = assessment.no_emulator(str(error) or type(error).__name__)
@@ -103,18 +107,31 @@ def _responses(runs: Sequence[Run], output: str) -> np.ndarray:
     return np.array([run.outputs[output] for run in runs], float)
 
 
+def _estimate(
+    surrogate: Surrogate, domain: Callable[[int], np.ndarray], last: float | None
+) -> float:
+    """√(mean of the variance over the domain).
+
+    All the doubt may lie in a sliver along a jump. If a few points carry the mean, or it has
+    fallen so far that they may all have missed, it is taken over more.
+    """
+    variance = np.sort(surrogate.moments(domain(_AVERAGED_POINTS))[1] ** 2)
+    if variance[-8:].sum() > variance.sum() / 2 or 4 * np.sqrt(variance.mean()) < (last or 0):
+        variance = surrogate.moments(domain(_CLOSER_LOOK))[1] ** 2
+    return float(np.sqrt(variance.mean()))
+
+
 def _assess(
     space: Domain,
     surrogate: Surrogate,
     output: str,
     training: Sequence[Run],
     validation: Sequence[Run],
-    domain: np.ndarray,
+    estimate: float,
 ) -> _Fit:
     model, y = surrogate.model, surrogate.y
     residuals, sd = surrogate.loo
     loo = assessment.errors(residuals, y)
-    estimate = float(np.sqrt(np.mean(surrogate.moments(domain)[1] ** 2)))
     if not np.isfinite([estimate, loo["rmse"], *sd]).all():
         raise ValueError("the model's errors overflow: rescale the output")
     actual = _responses(validation, output)
