@@ -40,7 +40,7 @@ class Expert:
         self.member, self.U, self.z, self.censored = member, U, z, censored
         self.sides = plateau_sides(z) if censored else np.zeros(len(z), dtype=int)
         # Beside a learnt surface, a prediction far beyond all the runs is most likely an artefact.
-        reach = 0.25 if member.jumps else 1.0 if member.form.surfaces else np.inf
+        reach = 0.25 if member.jumps else 3.0 if member.form.surfaces else np.inf
         self.limits = (
             z.min() - (0 if -1 in self.sides else reach),
             z.max() + (0 if 1 in self.sides else reach),

@@ -155,6 +155,11 @@ class Embedded(Kernel):
     def diagonal(self, t: Array, A: Array) -> Array:
         return self.kernel.diagonal(t[self._own], *self._coordinates(t, A))
 
+    def influence(self, t: Array, A: Array, weights: Array, step: float) -> Array:
+        own = self.kernel.influence(t[self._own], self._embed(t, A)[0], weights, step)
+        rest = self._differences(t, A, weights, step, range(self._own.stop, len(t)))
+        return np.hstack([own, rest])
+
     def _coordinates(self, t: Array, *points: Array) -> list[Array]:
         known = self._embed(t, self.sites)[0]
         margin = np.ptp(known, axis=0) / 2

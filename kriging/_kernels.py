@@ -42,6 +42,16 @@ class Kernel(ABC):
         """k(a, a) for each row."""
         return np.ones(len(A))
 
+    def influence(self, t: Array, A: Array, weights: Array, step: float) -> Array:
+        """∂K/∂tₖ · weights for K = k(A, A), a column for each k. It need not be exact."""
+        return self._differences(t, A, weights, step, range(len(t)))
+
+    def _differences(self, t: Array, A: Array, weights: Array, step: float, which: range) -> Array:
+        K = self.evaluate(t, A)[0]
+        shifts = np.diag(np.where(t + step < self.parameters.high, step, -step))
+        changes = [(self.evaluate(t + shifts[k], A)[0] - K) @ weights / shifts[k, k] for k in which]
+        return np.column_stack(changes)
+
 
 class Product(Kernel):
     """Πⱼ ρ(sⱼ) with sⱼ = |aⱼ − bⱼ| / ℓⱼ. t holds log ℓ, then the parameters of ρ's shape."""

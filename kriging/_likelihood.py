@@ -89,16 +89,12 @@ class Likelihood:
 
         What the trend or a change of σ² would absorb is taken out of each column.
         """
-        own, nugget = self.split(t)
-        R = self.kernel.evaluate(own, self.U)[0]
-        fit, _ = regularised(R, self.F, self.response(t)[0], nugget)
-        V = np.zeros((len(R), len(t)))
+        (own, nugget), fit = self.split(t), self.solve(t)
         # Rounding errors in a difference of R grow with ‖γ‖²/σ², and the step must outrun them.
         sensitivity = EPSILON * (fit.gamma @ fit.gamma) / fit.variance(self.restricted)
-        step = np.clip(sensitivity, 1e-5, 0.02)
-        for k, shift in enumerate(step * np.eye(len(own))):
-            shift *= 1 if own[k] + step < self.parameters.high[k] else -1
-            V[:, k] = (self.kernel.evaluate(own + shift, self.U)[0] - R) @ fit.gamma / shift[k]
+        step = float(np.clip(sensitivity, 1e-5, 0.02))
+        V = np.zeros((len(self.z), len(t)))
+        V[:, : len(own)] = self.kernel.influence(own, self.U, fit.gamma, step)
         for k in range(self.shaping.start, self.shaping.stop):
             V[:, k] = -self._response_gradient(t, k)[0]
         if self.nugget is None:

@@ -154,7 +154,10 @@ class Search:
         return 2 * self.freedom(form) + 6 * (len(form.features) + form.surfaces)
 
     def _affordable(self, form: Form) -> bool:
-        enough_runs = self.freedom(form) <= len(self.z) / 2
+        # An idle input's length is harmless, but its other hyperparameters can still fit chance.
+        n, d = self.U.shape
+        loose = len(self._likelihood(form).parameters) - d * (1 - self._active)
+        enough_runs = self.freedom(form) <= 0.5 * n and loose <= 0.6 * n
         return enough_runs and self._effort(form, _TRIAL) < self._allowance / 3
 
     def _effort(self, form: Form, steps: int) -> float:

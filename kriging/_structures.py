@@ -60,6 +60,12 @@ class Radial(Kernel):
 
         return K, pullback
 
+    def influence(self, t: Array, A: Array, weights: Array, step: float) -> Array:
+        """−2 Σₖ ρ′ᵢₖ (zᵢ − zₖ)² weightsₖ for each input, with the square multiplied out."""
+        Z = (A - A.mean(axis=0)) * np.exp(-t)
+        G = self.curve(cdist(Z, Z, "sqeuclidean"))[1]() * weights
+        return -2 * (Z**2 * G.sum(axis=1)[:, None] - 2 * Z * (G @ Z) + G @ Z**2)
+
 
 class Anova(Product):
     """Πⱼ (1 − wⱼ + wⱼ ρ(sⱼ²)): main effects, then ever weaker interactions. t ends in logit w."""
@@ -104,6 +110,12 @@ class Sum(Kernel):
         cut = len(self.first.parameters)
         return self.first.diagonal(t[:cut], A) + np.exp(t[-1]) * self.second.diagonal(t[cut:-1], A)
 
+    def influence(self, t: Array, A: Array, weights: Array, step: float) -> Array:
+        cut, scaled = len(self.first.parameters), np.exp(t[-1]) * weights
+        first = self.first.influence(t[:cut], A, weights, step)
+        second = self.second.influence(t[cut:-1], A, scaled, step)
+        return np.column_stack([first, second, self.second.evaluate(t[cut:-1], A)[0] @ scaled])
+
 
 class Scaled(Kernel):
     """s(a) k(a, b) s(b), where log s = Σⱼ αⱼcⱼ + βⱼcⱼ² and c = 2a − 1. t ends in α and β."""
@@ -132,6 +144,12 @@ class Scaled(Kernel):
 
     def diagonal(self, t: Array, A: Array) -> Array:
         return self.kernel.diagonal(self._split(t)[0], A) * self._scale(t, A) ** 2
+
+    def influence(self, t: Array, A: Array, weights: Array, step: float) -> Array:
+        own, scale, c = self._split(t)[0], self._scale(t, A), 2 * A - 1
+        K, weights, terms = self.kernel.evaluate(own, A)[0], scale * weights, np.hstack([c, c**2])
+        in_scale = terms * (K @ weights)[:, None] + K @ (terms * weights[:, None])
+        return scale[:, None] * np.hstack([self.kernel.influence(own, A, weights, step), in_scale])
 
     def _split(self, t: Array) -> tuple[Array, Array, Array]:
         d = self.inputs

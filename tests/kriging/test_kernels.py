@@ -92,6 +92,16 @@ def test_every_form_is_one_positive_definite_covariance(form):
     assert np.linalg.eigvalsh(K).min() > -1e-12
 
 
+@pytest.mark.parametrize("form", FORMS, ids=str)
+def test_the_influences_of_every_form_agree_with_its_pullback(form):
+    U, z = sample(25)
+    kernel, other = form.likelihood(U, z).kernel, U[:, 0]
+    t = kernel.parameters.start + np.random.default_rng(0).normal(0, 0.3, len(kernel.parameters))
+    expected = kernel.evaluate(t, U)[1](np.outer(other, z) + np.outer(z, other))[0] / 2
+    found = other @ kernel.influence(t, U, z, 1e-7)
+    np.testing.assert_allclose(found, expected, atol=1e-5 * np.abs(expected).max())
+
+
 @pytest.mark.parametrize("transform", TRANSFORMS.values())
 def test_a_transform_has_its_inverse_and_its_slope(transform):
     y, t = np.linspace(0, 1, 9), np.array([2.5, 0.4])
