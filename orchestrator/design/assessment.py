@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.stats import pearsonr
 
 from orchestrator.records import Errors, OutputSummary, Summary
 
 FEWEST_RUNS = 4  # below which leave-one-out errors say nothing
+_CERTAIN_SKILL = 0.9  # a Q² that needs no second opinion
 _CONFIRMATION = 0.92  # a target must have held since the design was this share of its size
 
 
@@ -23,8 +25,25 @@ def is_constant(y: np.ndarray) -> bool:
     return bool(np.ptp(y) <= 4 * np.spacing(np.abs(y).max()))
 
 
-def warning(y: np.ndarray, loo: Errors) -> str | None:
-    """Why a small estimated error must not be taken for success, if there is a reason."""
+def has_skill(loo: Errors, runs: int) -> bool:
+    """Whether Q² is above what fitting a model to pure noise usually earns."""
+    return runs >= FEWEST_RUNS and (loo["q2"] or 0) >= min(0.2 + 6 / runs, _CERTAIN_SKILL)
+
+
+def _foresees(forecasts: Sequence[Sequence[float]]) -> bool:
+    """Whether predictions made before their runs agree with them more than chance would."""
+    predicted, actual = np.transpose(forecasts)
+    if len(actual) < 3 or is_constant(predicted) or is_constant(actual):
+        return False
+    scaled = [(values - values.min()) / np.ptp(values) for values in (predicted, actual)]
+    return bool(pearsonr(*scaled, alternative="greater").pvalue < 0.05)
+
+
+def warning(y: np.ndarray, loo: Errors, forecasts: Sequence[Sequence[float]]) -> str | None:
+    """Why a small estimated error must not be taken for success, if there is a reason.
+
+    `forecasts` pairs what earlier levels predicted for runs that they had not seen with the result.
+    """
     if len(y) < FEWEST_RUNS:
         return "too few runs to judge the emulator"
     if loo["q2"] is None:
@@ -32,11 +51,15 @@ def warning(y: np.ndarray, loo: Errors) -> str | None:
             f"the response is constant: every run gave {y[0]:.6g}; check that the inputs reach "
             "the simulator and that the right value is read"
         )
-    # A search among models can earn about this much from pure noise.
-    if loo["q2"] < min(0.2 + 6 / len(y), 0.9):
+    if not has_skill(loo, len(y)):
         return (
             f"no skill yet (Q² = {loo['q2']:.2f}): chance could do as well on {len(y)} runs, so "
             "the response is noise or needs more runs"
+        )
+    if loo["q2"] < _CERTAIN_SKILL and forecasts and not _foresees(forecasts):
+        return (
+            f"no skill yet on new runs (though Q² = {loo['q2']:.2f}): earlier levels predicted "
+            "them no better than chance could, so the response is noise or needs more runs"
         )
     return None
 

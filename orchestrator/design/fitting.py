@@ -11,7 +11,7 @@ from kriging import criteria
 from orchestrator.design import assessment, screening
 from orchestrator.design.failures import FailingRegion, risk
 from orchestrator.design.grid import Grid
-from orchestrator.design.sampling import even_points, unit_sites
+from orchestrator.design.sampling import even_points, fresh, unit_sites
 from orchestrator.design.state import State
 from orchestrator.design.strategy import Domain, Strategy
 from orchestrator.design.surrogate import Surrogate
@@ -19,6 +19,7 @@ from orchestrator.records import Cell, LeaveOneOut, Level, OutputSummary, Run, S
 
 _AVERAGED_POINTS = 2048  # over which the error is estimated
 _CLOSER_LOOK = 16_384
+_MOST_FORECASTS = 100
 _LONGEST = 1e5  # stands for an infinite length, which JSON cannot hold
 _UNIDENTIFIED = 1.0  # a standard error of log λ beyond which λ is not known within a factor of 7
 
@@ -69,7 +70,10 @@ def fit_level(
             surrogate = fit(name, before) if fit else Surrogate.fit(strategy, U, y, before, dropped)
             last = previous.summary["outputs"][name] if previous and before else None
             estimate = _estimate(surrogate, domain, last["estimated_rmse"] if last else None)
-            fits[name] = _assess(space, surrogate, name, training, validation, estimate)
+            # One kind of model, as the paper fits, cannot flatter itself as a search can.
+            checked = earlier if strategy.method != "paper" else None
+            forecasts = checked.forecasts(name) + _forecasts(before, U, y) if checked else []
+            fits[name] = _assess(space, surrogate, name, training, validation, estimate, forecasts)
             outputs[name] = fits[name].summary
         except Exception as error:  # whatever it was, the other outputs and the runs must go on
             outputs[name] = assessment.no_emulator(str(error) or type(error).__name__)
@@ -107,6 +111,12 @@ def _responses(runs: Sequence[Run], output: str) -> np.ndarray:
     return np.array([run.outputs[output] for run in runs], float)
 
 
+def _forecasts(before: Surrogate | None, U: np.ndarray, y: np.ndarray) -> list[list[float]]:
+    if before is None or not (new := fresh(U, before.U)).any():
+        return []
+    return np.column_stack([before.mean(U[new]), y[new]]).tolist()
+
+
 def _estimate(
     surrogate: Surrogate, domain: Callable[[int], np.ndarray], last: float | None
 ) -> float:
@@ -128,6 +138,7 @@ def _assess(
     training: Sequence[Run],
     validation: Sequence[Run],
     estimate: float,
+    forecasts: list[list[float]],
 ) -> _Fit:
     model, y = surrogate.model, surrogate.y
     residuals, sd = surrogate.loo
@@ -151,7 +162,7 @@ def _assess(
         },
         "unidentified": [space.names[j] for j in np.flatnonzero(~(length_errors < _UNIDENTIFIED))],
         "power": float(model.power_) if model.get_params().get("kernel") == "powexp" else None,
-        "warning": assessment.warning(y, loo),
+        "warning": assessment.warning(y, loo, forecasts),
         "failure": None,
     }
     points: LeaveOneOut = {
@@ -162,13 +173,14 @@ def _assess(
     }
     if assessment.is_constant(y):
         objections = None
-    elif summary["warning"]:
+    elif not assessment.has_skill(loo, len(y)):
         objections = dict.fromkeys(range(len(space.names)), "the emulator is too poor to judge by")
     else:
         objections = {}
         for part in surrogate.parts():
             objections |= screening.objections(part)
-    return _Fit(summary, points, surrogate.to_dict(), objections)
+    state = surrogate.to_dict() | {"forecasts": forecasts[-_MOST_FORECASTS:]}
+    return _Fit(summary, points, state, objections)
 
 
 def _grid(

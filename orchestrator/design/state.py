@@ -50,6 +50,10 @@ class State:
         """The standard deviation of an output's responses."""
         return float(np.std(self.data["outputs"][output]["y"]))
 
+    def forecasts(self, output: str) -> list[list[float]]:
+        """[predicted, actual] for the latest runs, each predicted by the level before its own."""
+        return self.data["outputs"].get(output, {}).get("forecasts", [])
+
     def surrogate(self, output: str) -> Surrogate:
         return restore(self.data["outputs"][output], self.sites, self.data.get("cheaper", {}))
 

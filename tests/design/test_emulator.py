@@ -30,11 +30,27 @@ def test_it_is_accurate_in_the_users_units_and_knows_its_error(emulator, X):
     errors = mean - simulator(X)
     rmse = np.sqrt(np.mean(errors**2))
     assert rmse < 0.01
-    assert 1 / 4 < emulator.levels[-1].estimated_rmse / rmse < 4
+    assert rmse / 2 < emulator.levels[-1].estimated_rmse < 0.01
     assert np.sqrt(np.mean(sd**2)) == pytest.approx(emulator.levels[-1].estimated_rmse, rel=0.25)
     assert np.mean(np.abs(errors) < 1.96 * sd) > 0.8
     assert [level.runs for level in emulator.levels] == [10, 15, 20, 25, 30]
     assert not emulator.fails(X).any()
+
+
+def test_the_estimate_and_the_intervals_hold_on_an_adaptive_design():
+    X = np.random.default_rng(0).random((2000, 3))
+
+    def rough(x):
+        return np.sqrt(np.abs(np.sin(4 * x[..., 0] * x[..., 1]) - x[..., 2]))
+
+    ratios, coverages = [], []
+    for seed in range(3):
+        fit = emulate(rough, [(0, 1)] * 3, runs=45, seed=seed, initial=25, batch=10)
+        mean, sd = fit.predict(X, return_std=True)
+        ratios.append(fit.levels[-1].estimated_rmse / np.sqrt(np.mean((mean - rough(X)) ** 2)))
+        coverages.append(np.mean(np.abs(mean - rough(X)) < 1.96 * sd))
+    assert 0.5 < np.median(ratios) < 2
+    assert 0.8 < np.median(coverages) < 0.995
 
 
 def test_a_saved_emulator_is_the_same_emulator(emulator, X, tmp_path):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
 
+from orchestrator.design.assessment import errors, warning
 from orchestrator.design.surrogate import Surrogate
 from orchestrator.spec.space import Input, Space
 from tests.design.helpers import as_runs, campaign, cube, matrix, steps, through_json, wave
@@ -60,13 +61,18 @@ def test_sites_asked_for_one_by_one_keep_clear_of_the_pending_ones(method):
 
 def test_a_batch_may_be_far_larger_than_the_design():
     loop = steps(cube(2), 1000, initial=10)
-    assert pdist(matrix(loop.propose(*first_level(loop), 500))).min() > 1e-4
+    assert pdist(matrix(loop.propose(*first_level(loop), 300))).min() > 1e-3
 
 
 def test_without_an_emulator_sites_fill_the_space():
     loop = steps(cube(2), 40, initial=10)
     runs = as_runs(loop.opening([]))
     assert cdist(matrix(loop.propose(runs, None, 5)), matrix(runs)).min() > 0.15
+
+
+def test_runs_do_not_pile_onto_a_jump():
+    runs, _ = campaign(steps(cube(2), 40, initial=16, batch=6), lambda x1, x2: x1 + x2 > 0.9)
+    assert pdist(matrix(runs)).min() > 0.015
 
 
 def test_every_output_draws_runs_to_where_it_is_hard():
@@ -153,6 +159,12 @@ class TestTarget:
         assert len(runs) == 40
         assert warning in levels[-1].summary["outputs"]["y"]["warning"]
         assert levels[-1].summary["active_inputs"] == ["x1", "x2"]
+
+    def test_a_flattering_q2_is_checked_against_forecasts(self):
+        y, luck = np.random.default_rng(0).normal(size=(2, 30))
+        loo = errors(y / 2, y)
+        assert warning(y, loo, np.column_stack([y + luck / 2, y]).tolist()) is None
+        assert "no skill" in warning(y, loo, np.column_stack([luck, y]).tolist())
 
 
 class TestScreening:
