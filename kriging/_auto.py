@@ -53,6 +53,7 @@ class AutoKriging(Model):
         return Data.of(X, y, self.bounds, noisy=True)
 
     def _learn(self, data: Data, earlier: State | None) -> dict[str, Any]:
+        """Search among forms, on all the runs and on those off any plateau, and average."""
         past = earlier["learnt"] if earlier else {}
         order = np.array(past["order"]) if past else _canonical_order(data)
         U, z, n = coarse(data.U[:, order]), coarse(data.z), len(data.z)
@@ -140,19 +141,26 @@ def _average(experts: Sequence[Expert], plain: Member, order: NDArray[np.intp]) 
     optimism = np.array([_optimism(expert, plain) for expert in experts])
     residuals = np.column_stack([domain.emphasis * expert.loo()[0] for expert in experts])
     doubts = np.array([expert.doubt(domain.probes) for expert in experts])
-    # An expert that is much further from the plain model than that is from the truth is wrong.
     anchor = next(k for k, expert in enumerate(experts) if expert.member == plain)
-    tolerance = 2 * np.sqrt(max(np.mean(residuals[:, anchor] ** 2), doubts[anchor]))
-    baseline = experts[anchor].mean(domain.probes)
-    for k, expert in enumerate(experts):
-        if expert.member.form.surfaces:
-            distance = np.sqrt(np.mean((expert.mean(domain.probes) - baseline) ** 2))
-            doubts[k] = max(doubts[k], distance**2 * (distance > tolerance))
+    plain_error = np.sqrt(max(np.mean(residuals[:, anchor] ** 2), doubts[anchor]))
+    doubts = np.maximum(doubts, _straying(experts, experts[anchor], plain_error, domain))
     most = 3 if len(U) <= FEW_RUNS else 2
     weights = stacking_weights(residuals * np.sqrt(optimism), doubts * optimism, most)
     chosen = [k for k in np.argsort(-weights, kind="stable") if weights[k]]
     ensemble = Ensemble([experts[k] for k in chosen], weights[chosen], order)
     return replace(ensemble, calibration=ensemble.loo_calibration() * float(weights @ optimism))
+
+
+def _straying(experts: Sequence[Expert], plain: Expert, error: float, domain: Domain) -> Array:
+    """The mean squared errors that experts with surfaces must have, whatever they claim.
+
+    One that is much further from the plain model than that is from the truth is itself wrong.
+    """
+    baseline, squares = plain.mean(domain.probes), np.zeros(len(experts))
+    for k, expert in enumerate(experts):
+        if expert.member.form.surfaces:
+            squares[k] = np.mean((expert.mean(domain.probes) - baseline) ** 2)
+    return np.where(squares > (2 * error) ** 2, squares, 0.0)
 
 
 def _optimism(expert: Expert, plain: Member) -> float:
@@ -177,11 +185,8 @@ def _stored(expert: Expert) -> dict[str, Any]:
 
 
 def _inherited(past: State, censored: bool) -> list[Member]:
-    stored = [
-        e
-        for e in (*past.get("experts", ()), *past.get("reserves", ()))
-        if e["censored"] == censored
-    ]
-    if past and not censored:
-        stored.append(past["plain"])
-    return [Member.from_dict(e) for e in stored]
+    """The members of an earlier fit that did, or did not, take its plateaus for limits."""
+    if not past:
+        return []
+    stored = [*past["experts"], *past["reserves"], past["plain"] | {"censored": False}]
+    return [Member.from_dict(entry) for entry in stored if entry["censored"] == censored]

@@ -25,7 +25,7 @@ class Domain:
     def around(cls, U: Array, kept: NDArray[np.intp]) -> Self:
         """The part of the box of the sites U that is nearest to those kept."""
         points = np.random.default_rng(0).uniform(U.min(axis=0), U.max(axis=0), (2000, U.shape[1]))
-        parts = np.array_split(points, 8)
+        parts = np.array_split(points, 8)  # bounds the memory when the runs are many
         nearest = np.concatenate([cdist(part, U, "sqeuclidean").argmin(axis=1) for part in parts])
         volumes = np.bincount(nearest, minlength=len(U))[kept] * len(U) / len(points) + 0.05
         probes = np.vstack([U[kept[:1]], points[np.isin(nearest, kept)][:1200]])

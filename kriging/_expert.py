@@ -91,6 +91,7 @@ class Expert:
         return self.z - self._response(latent), spread**2
 
     def without(self, inputs: list[int]) -> "Expert":
+        """The expert that cannot see some inputs, with the same hyperparameters."""
         blind = Expert(self.member, hidden(self.U, inputs), self.z, self.censored)
         blind.inflation = self.inflation
         return blind
@@ -138,6 +139,7 @@ class Expert:
         return 1 / (1 - np.minimum(leverage, 0.95))
 
     def _condition(self, t: Array) -> Process:
+        """The latent process, in which a run on a plateau is a noisy value beyond its limit."""
         likelihood = self.likelihood
         kernel, (own, nugget) = likelihood.kernel, likelihood.split(t)
         latent = likelihood.transform.forward(t[likelihood.shaping], self.z)[0]

@@ -98,4 +98,7 @@ def widest_margin(G: Array) -> Array | None:
     """The shortest w with Gw ≥ 1, if there is one: Lawson and Hanson's least distance problem."""
     system, target = np.vstack([G.T, np.ones(len(G))]), np.append(np.zeros(G.shape[1]), 1.0)
     residual = system @ nnls(system, target, maxiter=50 * len(G))[0] - target
-    return -residual[:-1] / residual[-1] if residual[-1] < -1e-12 else None
+    if residual[-1] > -1e-12:
+        return None
+    w = -residual[:-1] / residual[-1]
+    return w if np.all(G @ w > 0) else None  # a margin can be too narrow for the arithmetic

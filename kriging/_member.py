@@ -39,6 +39,8 @@ TRANSFORMS = {"": IDENTITY, "logit": Logit(), "power": Power(False), "mirrored p
 
 @dataclass(frozen=True)
 class Form:
+    """The structure of a model. Its strings are keys of the tables above, and are stored."""
+
     base: str
     second: str = ""
     warped: bool = False
@@ -53,6 +55,7 @@ class Form:
 
     @property
     def surfaces(self) -> int:
+        """The number of fronts and kinks."""
         return len(self.features) - self.features.count("direction")
 
     def likelihood(self, U: Array, z: Array) -> Likelihood:

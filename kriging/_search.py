@@ -139,39 +139,37 @@ class Search:
             self.refit(best, steps=_THOROUGH)
 
     def _gain(self, leader: Member, newcomer: Member) -> float:
-        if newcomer.score >= leader.score or self.error(newcomer) > _SETBACK * self.error(leader):
+        likelier = newcomer.score < leader.score
+        if not (likelier and self.error(newcomer) <= _SETBACK * self.error(leader)):
             return 0.0
         # A surface can mimic any other move, so it must beat them clearly.
         handicap = 0.6 if newcomer.form.surfaces > leader.form.surfaces else 1.0
         return handicap * (leader.score - newcomer.score)
 
-    def freedom(self, form: Form) -> float:
+    def _freedom(self, form: Form) -> float:
         """The number of hyperparameters, less those of inputs that hardly matter."""
         return self._active * len(self._likelihood(form).parameters)
 
     def _price(self, form: Form) -> float:
         """What fitting to chance would gain in deviance. A surface was picked from thousands."""
-        return 2 * self.freedom(form) + 6 * (len(form.features) + form.surfaces)
+        return 2 * self._freedom(form) + 6 * (len(form.features) + form.surfaces)
 
     def _affordable(self, form: Form) -> bool:
         # An idle input's length is harmless, but its other hyperparameters can still fit chance.
         n, d = self.U.shape
         loose = len(self._likelihood(form).parameters) - d * (1 - self._active)
-        enough_runs = self.freedom(form) <= 0.5 * n and loose <= 0.6 * n
+        enough_runs = self._freedom(form) <= 0.5 * n and loose <= 0.6 * n
         return enough_runs and self._effort(form, _TRIAL) < self._allowance / 3
 
     def _effort(self, form: Form, steps: int) -> float:
         """About proportional to the time of a descent. A product pays for every input."""
-        columns = self.U.shape[1] + len(form.features)
-        kernels = [base for base in (form.base, form.second) if base]
-        per_pair = sum(
-            0.5 + columns * (0.15 if base.startswith(("anova", "product")) else 0.02)
-            for base in kernels
-        )
-        evaluations = (
-            8 + 1.3 * steps + len(self._likelihood(form).parameters) * (1 + steps // 12) / 3
-        )
-        return evaluations * (3 + 4 * (len(self.z) / 100) ** 2 * (0.5 + per_pair))
+        n, d = self.U.shape
+        per_pair = 0.5
+        for base in filter(None, (form.base, form.second)):
+            per_input = 0.15 if base.startswith(("anova", "product")) else 0.02
+            per_pair += 0.5 + (d + len(form.features)) * per_input
+        curvatures = (1 + steps // 12) * len(self._likelihood(form).parameters) / 3
+        return (8 + 1.3 * steps + curvatures) * (3 + 4 * (n / 100) ** 2 * per_pair)
 
     def _score(self, start: tuple[Form, Array]) -> float:
         form, t = start
