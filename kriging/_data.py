@@ -20,10 +20,11 @@ def numbers(values: ArrayLike, name: str) -> Array:
     """An array of finite floats, or an error that names the first entry that is not one."""
     if sparse.issparse(values):
         raise ValueError(f"{name} is sparse: pass {name}.toarray()")
-    if np.iscomplexobj(values):
-        raise ValueError(f"Complex data not supported: {name} must be real")
     try:
-        array = np.array(values, dtype=float, order="C")
+        array = np.asarray(values)
+        if np.iscomplexobj(array):
+            raise ValueError("they must be real")
+        array = np.array(array, dtype=float, order="C")
     except ValueError as error:
         raise ValueError(f"{name} must be an array of numbers: {error}") from None
     if len(bad := np.argwhere(~np.isfinite(np.atleast_1d(array)))):

@@ -1,6 +1,6 @@
 """More test functions, as name: (function, box, runs), like the reference problems.
 
-AutoKriging was shaped on TUNING. HELD_OUT is only for checking it: tune nothing on those.
+AutoKriging was shaped on those and on TUNING. HELD_OUT only checks it: tune nothing there.
 Each function maps an (m, d) array in the box's units to m responses. Those with no author named
 imitate what simulators do: kinks, plateaus, fronts and ridges that lie across the axes.
 """
