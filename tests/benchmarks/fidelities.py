@@ -111,7 +111,7 @@ def trials(name, seeds, both):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=5)
     arguments = parser.parse_args()
     print(
         "| problem | budget | cheap + costly runs | error | error with one fidelity | ratio "
