@@ -12,6 +12,7 @@ from kriging._kernels import Kernel
 from kriging._linalg import EPSILON, Array, LeastSquares, regularised, solve_lower
 from kriging._newton import Descent, descend
 from kriging._parameters import NO_PARAMETERS, Parameters
+from kriging._threads import one_thread
 from kriging._transforms import IDENTITY, Transform
 from kriging._trends import independent_columns
 
@@ -112,9 +113,10 @@ class Likelihood:
         """A local minimum and its deviance. With many runs, a few of them give the curvature."""
         few = self.subsample(min(max(len(self.z) // 3, _SMALL), 2 * _SMALL))
         growth = len(self.z) / len(few.z)
-        return descend(
-            self, lambda t: growth * few.curvature(t), self.parameters, start, tolerance, steps
-        )
+        with one_thread():
+            return descend(
+                self, lambda t: growth * few.curvature(t), self.parameters, start, tolerance, steps
+            )
 
     def maximise(self, start: Array | None = None) -> Array:
         """The most likely hyperparameters found, from `start` and from fresh guesses."""

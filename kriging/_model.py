@@ -12,6 +12,7 @@ from kriging._data import Data
 from kriging._estimator import Estimator, NotFittedError
 from kriging._kernels import Product
 from kriging._linalg import Array
+from kriging._threads import one_thread
 
 State = Mapping[str, Any]
 
@@ -69,7 +70,8 @@ class Model(Estimator):
         kind = (VERSION, type(self).__name__, len(data.low))
         if start and (start.get("version"), start.get("model"), start.get("inputs")) != kind:
             start = None
-        self._adopt(data, self._learn(data, start or None))
+        with one_thread():
+            self._adopt(data, self._learn(data, start or None))
         return self
 
     @overload
@@ -124,9 +126,9 @@ class Model(Estimator):
         data, posterior = self._fitted.data, self._fitted.posterior
         if any(j not in range(len(data.low)) for j in without):
             raise ValueError(f"without must list inputs numbered from 0 to {len(data.low) - 1}")
-        if len(without):
-            posterior = posterior.without(list(without))
-        residuals, variances = posterior.loo()
+        with one_thread():
+            hiding = posterior.without(list(without)) if len(without) else posterior
+            residuals, variances = hiding.loo()
         return (
             data.scale * (residuals[data.place] + data.excess),
             data.scale * np.sqrt(variances[data.place]),

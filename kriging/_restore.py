@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from kriging._auto import AutoKriging
 from kriging._kriging import Kriging
 from kriging._model import VERSION, Model, State
+from kriging._threads import one_thread
 
 _MODELS: dict[str, type[Model]] = {"Kriging": Kriging, "AutoKriging": AutoKriging}
 
@@ -25,5 +26,6 @@ def restore(state: State, X: ArrayLike, y: ArrayLike) -> Model:
     data = model._tidy(X, y)
     if len(data.low) != state["inputs"]:
         raise ValueError(f"X has {len(data.low)} inputs, but the model had {state['inputs']}")
-    model._adopt(data, state["learnt"])
+    with one_thread():
+        model._adopt(data, state["learnt"])
     return model

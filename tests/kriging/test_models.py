@@ -14,6 +14,7 @@ from sklearn.base import clone, is_regressor
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from kriging import AutoKriging, Kriging, restore
 
@@ -235,3 +236,19 @@ def test_it_works_in_scikit_learn(kind, fitted):
 def test_a_grid_search_sets_the_arguments():
     search = GridSearchCV(Kriging(), {"kernel": ["matern32", "gauss"]}, cv=3).fit(X, Y)
     assert repr(search.best_estimator_) == "Kriging(kernel='gauss')"
+
+
+def test_a_fit_uses_one_thread_and_then_gives_the_others_back():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    seen = []
+
+    def trend(X):
+        seen.append(threads())
+        return np.ones(len(X))
+
+    with threadpool_limits(2, user_api="blas"):
+        before = threads()
+        Kriging(trend=trend).fit(X[:8], Y[:8])
+        assert (seen[-1], threads()) == ({1}, before)
