@@ -22,6 +22,7 @@ from kriging._search import PLAIN, Search, active_share
 _SEARCHED = 300  # the most runs on which forms are compared
 _ACCURATE = 0.03  # with less error than this share of the sd, a warm search takes less trouble
 _REGROWTH = 1.7  # once the runs have grown by this factor, a warm search also starts afresh
+_MOST_WARM = 4  # or after this many searches in a row, since short ones cannot mend a wrong form
 
 
 class AutoKriging(Model):
@@ -57,7 +58,8 @@ class AutoKriging(Model):
         past = earlier["learnt"] if earlier else {}
         order = np.array(past["order"]) if past else _canonical_order(data)
         U, z, n = coarse(data.U[:, order]), coarse(data.z), len(data.z)
-        afresh = not past or not 1 / _REGROWTH < n / past["searched"] < _REGROWTH
+        stale = not past or past["warm"] >= _MOST_WARM
+        afresh = stale or not 1 / _REGROWTH < n / past["searched"] < _REGROWTH
         share = 1.0 if afresh else float(np.clip(1.8 * abs(n - past["runs"]) / n, 0.05, 1))
 
         plain, members = _candidates(U, z, np.arange(n), _inherited(past, False), share, afresh)
@@ -71,6 +73,7 @@ class AutoKriging(Model):
             "order": order,
             "runs": n,
             "searched": n if afresh else past["searched"],
+            "warm": 0 if afresh else past["warm"] + 1,
             "plain": plain.to_dict(),
             "calibration": ensemble.calibration,
             "experts": [
