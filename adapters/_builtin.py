@@ -127,4 +127,4 @@ def finite(output: str, value: object) -> float:
 
 def require(module: str, extra: str) -> None:
     if importlib.util.find_spec(module) is None:
-        raise Failure(f"this simulator needs {module}; run: pip install 'emuloop[{extra}]'")
+        raise Failure(f"this simulator needs the `{extra}` extra; run: pip install {module}")

@@ -130,7 +130,7 @@ def _worksheets(stream: BinaryIO, source: str) -> list[Sheet]:
         import openpyxl
     except ImportError:
         raise TableError(
-            f"{source} is a workbook; pip install 'emuloop[excel]' to read it, or save it as CSV"
+            f"{source} is a workbook; pip install openpyxl (the `excel` extra), or save it as CSV"
         ) from None
 
     def damaged(error: Exception) -> TableError:

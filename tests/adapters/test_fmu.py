@@ -44,5 +44,5 @@ def test_check_reads_the_model_description(bench, tank, changes, words):
 
 def test_a_missing_extra_is_named(bench, tank, monkeypatch):
     monkeypatch.setitem(sys.modules, "fmpy", None)
-    with pytest.raises(Failure, match=r"pip install 'emuloop\[fmu\]'"):
+    with pytest.raises(Failure, match=r"`fmu` extra; run: pip install fmpy"):
         tank().check(bench.home)

@@ -1,6 +1,6 @@
 # The `reservoir` example on two grids. The fine one is emulated; the coarse one is cheaper, and
 # helps as far as it resembles the fine one. Each level chooses both the sites and their grids.
-# On Debian or Ubuntu: apt install libopm-simulators-bin; pip install 'emuloop[eclipse]'
+# On Debian or Ubuntu: apt install libopm-simulators-bin; pip install resfo
 
 inputs:
   throw: {range: [0, 50], unit: ft}

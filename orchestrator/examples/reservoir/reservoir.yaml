@@ -1,6 +1,6 @@
 # The oil rate, after ten years, of a faulted reservoir under water flood. It is after the IC Fault
 # model of Busby, Farmer and Iske's section 8.2.2, but is not their deck.
-# On Debian or Ubuntu: apt install libopm-simulators-bin; pip install 'emuloop[eclipse]'
+# On Debian or Ubuntu: apt install libopm-simulators-bin; pip install resfo
 
 inputs:
   throw: {range: [0, 50], unit: ft}
