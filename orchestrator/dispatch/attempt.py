@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -21,7 +22,7 @@ import psutil
 from adapters import Adapter, Failure
 from adapters.base import STDERR, STDOUT, tail
 from orchestrator.dispatch import supervisor
-from orchestrator.dispatch.supervisor import ABORT, CLAIM, OUTCOME
+from orchestrator.dispatch.supervisor import ABORT, CLAIM, OUTCOME, beside
 
 _SILENCE = 90.0  # seconds without a heartbeat after which a supervisor on another host is dead
 _LEAST_ROOM = 64 * 1024  # bytes; with less room, a failure is blamed on the disk
@@ -91,7 +92,7 @@ def perform(
 
 def collect(order: Order, folder: Path) -> Result | None:
     """The result of an attempt that has ended, or None."""
-    if (outcome := _read(folder / OUTCOME)) is None:
+    if (outcome := _read(beside(folder, OUTCOME))) is None:
         return None
     result = _blame_disk(_interpret(outcome, order.adapter, folder), folder)
     when = {key: outcome[key] for key in ("host", "started", "ended")}
@@ -101,8 +102,22 @@ def collect(order: Order, folder: Path) -> Result | None:
 def abort(folder: Path) -> None:
     """Have the attempt ended, or keep it from starting."""
     with suppress(OSError):
-        if not supervisor.claim(str(folder), {}):
-            (folder / ABORT).touch()
+        if has_begun(folder) and not supervisor.claim(str(folder), {}):
+            Path(beside(folder, ABORT)).touch()
+
+
+def has_begun(folder: Path) -> bool:
+    return folder.exists() or os.path.exists(beside(folder, CLAIM))
+
+
+def has_ended(folder: Path) -> bool:
+    return os.path.exists(beside(folder, OUTCOME))
+
+
+def discard(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    for kind in (OUTCOME, ABORT, CLAIM):
+        Path(beside(folder, kind)).unlink(missing_ok=True)
 
 
 def _start(
@@ -137,7 +152,8 @@ def _start(
 def _join(order: Order, folder: Path, give_up: Callable[[], bool]) -> Result | None:
     # Claiming it for nobody fences a starter that is slow rather than dead.
     with suppress(OSError):
-        supervisor.claim(str(folder), {})
+        if folder.exists():  # else it has been collected and discarded meanwhile
+            supervisor.claim(str(folder), {})
     watch = _Watch(folder)
     while not give_up():
         alive = watch.supervisor_is_alive()  # first, lest it finish between the two looks
@@ -158,14 +174,14 @@ class _Watch:
     def supervisor_is_alive(self) -> bool:
         try:
             # Opening makes a network file system fetch the time stamp afresh.
-            with open(self._folder / CLAIM, "rb") as file:
+            with open(beside(self._folder, CLAIM), "rb") as file:
                 stamp = os.fstat(file.fileno()).st_mtime
         except OSError:
             return False
         if stamp != self._stamp:  # hosts' clocks differ, so only a change is evidence
             self._stamp, self._changed = stamp, time.monotonic()
         silence = time.monotonic() - self._changed
-        claimant = _read(self._folder / CLAIM)
+        claimant = _read(beside(self._folder, CLAIM))
         if claimant is None:  # being written, or torn by a power cut
             return silence < supervisor.HEARTBEAT
         if claimant and claimant["host"] != socket.gethostname():
@@ -177,12 +193,12 @@ class _Watch:
 
 
 def _without_outcome(folder: Path) -> Result:
-    claimant = _read(folder / CLAIM)
+    claimant = _read(beside(folder, CLAIM))
     if not claimant:
         return Result("lost", "interrupted before it began", loss="unstarted", log=log_of(folder))
     supervisor.end_processes(str(folder), children_too=False)
     with suppress(OSError):
-        claimant["ended"] = (folder / CLAIM).stat().st_mtime
+        claimant["ended"] = Path(beside(folder, CLAIM)).stat().st_mtime
     return Result(
         "lost",
         "its machine or its job went down",
@@ -248,8 +264,8 @@ def _reason(error: Exception, doing: str) -> str:
     )
 
 
-def _read(path: Path) -> dict[str, Any] | None:
+def _read(path: str) -> dict[str, Any] | None:
     try:
-        return json.loads(path.read_bytes())
+        return json.loads(Path(path).read_bytes())
     except (OSError, ValueError):
         return None

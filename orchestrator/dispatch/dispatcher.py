@@ -2,12 +2,10 @@
 
 import logging
 import queue
-import shutil
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from distributed import Future, KilledWorker
@@ -55,14 +53,14 @@ class Dispatcher:
         with self._scheduler() as pool:
             return pool.capacity(in_hand, longest)
 
-    def folder(self, run: int, number: int) -> Path:
-        return self._place.runs / attempt.folder_name(run, number)
+    def is_taken(self, run: int, number: int) -> bool:
+        return attempt.has_begun(self._place.runs / attempt.folder_name(run, number))
 
     def submit(self, order: Order, resumed: bool = False) -> None:
         """Start an attempt or, if an earlier driver has, join it."""
         ticket = _Ticket(order, attempt.folder_name(order.run, order.attempt))
         self._tickets[ticket.name] = ticket
-        if resumed and (self._place.runs / ticket.name / attempt.OUTCOME).exists():
+        if resumed and attempt.has_ended(self._place.runs / ticket.name):
             self.wake()
         else:
             self._send(ticket, may_have_begun=resumed)
@@ -104,9 +102,9 @@ class Dispatcher:
         self._on_far_workers(task.abort, names)
 
     def discard(self, order: Order) -> None:
-        folder = self.folder(order.run, order.attempt)
-        if folder.exists():
-            shutil.rmtree(folder, ignore_errors=True)
+        folder = self._place.runs / attempt.folder_name(order.run, order.attempt)
+        if attempt.has_begun(folder):
+            attempt.discard(folder)
         else:
             self._on_far_workers(task.discard, folder.name)
 
@@ -130,7 +128,7 @@ class Dispatcher:
             parcel = replace(parcel, archive=None)
         with self._scheduler() as pool:
             holders = []
-            if may_have_begun and not (self._place.runs / ticket.name).exists():
+            if may_have_begun and not attempt.has_begun(self._place.runs / ticket.name):
                 answers = self._on_far_workers(task.holds, ticket.name)
                 holders = [worker for worker, holds in answers.items() if holds]
             ticket.future = pool.client.submit(

@@ -2,7 +2,8 @@
 
 It is started as a script, once for every attempt, so it imports little and nothing of ours. Its job
 comes on standard input, which keeps the user's environment off the disk. It speaks to the rest of
-emuloop through three files in the attempt's folder.
+emuloop through hidden files beside the attempt's folder, where a simulator that tidies up
+cannot delete them.
 """
 
 import ctypes
@@ -15,9 +16,9 @@ import threading
 import time
 from contextlib import suppress
 
-CLAIM = "emuloop.claim"  # made once: who runs this attempt, or that nobody ever will
-OUTCOME = "emuloop.outcome"  # appears whole, when no process of the attempt is left
-ABORT = "emuloop.abort"  # asks for the attempt to be ended
+CLAIM = "claim"  # made once: who runs this attempt, or that nobody ever will
+OUTCOME = "outcome"  # appears whole, when no process of the attempt is left
+ABORT = "abort"  # asks for the attempt to be ended
 MARKER = "EMULOOP_ATTEMPT"  # in the environment of every process of the attempt
 
 HEARTBEAT = 5.0  # seconds between touches of the claim
@@ -27,10 +28,15 @@ _PR_SET_CHILD_SUBREAPER = 36
 Record = dict[str, object]
 
 
+def beside(folder: str | os.PathLike[str], kind: str) -> str:
+    parent, name = os.path.split(folder)
+    return os.path.join(parent, f".{name}.{kind}")
+
+
 def claim(folder: str, claimant: Record) -> bool:
     """Whether this caller was the first, and so decides what becomes of the attempt."""
     try:
-        with open(os.path.join(folder, CLAIM), "x") as file:
+        with open(beside(folder, CLAIM), "x") as file:
             json.dump(claimant, file)
     except FileExistsError:
         return False
@@ -87,7 +93,7 @@ class _Supervisor:
         who: Record = {"host": os.uname().nodename, "started": self.started}
         if not claim(self.folder, who | {"pid": os.getpid()}):
             return
-        draft = os.path.join(self.folder, OUTCOME + ".draft")
+        draft = beside(self.folder, "draft")
         with open(draft, "wb", buffering=0) as file:
             file.write(b" " * 4096)  # room for the outcome, should the disk fill meanwhile
             outcome = self.run_steps() | who | {"ended": time.time()}
@@ -98,7 +104,7 @@ class _Supervisor:
             file.seek(0)
             file.write(json.dumps(outcome).encode())
             os.fsync(file.fileno())
-        os.replace(draft, os.path.join(self.folder, OUTCOME))
+        os.replace(draft, beside(self.folder, OUTCOME))
 
     def run_steps(self) -> Record:
         with open(self.job["stdout"], "ab") as out, open(self.job["stderr"], "ab") as err:
@@ -136,14 +142,14 @@ class _Supervisor:
                 return "terminated"
             if child.returncode is not None:
                 return None
-            if os.path.exists(os.path.join(self.folder, ABORT)):
+            if os.path.exists(beside(self.folder, ABORT)):
                 return "aborted"
             if time.monotonic() > self.deadline:
                 return "timeout"
             if time.monotonic() > self.touched + HEARTBEAT:
                 self.touched = time.monotonic()
                 with suppress(OSError):
-                    os.utime(os.path.join(self.folder, CLAIM))
+                    os.utime(beside(self.folder, CLAIM))
 
 
 def _has_children() -> bool:

@@ -110,7 +110,7 @@ def _environment(worker: Worker, threads: Mapping[str, str]) -> dict[str, str]:
 
 
 def holds(place: Place, name: str, dask_worker: Worker) -> bool:
-    return (place.runs_on(dask_worker) / name).exists()
+    return attempt.has_begun(place.runs_on(dask_worker) / name)
 
 
 def abort(place: Place, names: list[str], dask_worker: Worker) -> None:
@@ -119,4 +119,4 @@ def abort(place: Place, names: list[str], dask_worker: Worker) -> None:
 
 
 def discard(place: Place, name: str, dask_worker: Worker) -> None:
-    shutil.rmtree(place.runs_on(dask_worker) / name, ignore_errors=True)
+    attempt.discard(place.runs_on(dask_worker) / name)

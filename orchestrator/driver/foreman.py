@@ -165,9 +165,11 @@ class Foreman:
     def _record(self, order: Order, result: Result) -> None:
         run = next(run for run in self._ledger.runs if run.number == order.run)
         *earlier, begun = (each for each in self._ledger.attempts if each.run == order.run)
-        # A supervisor that vanished while no driver watched speaks of a power cut, not of the run.
-        watched = (order.run, order.attempt) not in self._adopted
-        suspect = result.loss == "terminated" or (result.loss == "vanished" and watched)
+        # An attempt that came to nothing while no driver watched speaks of a crash, not of the run.
+        watched = (order.run, order.attempt) not in self._adopted and not self._stop
+        suspect = result.loss == "terminated" or (
+            watched and result.loss in ("vanished", "unstarted")
+        )
         attempt = replace(
             begun,
             status=result.status,
@@ -199,8 +201,8 @@ class Foreman:
             self._halt = Halted(f"Run {run.number}: {result.reason}. Make room, and run again.")
         elif result.status == "lost" and attempts[-1].counts and alike >= _MOST_LOSSES:
             reason = (
-                f"cut short {alike} times, last after {attempts[-1].seconds:.0f} s: it may need "
-                "more than a job's walltime or memory"
+                f"cut short {alike} times, last after {attempts[-1].seconds:.0f} s "
+                f"({result.reason}): it may need more than a job's walltime or memory"
             )
             if not self._durations():
                 cure = "Raise that limit, then use `emuloop retry` and run again"
@@ -221,7 +223,7 @@ class Foreman:
         )
         # A folder that the store knows nothing of is from a store since deleted or rolled back.
         numbers = itertools.count(last + 1)
-        return next(n for n in numbers if not self._dispatcher.folder(run.number, n).exists())
+        return next(n for n in numbers if not self._dispatcher.is_taken(run.number, n))
 
     def _in_flight(self) -> list[Attempt]:
         return [each for each in self._ledger.attempts if each.status == "running"]

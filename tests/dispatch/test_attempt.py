@@ -38,6 +38,12 @@ def test_what_a_finished_simulator_left_running_is_ended(lab):
     assert lab.processes() == []
 
 
+def test_a_simulator_may_tidy_its_folder(lab):
+    lab.hook("echo f = 3 > out.txt; find . -type f ! -name out.txt -delete")
+    read = {"f": {"file": "out.txt", "regex": r"f = (\S+)"}}
+    assert perform(lab, **lab.settings["simulator"] | {"read": read}).outputs == {"f": 3}
+
+
 def test_a_script_that_signals_its_own_group_has_failed(lab):
     lab.hook("kill 0")
     result = perform(lab)
@@ -88,6 +94,6 @@ def test_a_torn_claim_or_a_silent_far_supervisor_is_given_up(lab, monkeypatch, c
     monkeypatch.setattr(attempt, "_SILENCE", 0.3)
     monkeypatch.setattr(attempt.supervisor, "HEARTBEAT", 0.3)
     (lab.folder / "0001-1").mkdir()
-    (lab.folder / "0001-1" / attempt.CLAIM).write_text(claim)
+    (lab.folder / ".0001-1.claim").write_text(claim)
     assert perform(lab).status == "lost"
     assert not lab.calls()
