@@ -13,7 +13,7 @@ from typing import Self
 import psutil
 
 HEARTBEAT = 2.0  # seconds between a holder's signs of life
-EXPIRY = 60.0  # the silence after which a holder on another host is taken for dead
+EXPIRY = 60.0  # the silence after which any holder is taken for dead
 
 
 @dataclass(frozen=True)
@@ -29,21 +29,21 @@ class Holder:
         return cls(process.username(), socket.gethostname(), os.getpid(), process.create_time())
 
     def is_alive(self, heartbeat: float) -> bool:
-        silent = time.time() - heartbeat > EXPIRY
+        if time.time() - heartbeat > EXPIRY:
+            return False
         if self.host != socket.gethostname():
-            return not silent
+            return True
         try:
             process = psutil.Process(self.pid)
             if process.status() in (psutil.STATUS_ZOMBIE, psutil.STATUS_STOPPED):
                 return False
-            if abs(process.create_time() - self.born) < 1:
-                return True
-            # The id was reused, as in a restarted container; or the clock was set meanwhile.
-            return self.pid != os.getpid() and not silent
+            # In a restarted container we have its id ourselves. For another process a different
+            # start proves nothing, since setting the clock shifts it.
+            return self.pid != os.getpid() or abs(process.create_time() - self.born) < 1
         except psutil.NoSuchProcess:
             return False
         except psutil.AccessDenied:
-            return not silent
+            return True
 
     def __str__(self) -> str:
         since = datetime.fromtimestamp(self.born).strftime("%Y-%m-%d %H:%M")

@@ -50,7 +50,7 @@ class Ledger:
 
     def __exit__(self, *exception: object) -> None:
         self._released.set()
-        with suppress(Halted):  # a lease that cannot be handed back lapses with this process
+        with suppress(Halted):  # a lease that cannot be handed back lapses in silence
             self._write(lease=None, holder=None)
 
     @property
@@ -153,7 +153,7 @@ class Ledger:
         if header.holder and db.scalar(sa.select(table.c.lease).where(ours)) != self._lease:
             raise Halted(
                 f"Campaign {self.store.name} is held by {header.holder}. Wait for it, or end it "
-                f"with `emuloop stop`. A holder that died on another host lapses after "
+                f"with `emuloop stop`. A holder that is gone without a trace lapses after "
                 f"{EXPIRY:.0f} s."
             )
         taken = table.update().values(

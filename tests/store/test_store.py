@@ -139,6 +139,12 @@ def test_a_far_holder_lapses_in_silence_and_is_then_fenced(store):
     assert store.snapshot().runs == []
 
 
+def test_a_lease_that_a_living_process_could_not_hand_back_lapses(store):
+    Ledger(store, {})
+    tamper(store, heartbeat=time.time() - lease.EXPIRY - 1)
+    assert store.header().holder is None
+
+
 def test_a_store_from_a_newer_version_is_refused(store, location):
     store.database.prepare()
     store.database.write(
