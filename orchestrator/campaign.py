@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from orchestrator import status
 from orchestrator.driver import meaning
-from orchestrator.driver.breaker import failing
+from orchestrator.driver.breaker import require_a_result
 from orchestrator.driver.schedule import Eager, Levels
 from orchestrator.driver.steps import Steps, hold
 from orchestrator.errors import InputError
@@ -51,9 +51,7 @@ def hierarchical_loop(steps: Steps, foreman: "Foreman") -> str:
         if load.idle:
             break
         foreman.wait_until(lambda load: load.idle)  # and then fit once more
-    failed = [run for run in steps.ledger.runs if run.status == "failed"]
-    if failed and not steps.ledger.levels:
-        raise failing(steps.ledger, "Every run failed", failed[-1].number)
+    require_a_result(steps.ledger)
     return reason or "exhausted"
 
 
@@ -125,7 +123,7 @@ def status_of(spec: Spec, snapshot: Snapshot | None) -> dict[str, Any]:
 def started(spec: Spec, store: Store) -> Snapshot:
     if snapshot := store.snapshot():
         return snapshot
-    start = "`emuloop ask` or `import`" if _is_manual(spec) else "`emuloop run`"
+    start = "`emuloop ask` or `import`" if spec.is_manual else "`emuloop run`"
     raise InputError(f"{spec.path}: this campaign has no runs yet. Start it with {start}.")
 
 
@@ -136,20 +134,19 @@ def run(
     watch: Callable[[Snapshot], None] = lambda snapshot: None,
 ) -> None:
     """`watch` is called often, from any thread, with the campaign as it stands."""
-    if _is_manual(spec):
+    if spec.is_manual:
         raise InputError(
             f"{spec.path}: the simulator is manual, so there is nothing to run. Get sites with "
             "`emuloop ask`, and give their results to `emuloop tell`."
         )
     meaning.check_simulators(spec)
+    meaning.require_fit(spec, store.snapshot(), accept_changes)
     with hold(spec, store) as steps:
         from orchestrator.driver import mending
         from orchestrator.driver.session import drive
 
-        if not accept_changes:
-            meaning.require_same_simulators(spec, steps.ledger.snapshot())
         mending.adopt_simulators(steps)
-        steps.keep_within_budget()
+        steps.withdraw_unwanted()
         drive(steps, hierarchical_loop, watch)
 
 
@@ -195,10 +192,6 @@ def emulators(
     if not found:
         raise InputError(f"{spec.path}: {trouble}. Try another level, or add runs.")
     return found
-
-
-def _is_manual(spec: Spec) -> bool:
-    return any(simulator.adapter is None for simulator in spec.simulators.values())
 
 
 def _sole_output(spec: Spec) -> str:

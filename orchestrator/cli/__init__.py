@@ -14,28 +14,24 @@ import typer
 from orchestrator.cli import inspecting, present, running, starting, tables, terminal
 from orchestrator.errors import Halted, InputError
 
-_COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Start": [starting.demo, starting.init, starting.check],
-    "Run": [running.run, running.stop, running.retry, running.reread],
-    "Tables": [tables.predict, tables.export, tables.import_, tables.ask, tables.tell],
-    "Look": [
-        inspecting.status,
-        inspecting.logs,
-        present.analyze,
-        present.report,
-        present.dashboard,
-    ],
-}
-
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _panel, _commands in _COMMANDS.items():
-    for _command in _commands:
-        app.command(_command.__name__.rstrip("_"), rich_help_panel=_panel)(_command)
+
+
+def _register(panel: str, *commands: Callable[..., None]) -> None:
+    for command in commands:
+        app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
+
+
+_register("Start", starting.demo, starting.init, starting.check)
+_register("Run", running.run, running.stop, running.retry, running.reread)
+_register("Watch", inspecting.status, inspecting.logs, present.dashboard, present.report)
+_register("Use", tables.predict, present.analyze)
+_register("Exchange runs", tables.export, tables.import_, tables.ask, tables.tell)
 
 
 def _show_version(wanted: bool) -> None:

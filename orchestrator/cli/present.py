@@ -58,7 +58,7 @@ def report(
 
     spec, store = open_campaign(file)
     path = out or file.with_suffix(".html")
-    if path.is_file() and (path.samefile(file) or _is_store(path)):
+    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: the report would overwrite this. Name a file ending in .html.")
     write_report(store, path, describe(spec, workers=1))
     say(f"Wrote {path}")

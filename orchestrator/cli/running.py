@@ -1,5 +1,6 @@
 """The commands that run a campaign, stop it, and give its failed runs another chance."""
 
+import signal
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -27,6 +28,9 @@ def run(
     ] = False,
 ) -> None:
     """Start a campaign, or resume it."""
+    # For the moments before and after the loop, which has handlers of its own.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGHUP, lambda *_: None)
     run_with_progress(*open_campaign(file), accept_changes)
 
 
@@ -41,7 +45,8 @@ def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False
     except KeyboardInterrupt:
         say(f"{spec.name}: interrupted. Run it again to resume.")
         raise typer.Exit(INTERRUPTED) from None
-    now = status(campaign.started(spec, store))
+    snapshot = campaign.started(spec, store)
+    now = status(snapshot)
     say(f"{wording.state(now)}. Runs: {wording.tally(now['runs'])}.")
     if now["state"] != "finished":
         raise typer.Exit(INTERRUPTED)
@@ -50,7 +55,7 @@ def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False
             say(caution)
     if not now["levels"]:
         say("No run finished in time, so there is no emulator. Raise `budget.time`.")
-    if now["runs"]["failed"]:
+    if any(run.status == "failed" and run.origin != "imported" for run in snapshot.runs):
         say("`emuloop status` lists the failed runs, and `emuloop retry` queues them again.")
 
 
@@ -76,9 +81,10 @@ def retry(file: CampaignFile) -> None:
     with hold(spec, store) as steps:
         queued = mending.retry(steps)
     if queued:
-        say(f"Queued {counted(len(queued), 'failed run')}. Go on with `emuloop run`.")
+        command = "ask --pending" if spec.is_manual else "run"
+        say(f"Queued {counted(len(queued), 'failed run')}. Go on with `emuloop {command}`.")
     else:
-        say("No run has failed.")
+        say("There is no failed run to try again.")
 
 
 def reread(file: CampaignFile) -> None:

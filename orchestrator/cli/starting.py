@@ -60,9 +60,7 @@ def check(
 
     spec, store = open_campaign(file)
     meaning.check_simulators(spec)
-    if snapshot := store.snapshot():
-        meaning.require_same_problem(spec, snapshot)
-        meaning.require_same_simulators(spec, snapshot)
+    meaning.require_fit(spec, store.snapshot())
     sizes = counted(len(spec.space.names), "input"), counted(len(spec.outputs), "output")
     say(f"{file} is valid: {', '.join(sizes)}.")
     for fidelity, simulator in spec.simulators.items():

@@ -40,7 +40,9 @@ def ask(
     file: CampaignFile,
     count: Annotated[
         int | None,
-        typer.Option("-n", metavar="N", help="How many; by default the first design or a batch."),
+        typer.Option(
+            "-n", min=1, metavar="N", help="How many; by default the first design or a batch."
+        ),
     ] = None,
     pending: Annotated[
         bool, typer.Option("--pending", help="Print again the sites that await a result.")
@@ -63,6 +65,8 @@ def ask(
         short = len(runs) < (count or 1)
         why = ": the budget, the target or the number of sites allows no more" if short else ""
         say(f"Handed out {counted(len(runs), 'new site')}{why}.")
+        if runs and not spec.is_manual:
+            say("Until they are told, `emuloop run` would simulate them too.")
         _say_standing(spec, store)
 
 

@@ -58,3 +58,18 @@ def failing(ledger: Ledger, finding: str, number: int) -> Halted:
         f"{finding}. Run {number}: {run.reason}{quoted(last_log)}\n"
         f"{cure} the simulator, queue the failed runs with `emuloop retry`, and run again."
     )
+
+
+def require_a_result(ledger: Ledger) -> None:
+    """A campaign that has ended with nothing to show must not be called finished."""
+    statuses = {run.number: run.status for run in ledger.runs}
+    tried = {each.run: statuses[each.run] for each in ledger.attempts}
+    failed = [number for number, status in tried.items() if status == "failed"]
+    if failed and "done" not in tried.values():
+        raise failing(ledger, "Every run failed", failed[-1])
+    failures = [each["failure"] for level in ledger.levels for each in level["outputs"].values()]
+    if failures and all(failures):
+        raise Halted(
+            f"No emulator could be fitted: {failures[-1]}. The runs are kept. Change `model` or "
+            "raise the budget, and run again."
+        )

@@ -85,20 +85,27 @@ def differences(old: dict[str, str], new: dict[str, str]) -> list[str]:
     return [name for name in names if old.get(name) != new.get(name)]
 
 
-def require_same_simulators(spec: Spec, stored: Snapshot) -> None:
-    """Refuse a simulator other than the one that made, or is making, the runs."""
-    if not any(each.status in ("done", "running") for each in stored.attempts):
+def require_fit(spec: Spec, stored: Snapshot | None, accept_changes: bool = False) -> None:
+    """Refuse another problem, or a simulator other than the one that made or is making the runs."""
+    if stored is None:
         return
-    changed = differences(stored.header.fingerprints, fingerprints(spec))
-    if running := [name for name in changed if not name.startswith(READING)]:
+    require_same_problem(spec, stored)
+    if spec.is_manual or not any(each.status in ("done", "running") for each in stored.attempts):
+        return
+    old = stored.header.fingerprints
+    changed = differences(old, fingerprints(spec))
+    # No one can vouch for another `read`: old and new runs would hold different quantities.
+    reading = [name for name in changed if name.startswith(READING) and name in old]
+    if reading and any(each.status == "done" for each in stored.attempts):
+        changes = [f"`{name}` changed" for name in reading]
+        raise _refusal(spec, changes, "`emuloop reread` applies it to the finished runs")
+    running = [name for name in changed if not name.startswith(READING)]
+    if running and not accept_changes:
         raise _refusal(
             spec,
             [f"the simulator's {name} changed" for name in running],
             "If finished runs would come out the same, use `emuloop run --accept-changes`",
         )
-    if changed and any(each.status == "done" for each in stored.attempts):
-        changes = [f"`{name}` changed" for name in changed]
-        raise _refusal(spec, changes, "`emuloop reread` applies it to the finished runs")
 
 
 def _words(each: Input) -> str:

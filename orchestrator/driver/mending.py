@@ -9,6 +9,7 @@ from orchestrator.driver import meaning
 from orchestrator.driver.steps import Steps
 from orchestrator.errors import InputError
 from orchestrator.records import Attempt, Run
+from orchestrator.words import counted
 
 log = logging.getLogger("emuloop")
 
@@ -19,19 +20,21 @@ def adopt_simulators(steps: Steps) -> None:
     changed = meaning.differences(ledger.header.fingerprints, current)
     if changed and ledger.attempts and not any(each.status == "done" for each in ledger.attempts):
         if all(name.startswith(meaning.READING) for name in changed):
-            log.info("`read` has changed, and gives %d runs their outputs.", len(reread(steps)))
+            log.info("`read` has changed: %s read again.", counted(len(reread(steps)), "run"))
         else:
             # What the old simulator left in its folders is no result of the new one.
             ledger.record(attempts=[replace(each, completed=False) for each in ledger.attempts])
-            log.info("The simulator has changed, so %d runs get another try.", len(retry(steps)))
+            if queued := retry(steps):
+                log.info("The simulator has changed: %s queued again.", counted(len(queued), "run"))
     if changed:
         ledger.record(fingerprints=current)
 
 
 def retry(steps: Steps) -> list[Run]:
-    """Make every failed run pending again, with a fresh allowance of attempts."""
+    """Queue again the failed runs within the constraints, with a fresh allowance of attempts."""
     ledger = steps.ledger
     failed = [run for run in ledger.runs if run.status == "failed" and run.origin != "imported"]
+    failed = [run for run in failed if not steps.spec.space.breach(run.inputs)]
     numbers = {run.number for run in failed}
     if failed:
         ledger.record(
@@ -53,6 +56,8 @@ def reread(steps: Steps) -> list[Run]:
     changes: list[tuple[Run, Attempt]] = []
     for run in ledger.runs:
         attempt = None if run.number in flying else completed.get(run.number)
+        if attempt and run.status == "done" and attempt.status != "done":
+            attempt = None  # its outputs were told or imported
         if attempt and (reading := _read_again(steps, run, attempt)):
             changes += [reading] if reading[0] != run else []
         elif run.status == "done" and (
@@ -63,11 +68,8 @@ def reread(steps: Steps) -> list[Run]:
                 f"{spec.path}: run {run.number} cannot be read again, as {why}. Nothing was "
                 "changed. Undo the change to the outputs, or give the campaign a new `name`."
             )
-    lost = [
-        run
-        for run, attempt in changes
-        if run.status == "failed" and completed[run.number].status == "done"
-    ]
+    finished = {run.number for run in ledger.runs if run.status == "done"}
+    lost = [run for run, _ in changes if run.status == "failed" and run.number in finished]
     if lost:
         raise InputError(
             f"{spec.path}: by the present `read`, {len(lost)} finished runs would fail. Run "

@@ -63,14 +63,18 @@ class Steps:
         return self.ledger.levels[-1]["runs"] if self.ledger.levels else 0
 
     def describe(self, workers: int) -> None:
-        """Store the file's present budget, targets and so on. Comes before any planning."""
+        """Store the file's present budget, targets and so on."""
         description = meaning.describe(self.spec, workers)
         if description != self.ledger.header.description:
             self.ledger.record(description=description)
+            vars(self).pop("planner", None)
 
     def open(self, count: int | None = None) -> list[Run]:
         """Add what is missing from the first design and the validation set, or `count` of it."""
-        return self.ledger.add(self.planner.opening(self.ledger.runs)[:count])
+        sites = self.planner.opening(self.ledger.runs)
+        if self.verdict() == "target":  # more workers make for a larger first design
+            sites = [site for site in sites if site.origin == "validation"]
+        return self.ledger.add(sites[:count])
 
     def refit(self) -> None:
         """Add a level, if there is a finished run and anything has changed since the last."""
@@ -99,8 +103,10 @@ class Steps:
     def has_work(self) -> bool:
         return any(run.status == "pending" for run in self.ledger.runs) or not self.verdict()
 
-    def keep_within_budget(self) -> None:
-        """Give up planned runs that a lowered budget no longer covers."""
+    def withdraw_unwanted(self) -> None:
+        """Give up planned runs that a new constraint or a lowered budget no longer covers."""
+        pending = (run for run in self.ledger.runs if run.status == "pending")
+        self.ledger.withdraw(run.number for run in pending if self.spec.space.breach(run.inputs))
         budget, costs = self.spec.budget, self.ledger.header.description["costs"]
         planned = [run for run in self.ledger.runs if run.origin == "design"]
         spent = accumulate(costs.get(run.fidelity or "", 0.0) for run in planned)

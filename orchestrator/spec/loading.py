@@ -84,6 +84,10 @@ class Spec:
         return self.home / f"{self.name}.emuloop"
 
     @property
+    def is_manual(self) -> bool:
+        return any(simulator.adapter is None for simulator in self.simulators.values())
+
+    @property
     def fidelities(self) -> tuple[str, ...]:
         """Their names, cheapest first; none if there is only one simulator."""
         return tuple(name for name in self.simulators if name is not None)

@@ -71,6 +71,17 @@ def test_reread_adds_an_output_but_spoils_no_finished_run(lab):
     assert lab.calls().total() == 10
 
 
+def test_reread_leaves_alone_a_result_that_was_told(lab):
+    lab.set(simulator={"retries": 0})
+    lab.hook('mkdir "$LAB/once" 2>&- && exit 0')
+    campaign = Campaign.open(lab.file)
+    campaign.run()
+    [silent] = [run for run in lab.snapshot().runs if run.status == "failed"]
+    campaign.tell(silent.number, 0.5)
+    lab.emuloop("reread")
+    assert campaign.status()["runs"] == {"done": 10, "failed": 0, "pending": 0}
+
+
 def test_a_passing_failure_is_tried_again_in_a_fresh_folder(lab):
     lab.hook('[ ! -e litter ] || exit 9; touch litter; mkdir "$LAB/$x-$y" 2>&- && exit 1')
     Campaign.open(lab.file).run()

@@ -58,6 +58,25 @@ def test_the_target_stops_it(lab):
     status = run(lab)
     assert status["stop_reason"] == "target"
     assert status["runs"]["done"] < 40
+    lab.set(cluster={"workers": 36}, design={"initial": None})
+    assert run(lab)["runs"] == status["runs"]
+
+
+def test_a_new_constraint_holds_for_runs_already_planned(lab):
+    assert any(site["x"] > 0.5 for site in Campaign.open(lab.file).ask())
+    lab.set(constraints=["x < 0.5"])
+    run(lab)
+    lab.assert_whole()
+    assert all(x < 0.5 for x, _ in lab.calls())
+
+
+def test_a_campaign_without_any_emulator_is_not_called_finished(lab):
+    lab.set(budget={"runs": 3}, model={"trend": "quadratic"})
+    with pytest.raises(orchestrator.Halted, match="No emulator could be fitted"):
+        run(lab)
+    lab.set(model={"trend": "constant"})
+    run(lab)
+    lab.assert_whole()
 
 
 def test_the_time_budget_stops_it_after_the_runs_in_flight(lab):
@@ -127,7 +146,10 @@ def test_changes_of_meaning_are_refused_by_name(lab):
         with pytest.raises(InputError, match=words):
             run(lab)
         assert lab.snapshot().runs == before
+        assert lab.snapshot().header.description["budget"]["runs"] == 10
         assert Campaign.open(lab.file).emulator().predict([[1, 0.5]]) == pytest.approx(1.5, abs=0.2)
+    with pytest.raises(InputError, match="emuloop reread"):
+        run(lab, accept_changes=True)
     lab.settings = original
     lab.set(budget={"runs": 12})
     with open(lab.home / "sim.sh", "a") as script:
