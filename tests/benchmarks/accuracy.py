@@ -17,7 +17,6 @@ from tests.benchmarks.paper_example import table_8_1
 from tests.benchmarks.planning import planning_times
 from tests.benchmarks.trials import REFERENCE, ROOT, markdown, problem, suites, trial
 
-SEEDS = range(5)
 NAMES = {
     "libkriging": "libKriging",
     "egobox": "egobox",
@@ -27,8 +26,12 @@ NAMES = {
 }
 
 
+def seeds(name):
+    return range(3 if name in suites()["held-out"] else 5)
+
+
 def median(tool, name, key="error", runs=None):
-    return float(np.median([trial(tool, name, seed, runs)[key] for seed in SEEDS]))
+    return float(np.median([trial(tool, name, seed, runs)[key] for seed in seeds(name)]))
 
 
 def best_peer(name, rerun):
@@ -43,7 +46,7 @@ def best_peer(name, rerun):
 
 def curve(method, name):
     """Runs, and the median error of the level that has so many."""
-    return np.median([trial(method, name, seed)["curve"] for seed in SEEDS], axis=0).T
+    return np.median([trial(method, name, seed)["curve"] for seed in seeds(name)], axis=0).T
 
 
 def runs_to_reach(name, error):
@@ -67,7 +70,22 @@ def comparison(suite, rerun):
     header = ["problem", "inputs", "runs", "best peer", "emuloop", "ratio", "model", "design"]
     rows.append(["geometric mean", "", "", "", "", *gmean(ratios), "", "", ""])
     table = markdown([*header, "runs to match", "estimate", "coverage"], rows)
-    return f"{table}\n\nEstimate and coverage are both in range on {honest} of {len(ratios)}."
+    middle = np.median(ratios, axis=0)[0]
+    return (
+        f"{table}\n\nThe median ratio is {middle:.2g}. In the median, the estimate and the "
+        f"coverage are both in range on {honest} problems of {len(ratios)}.\n{single_campaigns(suite)}"
+    )
+
+
+def single_campaigns(suite):
+    found = [trial("hierarchical", name, seed) for name in suites()[suite] for seed in seeds(name)]
+    estimate, coverage = np.transpose([(each["estimate"], each["coverage"]) for each in found])
+    return (
+        f"Of the {len(found)} single campaigns, {np.sum((estimate >= 0.5) & (estimate <= 2))} have "
+        f"the estimate in range (all lie from {estimate.min():.2f} to {estimate.max():.1f}),\n"
+        f"and {np.sum((coverage >= 0.88) & (coverage <= 0.99))} the coverage "
+        f"({np.sum(coverage < 0.88)} are too low, and the least is {coverage.min():.1%})."
+    )
 
 
 def methods(rerun):
