@@ -73,7 +73,8 @@ def comparison(suite, rerun):
     middle = np.median(ratios, axis=0)[0]
     return (
         f"{table}\n\nThe median ratio is {middle:.2g}. In the median, the estimate and the "
-        f"coverage are both in range on {honest} problems of {len(ratios)}.\n{single_campaigns(suite)}"
+        f"coverage are both in range on {honest} problems of {len(ratios)}.\n"
+        + single_campaigns(suite)
     )
 
 
