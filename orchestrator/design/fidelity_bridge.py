@@ -21,8 +21,11 @@ Kind = Literal["difference", "ratio", "curve", "form"]
 
 _FEW_RUNS = 50
 _LEAST_WEIGHT = 0.1
+_LEAST_CREDENCE = 0.03
+_SHARPNESS = 3  # a link's weight falls as this power of its error
+_CONVINCING = 36  # runs from which the credences are as sharp as the weights
 _FLATTERY = 8  # runs at which the bridge's error is taken to be twice what it seems
-_LEAST_DIVISOR = 1e-3  # of the largest cheap value
+_LEAST_DIVISOR = 1e-6  # of the largest cheap value
 
 
 @dataclass(frozen=True)
@@ -47,13 +50,16 @@ class Link:
 class Bridge:
     """A mixture of links, with the methods of a kriging model. Its errors take m as exact.
 
-    With few costly runs each link is too sure of itself, and their disagreement makes up for it.
+    With few costly runs the best link may owe its lead to luck, and is too sure of itself. So the
+    mean follows the leaders, but the errors also heed the links that are still credible: where
+    they disagree the sd is large, and costly runs go there to settle it.
     """
 
     below: Surrogate  # gives m
     U: np.ndarray
     members: Sequence[tuple[Link, Model]]  # the heaviest first
-    weights: np.ndarray
+    weights: np.ndarray  # in the mean
+    credences: np.ndarray  # in the errors
 
     @classmethod
     def fit(
@@ -91,12 +97,15 @@ class Bridge:
                 model = Surrogate.fit(strategy, X, g, None).model
             members.append((link, model))
             # Two noisy measures of its error are better than either.
-            alone = cls(below, U, members[-1:], np.ones(1))
+            alone = cls(below, U, members[-1:], np.ones(1), np.ones(1))
             sd = alone.predict(below.U, return_std=True)[1]
             doubts.append(np.sqrt(np.linalg.norm(alone.loo()[0])) * np.sqrt(np.linalg.norm(sd)))
-        weights = ((min(doubts) + 1e-300) / (np.array(doubts) + 1e-300)) ** 3
-        kept = [k for k in np.argsort(-weights) if weights[k] >= _LEAST_WEIGHT * weights.sum()]
-        return cls(below, U, [members[k] for k in kept], weights[kept] / weights[kept].sum())
+        merits = (min(doubts) + 1e-300) / (np.array(doubts) + 1e-300)
+        sharpness = np.clip(_SHARPNESS * len(U) / _CONVINCING, 1, _SHARPNESS)
+        weights = _pruned(merits**_SHARPNESS, _LEAST_WEIGHT)
+        credences = _pruned(merits**sharpness, _LEAST_CREDENCE)
+        kept = [k for k in np.argsort(-merits) if credences[k]]
+        return cls(below, U, [members[k] for k in kept], weights[kept], credences[kept])
 
     @classmethod
     def from_dict(
@@ -107,18 +116,21 @@ class Bridge:
             (link, kriging.restore(state, *link.data(U, m, y)))
             for link, state in zip(links, data["models"], strict=True)
         ]
-        return cls(below, U, members, np.array(data["weights"]))
+        credences = data.get("credences", data["weights"])
+        return cls(below, U, members, np.array(data["weights"]), np.array(credences))
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "links": [vars(link) for link, _ in self.members],
             "models": [model.to_dict() for _, model in self.members],
             "weights": self.weights.tolist(),
+            "credences": self.credences.tolist(),
         }
 
     def describe(self) -> str:
         names = (link.kind + f" (ρ = {link.rho:.3g})" * bool(link.rho) for link, _ in self.members)
-        return ", ".join(f"{w:.0%} {name}" for w, name in zip(self.weights, names, strict=True))
+        weighted = zip(self.weights, names, strict=True)
+        return ", ".join(f"{weight:.0%} {name}" for weight, name in weighted if weight)
 
     @property
     def lengths_(self) -> np.ndarray:
@@ -142,7 +154,7 @@ class Bridge:
         for link, model in self.members:
             g, sd = model.predict(link.inputs(U, m), return_std=True)
             moments.append((link.rho * m + link.factor(m) * g, link.factor(m) * sd))
-        mean, spread = self._mixed(moments)
+        mean, spread = self._mixed(moments, self.credences)
         return mean, self._margin * spread
 
     def slope(self, U: np.ndarray) -> np.ndarray:
@@ -153,15 +165,17 @@ class Bridge:
     def covariance(self, A: np.ndarray, B: np.ndarray) -> np.ndarray:
         a, b = self.below.mean(A), self.below.mean(B)
         at_a, at_b = (means - self.weights @ means for means in map(self._means, (A, B), (a, b)))
-        total = at_a.T * self.weights @ at_b
-        for weight, (link, model) in zip(self.weights, self.members, strict=True):
+        total = at_a.T * self.credences @ at_b
+        for credence, (link, model) in zip(self.credences, self.members, strict=True):
             own = model.covariance(link.inputs(A, a), link.inputs(B, b))
-            total += own * np.outer(weight * link.factor(a), link.factor(b))
+            total += own * np.outer(credence * link.factor(a), link.factor(b))
         return self._margin**2 * total
 
     def loo(self, without: Sequence[int] = ()) -> tuple[np.ndarray, np.ndarray]:
+        """The sd is the leaders' alone, or calibrating by it would cancel the others' doubt."""
         m = self.below.mean(self.U)
-        return self._mixed([link.factor(m) * model.loo(without) for link, model in self.members])
+        moments = [link.factor(m) * model.loo(without) for link, model in self.members]
+        return self._mixed(moments, self.weights)
 
     @property
     def _margin(self) -> float:
@@ -176,8 +190,14 @@ class Bridge:
             ]
         )
 
-    def _mixed(self, moments: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and sd of the mixture, from those of its members."""
+    def _mixed(self, moments: Sequence[Any], shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and sd of the mixture, from those of its members and their shares in the sd."""
         means, sds = np.swapaxes(moments, 0, 1)
         mean = self.weights @ means
-        return mean, np.sqrt(self.weights @ (sds**2 + (means - mean) ** 2))
+        return mean, np.sqrt(shares @ (sds**2 + (means - mean) ** 2))
+
+
+def _pruned(values: np.ndarray, least: float) -> np.ndarray:
+    """The values scaled to sum to 1, with 0 for any that has less than this share."""
+    values = np.where(values >= least * values.sum(), values, 0)
+    return values / values.sum()

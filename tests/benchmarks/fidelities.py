@@ -115,7 +115,7 @@ def main():
     arguments = parser.parse_args()
     print(
         "| problem | budget | cheap + costly runs | error | error with one fidelity | ratio "
-        "| estimate / error | the same with one |\n" + "|---" * 8 + "|"
+        "| estimate / error | its least | estimate / error with one |\n" + "|---" * 9 + "|"
     )
     ratios = {}
     for name in arguments.problems:
@@ -124,7 +124,8 @@ def main():
         print(
             f"| {name} | {PROBLEMS[name][2]} | {two['cheap'].mean():.0f} + "
             f"{two['costly'].mean():.0f} | {gmean(two['error']):.2g} | {gmean(one['error']):.2g} "
-            f"| {ratios[name]:.2g} | {gmean(two['estimate']):.2f} | {gmean(one['estimate']):.2f} |",
+            f"| {ratios[name]:.2g} | {gmean(two['estimate']):.2f} | {two['estimate'].min():.2f} "
+            f"| {gmean(one['estimate']):.2f} |",
             flush=True,
         )
     for label, standard in (("standard", True), ("useless", False)):

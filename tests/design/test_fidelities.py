@@ -264,6 +264,21 @@ def test_the_bridge_finds_how_the_codes_are_related(kind, costly):
     assert np.array_equal(restored.covariance(A, A), surrogate.covariance(A, A))
 
 
+def test_a_link_that_trails_on_few_runs_adds_doubt_but_does_not_move_the_mean():
+    bridge = bridged(lambda m, U: m + np.sin(5 * U.sum(axis=1)) / 5)[0].bridge
+    leading = bridge.weights > 0
+    assert not leading.all()
+    members = [member for member, leads in zip(bridge.members, leading, strict=True) if leads]
+    weights = bridge.weights[leading]
+    leaders = replace(bridge, members=members, weights=weights, credences=weights)
+    A = TRIALS[100:200]
+    mean, sd = bridge.predict(A, return_std=True)
+    assert mean == pytest.approx(leaders.predict(A))
+    assert np.array(bridge.loo()) == pytest.approx(np.array(leaders.loo()))
+    assert sd.mean() > 1.2 * leaders.predict(A, return_std=True)[1].mean()
+    assert np.sqrt(bridge.covariance(A, A).diagonal()).mean() == pytest.approx(sd.mean(), rel=0.05)
+
+
 def test_outputs_use_a_cheap_code_each_as_far_as_it_helps():
     def three(site):
         other = replace(site, fidelity=site.fidelity.replace("coarse", "unrelated"))
