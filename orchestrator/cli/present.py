@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import signal
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -85,6 +86,7 @@ def dashboard(
     from orchestrator.dashboard.access import TOKEN_VARIABLE, Door
     from orchestrator.dashboard.server import serve
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a script's `&` has it ignored
     catalogue = _catalogue(sources)
     door = Door.open(host, port)
     print(door.address, flush=True)

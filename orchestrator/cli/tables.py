@@ -40,9 +40,7 @@ def ask(
     file: CampaignFile,
     count: Annotated[
         int | None,
-        typer.Option(
-            "-n", min=1, metavar="N", help="How many; by default the first design or a batch."
-        ),
+        typer.Option("-n", metavar="N", help="How many; by default the first design or a batch."),
     ] = None,
     pending: Annotated[
         bool, typer.Option("--pending", help="Print again the sites that await a result.")
@@ -58,6 +56,7 @@ def ask(
         runs = manual.ask(spec, store, count)
     elif snapshot := store.snapshot():
         meaning.require_same_problem(spec, snapshot)
+        manual.require_count(count)
         runs = [run for run in snapshot.runs if run.status == "pending"][:count]
     rows = (list(manual.site_row(spec, run).values()) for run in runs)
     _print([manual.site_columns(spec), *rows])

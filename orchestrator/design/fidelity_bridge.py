@@ -116,8 +116,7 @@ class Bridge:
             (link, kriging.restore(state, *link.data(U, m, y)))
             for link, state in zip(links, data["models"], strict=True)
         ]
-        credences = data.get("credences", data["weights"])
-        return cls(below, U, members, np.array(data["weights"]), np.array(credences))
+        return cls(below, U, members, np.array(data["weights"]), np.array(data["credences"]))
 
     def to_dict(self) -> dict[str, Any]:
         return {

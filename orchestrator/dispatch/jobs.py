@@ -94,7 +94,10 @@ class JobPool(Pool):
                 job.job_id = None
         super().close(runs_in_flight)
         self._cluster.close()
-        self._cluster = None  # its key files must go before their folder does
+        for name in ("ca_file", "cert", "key"):  # they complain if their folder goes first
+            if file := getattr(self._cluster, f"_job_{name}", None):
+                file.close()
+        self._keys.cleanup()
 
 
 @cache

@@ -24,8 +24,7 @@ _JUST_LEFT = 2.0  # seconds since its last heartbeat
 
 def ask(spec: Spec, store: Store, count: int | None = None) -> list[Run]:
     """Commit up to `count` new runs as pending; by default the first design, or else a batch."""
-    if count is not None and not (hasattr(count, "__index__") and count >= 1):
-        raise InputError(f"cannot ask for {count!r} sites; give a whole number from 1 up")
+    require_count(count)
     with _take_turn(spec, store) as steps:
         runs = steps.open(count)
         wanted = not runs if count is None else len(runs) < count
@@ -37,6 +36,11 @@ def ask(spec: Spec, store: Store, count: int | None = None) -> list[Run]:
                 runs += steps.propose(count and count - len(runs))
         steps.settle()
         return runs
+
+
+def require_count(count: int | None) -> None:
+    if count is not None and not (hasattr(count, "__index__") and count >= 1):
+        raise InputError(f"cannot ask for {count!r} sites; give a whole number from 1 up")
 
 
 def tell(spec: Spec, store: Store, results: Sequence[Result]) -> list[Run]:

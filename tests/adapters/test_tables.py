@@ -171,7 +171,7 @@ def test_a_workbook_is_known_by_its_content_and_searched_for_the_table(read):
 def test_a_workbook_without_the_extra(read, monkeypatch):
     content = workbook()
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(TableError, match=r"emuloop\[excel\]"):
+    with pytest.raises(TableError, match=r"pip install openpyxl"):
         read(content)
 
 

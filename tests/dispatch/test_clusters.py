@@ -156,8 +156,10 @@ def test_the_slurm_job_requeues_itself(lab, slurm):
     wait_for(lambda: "Stopping after" in (lab.folder / f"emuloop-{job}.log").read_text())
     lab.release()
     wait_for(lambda: slurm("squeue", "-ho", "%T") == ["PENDING"])
+    time.sleep(5)  # a job restarted within a moment of its end is taken for the one that ended
     slurm("scontrol", "update", f"job={job}", "StartTime=now")  # Slurm would wait two minutes
     wait_for(lambda: not slurm("squeue", "-h"), seconds=200)
+    print((lab.folder / f"emuloop-{job}.log").read_text(), (lab.folder / "slurm/log").read_text())
     lab.assert_whole()
 
 
