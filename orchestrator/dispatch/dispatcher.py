@@ -38,10 +38,8 @@ class Dispatcher:
         self._parcels: dict[int, Parcel] = {}  # by the adapter's id
         self._news: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._swept = 0.0
-        for name in (
-            "distributed",
-            "distributed.client",
-        ):  # we say what matters, without tracebacks
+        # What matters of Dask's complaints reaches the user as a halt, without tracebacks.
+        for name in ("distributed", "distributed.client"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
         place.runs.mkdir(parents=True, exist_ok=True)
         place.marker.touch()

@@ -26,6 +26,9 @@ class Breaker:
     ) -> list[Attempt]:
         """The failures in a row, latest first, if no more runs should start; or nothing."""
         failed = {run.number for run in runs if run.status == "failed"}
+        succeeded = any(each.status == "done" for each in attempts)
+        if succeeded:  # that a bad site fails again after `retry` says nothing of the simulator
+            failed -= {each.run for each in attempts if each.status == "failed" and not each.counts}
         failures = [each for each in attempts if each.status == "failed" and each.counts]
         outlived = 5 + 3 * max((each.seconds or 0.0 for each in failures), default=0.0)
         streak: dict[int, Attempt] = {}
@@ -36,7 +39,6 @@ class Breaker:
                 break
             if each.status == "failed" and each.counts and each.run in failed:
                 streak.setdefault(each.run, each)
-        succeeded = any(each.status == "done" for each in attempts)
         enough = len(streak) >= (_AFTER_A_SUCCESS if succeeded else _BEFORE_ANY_SUCCESS)
         # A new driver may always try again: the licence server may be back.
         ours = any(each.started >= self._since for each in streak.values())

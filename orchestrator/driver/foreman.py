@@ -147,7 +147,7 @@ class Foreman:
                 self._halt = failing(self._ledger, finding, streak[0].run)
         longest = max(self._durations(), default=0.0)
         free = self._dispatcher.capacity(len(flying) + len(queue), longest) - len(flying)
-        if free <= 0 or not queue:
+        if free <= 0 or not queue or self._stop:  # it may have come while the cluster started
             return
         if halt := self._tripwire.check():
             self._halt = halt

@@ -101,6 +101,18 @@ def test_a_region_that_always_fails_is_named_avoided_and_warned_of(lab):
         assert ("fail" in lab.emuloop("predict", lab.folder / "sites.csv").stderr) == warned
 
 
+def test_retrying_sites_that_always_fail_is_no_outage(lab):
+    lab.set(budget={"runs": 30}, design={"initial": 30}, simulator={"retries": 0})
+    lab.hook('case " $(cat "$LAB/bad") " in *" $x "*) exit 1; esac')
+    sites = Campaign.open(lab.file).ask()
+    (lab.folder / "bad").write_text(" ".join(repr(site["x"]) for site in sites[1::2]))
+    first = Campaign.open(lab.file).run()
+    lab.emuloop("retry")
+    again = Campaign.open(lab.file).run()
+    assert first["runs"] == again["runs"] == {"done": 15, "failed": 15, "pending": 0}
+    assert lab.calls().total() == 45
+
+
 def test_a_run_that_never_fits_its_walltime_is_reported(lab):
     lab.set(cluster={"workers": 1})
     lab.hold_after(0)
