@@ -36,9 +36,7 @@ def test_the_design_learns_to_avoid_a_region_and_the_emulator_knows_it(name, met
 def test_the_region_is_put_in_words_and_left_out_of_the_estimate():
     _, levels = failing_campaign(REGIONS["side"])
     summary = levels[-1].summary
-    edge = re.fullmatch(
-        r"x1 ≥ (\S+) \((\d+) of \2 runs there failed\)", summary["failing_region"]
-    )
+    edge = re.fullmatch(r"x1 ≥ (\S+) \((\d+) of \2 runs there failed\)", summary["failing_region"])
     assert float(edge[1]) == pytest.approx(0.7, abs=0.06)
     assert summary["outputs"]["y"]["estimated_rmse"] < 0.02
 
