@@ -45,6 +45,7 @@ class OutputSummary(TypedDict):
     """How good one output's emulator is at one level."""
 
     estimated_rmse: float | None
+    forecast_rmse: float | None  # of the level before, on the runs that it had not seen
     loo: Errors | None
     validation: Errors | None
     model: str  # what was fitted, in a line

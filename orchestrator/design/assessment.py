@@ -10,6 +10,8 @@ from orchestrator.records import Errors, OutputSummary, Summary
 FEWEST_RUNS = 4  # below which leave-one-out errors say nothing
 _CERTAIN_SKILL = 0.9  # a Q² that needs no second opinion
 _CONFIRMATION = 0.92  # a target must have held since the design was this share of its size
+_SURPRISE = 2.0  # targets; new runs go where the doubt is greatest, so they miss by more than most
+_LONG_SHARE, _LONG_RUNS = 0.75, 15  # not for ever: runs astride a jump never cease to surprise
 
 
 def errors(residuals: np.ndarray, actual: np.ndarray) -> Errors:
@@ -18,6 +20,14 @@ def errors(residuals: np.ndarray, actual: np.ndarray) -> Errors:
     rmse = largest * float(np.sqrt(np.mean((residuals / (largest or 1)) ** 2)))
     q2 = None if is_constant(actual) else 1 - (rmse / float(np.std(actual))) ** 2
     return {"mae": float(np.abs(residuals).mean()), "rmse": rmse, "max": largest, "q2": q2}
+
+
+def forecast_rmse(forecasts: Sequence[Sequence[float]]) -> float | None:
+    if not forecasts:
+        return None
+    predicted, actual = np.transpose(forecasts)
+    rmse = errors(actual - predicted, actual)["rmse"]
+    return rmse if np.isfinite(rmse) else None
 
 
 def is_constant(y: np.ndarray) -> bool:
@@ -73,6 +83,7 @@ def can_guide(output: OutputSummary, runs: int) -> bool:
 def no_emulator(failure: str) -> OutputSummary:
     return {
         "estimated_rmse": None,
+        "forecast_rmse": None,
         "loo": None,
         "validation": None,
         "model": "none",
@@ -88,13 +99,25 @@ def no_emulator(failure: str) -> OutputSummary:
 def estimates_meet(targets: Mapping[str, float | None], levels: Sequence[Summary]) -> bool:
     """Whether every target has held, on the error estimate, over more than one level.
 
-    Levels may be a single run apart, so they must also span a fair share of the runs.
+    Levels may be a single run apart, so they must also span a fair share of the runs. If the
+    newest runs came as a surprise, two levels may share one wrong idea, and the span must be long.
     """
+    if not levels:
+        return False
+    runs, outputs = levels[-1]["runs"], levels[-1]["outputs"]
+    surprised = any(
+        (outputs[name]["forecast_rmse"] or 0.0) > _SURPRISE * target
+        for name, target in targets.items()
+        if target is not None and name in outputs
+    )
+    since = _CONFIRMATION * runs
+    if surprised:
+        since = min(_LONG_SHARE * runs, runs - _LONG_RUNS)
     for level in reversed(levels):
         estimates = {name: output["estimated_rmse"] for name, output in level["outputs"].items()}
         if not _meet(targets, level, estimates):
             return False
-        if level["runs"] <= _CONFIRMATION * levels[-1]["runs"]:
+        if level["runs"] <= since:
             return True
     return False
 

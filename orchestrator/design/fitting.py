@@ -72,9 +72,11 @@ def fit_level(
             estimate = _estimate(surrogate, domain, last["estimated_rmse"] if last else None)
             # One kind of model, as the paper fits, cannot flatter itself as a search can.
             checked = earlier if strategy.method != "paper" else None
-            forecasts = checked.forecasts(name) + _forecasts(before, U, y) if checked else []
+            latest = _forecasts(before, U, y)
+            forecasts = checked.forecasts(name) + latest if checked else []
             fits[name] = _assess(space, surrogate, name, training, validation, estimate, forecasts)
             outputs[name] = fits[name].summary
+            outputs[name]["forecast_rmse"] = assessment.forecast_rmse(latest)
         except Exception as error:  # whatever it was, the other outputs and the runs must go on
             outputs[name] = assessment.no_emulator(str(error) or type(error).__name__)
 
@@ -150,6 +152,7 @@ def _assess(
     length_errors = criteria.length_errors(model)
     summary: OutputSummary = {
         "estimated_rmse": estimate,
+        "forecast_rmse": None,
         "loo": loo,
         "validation": assessment.errors(actual - predicted, actual) if validation else None,
         "model": surrogate.describe(),

@@ -147,6 +147,19 @@ class TestTarget:
         assert loop.verdict(runs, [level.summary, level.summary | {"runs": 31}]) is None
         assert loop.verdict(runs, [level.summary, level.summary | {"runs": 35}]) == "target"
 
+    def test_after_a_surprise_it_must_hold_for_longer(self):
+        loop = steps(cube(2), 100, {"y": 10.0}, initial=30)
+        runs, first = first_level(loop)
+        sites = loop.propose(runs, first, 5)
+        second = loop.fit(as_runs(sites, wave, runs), first).summary
+        output = second["outputs"]["y"]
+        assert first.summary["outputs"]["y"]["forecast_rmse"] is None
+        assert 0 < output["forecast_rmse"] < 20
+        assert loop.verdict(runs, [first.summary, second]) == "target"
+        output["forecast_rmse"] = 21.0
+        assert loop.verdict(runs, [first.summary, second]) is None
+        assert loop.verdict(runs, [first.summary, second | {"runs": 45}]) == "target"
+
     @pytest.mark.parametrize(
         ("f", "warning"),
         [
