@@ -17,6 +17,7 @@ Document = dict[str, Any]
 _KINDS_OF_FAILURE = 3
 _ABSENT = OutputSummary(
     estimated_rmse=None,
+    forecast_rmse=None,
     loo=None,
     validation=None,
     model="none",
