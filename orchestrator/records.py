@@ -31,6 +31,11 @@ class Run(Site):
     outputs: dict[str, float] = field(default_factory=dict)  # all of them, when done
     reason: str | None = None
 
+    @property
+    def trains(self) -> bool:
+        """Whether emulators are fitted to it."""
+        return self.status == "done" and self.origin != "validation"
+
 
 class Errors(TypedDict):
     """The paper's η1, η2 and η∞, and Q² = 1 − MSE / variance."""
@@ -55,6 +60,22 @@ class OutputSummary(TypedDict):
     power: float | None  # p of a power-exponential kernel
     warning: str | None  # no skill, a constant response, a useless cheap code
     failure: str | None  # why there is no emulator at this level
+
+
+def no_emulator(failure: str) -> OutputSummary:
+    return {
+        "estimated_rmse": None,
+        "forecast_rmse": None,
+        "loo": None,
+        "validation": None,
+        "model": "none",
+        "lengths": {},
+        "length_errors": {},
+        "unidentified": [],
+        "power": None,
+        "warning": None,
+        "failure": failure,
+    }
 
 
 class Screening(TypedDict):

@@ -49,7 +49,7 @@ def logs(file: CampaignFile, run: Annotated[int, typer.Argument(help="The run's 
     print(plain(f"run {run}, {found.status}: {values}"))
     stored = store.logs(run)
     for attempt in (each for each in snapshot.attempts if each.run == run):
-        folder = spec.folder / "runs" / folder_name(run, attempt.number)
+        folder = spec.runs_folder / folder_name(run, attempt.number)
         took = f" after {wording.duration(attempt.seconds)}" if attempt.seconds else ""
         reason = f": {attempt.reason}" if attempt.reason else ""
         print(plain(f"\n== attempt {attempt.number}, {attempt.status}{took}{reason}"))

@@ -8,26 +8,14 @@ from typing import Any
 
 from orchestrator.dashboard.encoding import rounded
 from orchestrator.dashboard.outlook import outlook
-from orchestrator.records import Description, Detail, OutputSummary, Run, Summary
+from orchestrator.records import Description, Detail, OutputSummary, Run, Summary, no_emulator
 from orchestrator.spec.space import Space
 from orchestrator.store import Snapshot
 
 Document = dict[str, Any]
 
 _KINDS_OF_FAILURE = 3
-_ABSENT = OutputSummary(
-    estimated_rmse=None,
-    forecast_rmse=None,
-    loo=None,
-    validation=None,
-    model="none",
-    lengths={},
-    length_errors={},
-    unidentified=[],
-    power=None,
-    warning=None,
-    failure="this output was added to the campaign later",
-)
+_ABSENT = no_emulator("this output was added to the campaign later")
 
 
 def overview(status: Document, description: Description, snapshot: Snapshot | None) -> Document:

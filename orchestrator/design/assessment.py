@@ -80,22 +80,6 @@ def can_guide(output: OutputSummary, runs: int) -> bool:
     return varies and runs >= FEWEST_RUNS and bool(output["estimated_rmse"])
 
 
-def no_emulator(failure: str) -> OutputSummary:
-    return {
-        "estimated_rmse": None,
-        "forecast_rmse": None,
-        "loo": None,
-        "validation": None,
-        "model": "none",
-        "lengths": {},
-        "length_errors": {},
-        "unidentified": [],
-        "power": None,
-        "warning": None,
-        "failure": failure,
-    }
-
-
 def estimates_meet(targets: Mapping[str, float | None], levels: Sequence[Summary]) -> bool:
     """Whether every target has held, on the error estimate, over more than one level.
 

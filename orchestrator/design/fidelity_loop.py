@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kriging._threads import one_thread
 from orchestrator.design import assessment
 from orchestrator.design.fidelity_budget import Purse, allowance, fewest_pairs
 from orchestrator.design.fidelity_model import fit_chain, leaned_on
 from orchestrator.design.fidelity_opening import at, nested_design
 from orchestrator.design.fidelity_ranking import Record, ranked_runs
 from orchestrator.design.fitting import fit_level
-from orchestrator.design.loop import Loop, one_thread
+from orchestrator.design.loop import Loop
 from orchestrator.design.opening import validation_sites
 from orchestrator.design.sampling import fresh, keys, unit_sites, vacancies
 from orchestrator.design.state import State

@@ -15,7 +15,7 @@ from orchestrator.design.sampling import even_points, fresh, unit_sites
 from orchestrator.design.state import State
 from orchestrator.design.strategy import Domain, Strategy
 from orchestrator.design.surrogate import Surrogate
-from orchestrator.records import Cell, LeaveOneOut, Level, OutputSummary, Run, Summary
+from orchestrator.records import Cell, LeaveOneOut, Level, OutputSummary, Run, Summary, no_emulator
 
 _AVERAGED_POINTS = 2048  # over which the error is estimated
 _CLOSER_LOOK = 16_384
@@ -47,9 +47,8 @@ def fit_level(
     `witnesses` are runs of cheaper codes, which only help to show where runs fail.
     """
     ordered = sorted(runs, key=lambda run: run.number)
-    done = [run for run in ordered if run.status == "done"]
-    training = [run for run in done if run.origin != "validation"]
-    validation = [run for run in done if run.origin == "validation"]
+    training = [run for run in ordered if run.trains]
+    validation = [run for run in ordered if run.status == "done" and run.origin == "validation"]
     failed = [run for run in ordered if run.status == "failed" and run.origin != "validation"]
     U = unit_sites(space, training)
     known = bool(previous and previous.summary["failing_region"])
@@ -78,7 +77,7 @@ def fit_level(
             outputs[name] = fits[name].summary
             outputs[name]["forecast_rmse"] = assessment.forecast_rmse(latest)
         except Exception as error:  # whatever it was, the other outputs and the runs must go on
-            outputs[name] = assessment.no_emulator(str(error) or type(error).__name__)
+            outputs[name] = no_emulator(str(error) or type(error).__name__)
 
     unknown = dict.fromkeys(range(len(space.names)), "there is no emulator to judge by")
     votes = {name: fits[name].objections if name in fits else unknown for name in outputs}

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from kriging._threads import one_thread
 from orchestrator.design import assessment
 from orchestrator.design.entropy import bad_cells, entropy_sites
 from orchestrator.design.fitting import fit_level
@@ -22,11 +22,6 @@ from orchestrator.records import Level, Run, Site, Summary
 _USUAL_TOLERANCE = 0.05  # of its spread, to weigh an output without a target against one with
 _MOST_STEERING = 8  # outputs that choose one level's sites
 _STEERING_MEMORY = 3e7  # entries in the correlation matrices of all of them
-
-
-def one_thread() -> threadpool_limits:
-    """Sums depend on how BLAS shares them out, and sites must not."""
-    return threadpool_limits(1, user_api="blas")
 
 
 @dataclass(frozen=True)

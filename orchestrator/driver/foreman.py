@@ -241,6 +241,6 @@ class Foreman:
             queued=0 if self.out_of_time else len(self._queue()),
             running=len(self._in_flight()),
             slots=self._ledger.header.description["workers"],
-            done=sum(r.status == "done" and r.origin != "validation" for r in self._ledger.runs),
+            done=sum(run.trains for run in self._ledger.runs),
             mean_duration=fmean(durations) if durations else None,
         )

@@ -88,7 +88,7 @@ def reread(steps: Steps) -> list[Run]:
 
 def _read_again(steps: Steps, run: Run, attempt: Attempt) -> tuple[Run, Attempt] | None:
     adapter = steps.spec.simulators[run.fidelity].adapter
-    folder = steps.spec.folder / "runs" / folder_name(attempt.run, attempt.number)
+    folder = steps.spec.runs_folder / folder_name(attempt.run, attempt.number)
     if adapter is None or not folder.is_dir():
         return None
     try:

@@ -80,7 +80,7 @@ def _dispatcher(spec: Spec, ledger: Ledger) -> Dispatcher:
             return JobPool(cluster.kind, cluster.options, slots, encrypt, spec.folder)
         return LocalPool(slots)
 
-    return Dispatcher(Place(ledger.header.id, spec.home, spec.folder / "runs"), open_pool)
+    return Dispatcher(Place(ledger.header.id, spec.home, spec.runs_folder), open_pool)
 
 
 def _workers(steps: Steps, dispatcher: Dispatcher) -> int:

@@ -80,8 +80,7 @@ class Steps:
         """Add a level, if there is a finished run and anything has changed since the last."""
         runs = self.ledger.runs
         basis = self._digest(runs)
-        trainable = any(run.status == "done" and run.origin != "validation" for run in runs)
-        if basis == self._basis or not trainable:
+        if basis == self._basis or not any(run.trains for run in runs):
             return
         start = time.monotonic()
         level = self.planner.fit(runs, self.level)

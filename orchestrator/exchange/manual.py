@@ -120,5 +120,5 @@ def _commit(steps: Steps, changed: Sequence[Run]) -> None:
 def _can_fit(steps: Steps) -> bool:
     """Whether a fit is worth making: there has been one, or enough runs have finished."""
     spec, ledger = steps.spec, steps.ledger
-    done = sum(run.status == "done" and run.origin != "validation" for run in ledger.runs)
+    done = sum(run.trains for run in ledger.runs)
     return bool(ledger.levels) or done >= (spec.design.initial or len(spec.space.names) + 2)

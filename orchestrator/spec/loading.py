@@ -84,6 +84,11 @@ class Spec:
         return self.home / f"{self.name}.emuloop"
 
     @property
+    def runs_folder(self) -> Path:
+        """Holds the attempts' folders."""
+        return self.folder / "runs"
+
+    @property
     def is_manual(self) -> bool:
         return any(simulator.adapter is None for simulator in self.simulators.values())
 

@@ -39,7 +39,6 @@ class Ledger:
         assert snapshot is not None
         self.header = snapshot.header
         self.levels = snapshot.levels
-        self._fit_seconds = snapshot.fit_seconds
         # These two are replaced whole, never changed, so that reading them needs no lock.
         self._runs = {run.number: run for run in snapshot.runs}
         self._attempts = {(each.run, each.number): each for each in snapshot.attempts}
@@ -69,7 +68,7 @@ class Ledger:
 
     def snapshot(self) -> Snapshot:
         header = replace(self.header, elapsed=self.elapsed)
-        return Snapshot(header, self.runs, self.attempts, self.levels, self._fit_seconds)
+        return Snapshot(header, self.runs, self.attempts, self.levels)
 
     def set_state(
         self, state: State, reason: str | None = None, message: str | None = None
@@ -131,7 +130,6 @@ class Ledger:
         with self._writing:
             self._write(lambda db: self._upsert(db, schema.levels, [row]))
             self.levels = [*self.levels[: level.number - 1], level.summary]
-            self._fit_seconds = seconds
 
     def _acquire(self, db: sa.Connection, description: Description) -> None:
         table = schema.campaigns

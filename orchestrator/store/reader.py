@@ -37,7 +37,6 @@ class Snapshot:
     runs: list[Run]
     attempts: list[Attempt]
     levels: list[Summary]
-    fit_seconds: float  # how long the last level took to fit
 
 
 class Store:
@@ -95,14 +94,12 @@ class Store:
         header = self.read_header(db)
         if header is None:
             return None
-        query = self._select(schema.levels, "summary", "seconds").order_by(schema.levels.c.number)
-        levels = db.execute(query).all()
+        query = self._select(schema.levels, "summary").order_by(schema.levels.c.number)
         return Snapshot(
             header,
             self._records(db, Run, schema.runs),
             self._records(db, Attempt, schema.attempts),
-            [level.summary for level in levels],
-            levels[-1].seconds if levels else 0.0,
+            list(db.scalars(query)),
         )
 
     def _records(self, db: sa.Connection, kind: type[Record], table: sa.Table) -> list[Record]:
