@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from adapters._text import tail, telling_lines
+from adapters.logs import tail, telling_lines
 
 # Where the steps' output is gathered, inside the attempt's folder.
 STDOUT = "emuloop.stdout"

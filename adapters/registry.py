@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from adapters._builtin import BuiltIn, CommonSettings
-from adapters._command import Command, CommandSettings
-from adapters._dakota import Dakota, DakotaSettings
-from adapters._fmu import Fmu, FmuSettings
-from adapters._python import Python, PythonSettings
-from adapters._settings import parse, refuse_unknown
 from adapters.base import Adapter, SettingsError
+from adapters.settings import parse, refuse_unknown
+from adapters.simulators import BuiltIn, CommonSettings
+from adapters.simulators.command import Command, CommandSettings
+from adapters.simulators.dakota import Dakota, DakotaSettings
+from adapters.simulators.fmu import Fmu, FmuSettings
+from adapters.simulators.python import Python, PythonSettings
 
 GROUP = "emuloop.adapters"
 

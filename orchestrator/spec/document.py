@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from adapters._encodings import WINDOWS_FALLBACK, detect_encoding
+from adapters.tables import WINDOWS_FALLBACK, detect_encoding
 from orchestrator.errors import InputError
 
 MAX_BYTES = 1 << 20

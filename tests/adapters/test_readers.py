@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from adapters import STDERR, STDOUT, Failure
-from adapters._text import blocks_from_end
 from adapters.base import tail
+from adapters.logs import blocks_from_end
 from adapters.registry import build
 
 RATE = r"rate = (\S+)"

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from adapters import Failure
-from adapters._templates import Template, TemplateFile
+from adapters.workspace.templates import Template, TemplateFile
 
 
 def filled(folder, content, **values):

@@ -10,7 +10,7 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any, BinaryIO
 
-from adapters._encodings import WINDOWS_FALLBACK, detect_encoding
+from adapters.tables._encodings import WINDOWS_FALLBACK, detect_encoding
 
 HEAD_ROWS = 1000  # the header, and the evidence on decimal marks, are looked for in these
 _HEAD_BYTES = 1 << 16

@@ -7,8 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from adapters._text import suggestion, wide_encoding
 from adapters.base import Failure
+from adapters.hints import suggestion
+from adapters.logs import wide_encoding
 
 if TYPE_CHECKING:
     import jinja2

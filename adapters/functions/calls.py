@@ -10,10 +10,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from adapters._builtin import finite
-from adapters._child import call as child
-from adapters._text import shorten, suggestion
 from adapters.base import Failure
+from adapters.functions import _script as child
+from adapters.hints import shorten, suggestion
+from adapters.workspace.results import finite
 
 # No script folder on the path, no __pycache__ among the user's files, no output held back in a
 # buffer, and a traceback even from a segmentation fault.

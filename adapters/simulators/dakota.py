@@ -9,15 +9,17 @@ from typing import Any, Literal
 
 from pydantic import field_validator
 
-from adapters import _files
-from adapters._builtin import BuiltIn, CommonSettings, finite
-from adapters._numbers import parse_number
-from adapters._programs import Commands, split
-from adapters._readers import load_json
-from adapters._settings import Text
-from adapters._templates import Values
-from adapters._text import blocks_from_end, shorten
 from adapters.base import Failure, SettingsError, Step
+from adapters.hints import shorten
+from adapters.logs import blocks_from_end
+from adapters.readers.reader import load_json
+from adapters.settings import Text
+from adapters.simulators._common import BuiltIn, CommonSettings
+from adapters.simulators._programs import Commands, split
+from adapters.tables import parse_number
+from adapters.workspace import files
+from adapters.workspace.results import finite, result_file
+from adapters.workspace.templates import Values
 
 
 class DakotaSettings(CommonSettings):
@@ -59,7 +61,7 @@ class Dakota(BuiltIn[DakotaSettings]):
     def prepare(
         self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
     ) -> list[Step]:
-        _files.copy_in(self._copied(home), folder, leave_out=self._names)
+        files.copy_in(self._copied(home), folder, leave_out=self._names)
         values = self._values(inputs)
         text = parameters(self.settings.format, values, self.outputs, run)
         (folder / self.settings.parameters_file).write_text(text, encoding="utf-8")
@@ -72,7 +74,7 @@ class Dakota(BuiltIn[DakotaSettings]):
 
     def read(self, folder: Path) -> dict[str, float]:
         name = self.settings.results_file
-        path = _files.result_file(folder, name)
+        path = result_file(folder, name)
         text = "".join(reversed(list(blocks_from_end(path)))).strip()
         if text.startswith("{"):
             results = _json_results(load_json(path, name), name)
@@ -85,10 +87,10 @@ class Dakota(BuiltIn[DakotaSettings]):
 
     def fingerprint(self, home: Path) -> dict[str, str]:
         return {
-            "dakota": _files.digest(split(self.settings.dakota)),
+            "dakota": files.digest(split(self.settings.dakota)),
             # Many drivers go by position, so a new order would give the runs a new meaning.
-            "order of the inputs": _files.digest([*self.inputs, *self.settings.constants]),
-            "read order of the outputs": _files.digest(self.outputs),
+            "order of the inputs": files.digest([*self.inputs, *self.settings.constants]),
+            "read order of the outputs": files.digest(self.outputs),
             **super().fingerprint(home),
             **self._commands(home).fingerprint(),
         }

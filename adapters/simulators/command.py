@@ -5,14 +5,14 @@ from pathlib import Path
 
 from pydantic import Field, field_validator
 
-from adapters import _files
-from adapters._builtin import BuiltIn, CommonSettings, require
-from adapters._programs import Commands, log, split
-from adapters._readers import Reader
-from adapters._settings import Texts, refuse_unknown
-from adapters._templates import TemplateFile
-from adapters._text import complaints, tail
 from adapters.base import STDERR, STDOUT, Failure, SettingsError, Step
+from adapters.logs import complaints, tail
+from adapters.readers.reader import Reader
+from adapters.settings import Texts, refuse_unknown, require
+from adapters.simulators._common import BuiltIn, CommonSettings
+from adapters.simulators._programs import Commands, log, split
+from adapters.workspace import files
+from adapters.workspace.templates import TemplateFile
 
 
 class CommandSettings(CommonSettings):
@@ -49,7 +49,7 @@ class Command(BuiltIn[CommandSettings]):
         self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
     ) -> list[Step]:
         values, templates = self._values(inputs), self._templates(home)
-        _files.copy_in(self._copied(home), folder, leave_out=[*templates, *self._results()])
+        files.copy_in(self._copied(home), folder, leave_out=[*templates, *self._results()])
         for name, source in templates.items():
             target = folder / name
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -69,17 +69,17 @@ class Command(BuiltIn[CommandSettings]):
             raise Failure(f"{failure} (the simulator said: {' | '.join(said)})") from failure
 
     def sources(self, home: Path) -> list[str]:
-        templates = _files.within(home, self._templates(home).values())
+        templates = files.within(home, self._templates(home).values())
         return sorted({*super().sources(home), *templates, *self._commands(home).sources()})
 
     def fingerprint(self, home: Path) -> dict[str, str]:
         return {
-            "command": _files.digest([split(command) for command in self.settings.command]),
+            "command": files.digest([split(command) for command in self.settings.command]),
             **super().fingerprint(home),
             **self._commands(home).fingerprint(),
-            **{f"template {n}": _files.file_digest(p) for n, p in self._templates(home).items()},
+            **{f"template {n}": files.file_digest(p) for n, p in self._templates(home).items()},
             **{
-                f"read {output}": _files.digest(reader.model_dump(exclude_none=True))
+                f"read {output}": files.digest(reader.model_dump(exclude_none=True))
                 for output, reader in self.settings.read.items()
             },
         }
@@ -98,7 +98,7 @@ class Command(BuiltIn[CommandSettings]):
             log.warning("no template or command has a placeholder for %s", ", ".join(unused))
 
     def _templates(self, home: Path) -> dict[str, Path]:
-        return _files.find(self.settings.templates, home, "template")
+        return files.find(self.settings.templates, home, "template")
 
     def _results(self) -> list[str]:
         return [r.file for r in self.settings.read.values() if r.file and not r.vector]

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from adapters._files import digest, file_digest
+from adapters.workspace.files import digest, file_digest
 
 _MAIN_GUARD = "__name__ == '__main__'"
 

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from adapters import _files
-from adapters._builtin import require
-from adapters._text import suggestion
 from adapters.base import Failure
+from adapters.hints import suggestion
+from adapters.settings import require
+from adapters.workspace.results import result_file, written
 
 _CASE_SUFFIXES = (".DATA", ".SMSPEC", ".UNSMRY", ".FSMSPEC", ".FUNSMRY")
 _PRECISION = 3e-7  # times are stored in single precision
@@ -22,9 +22,9 @@ def value(folder: Path, file: str, vector: str, well: str | None, time: float) -
     stem, suffix = os.path.splitext(file)
     case = Path(stem if suffix.upper() in _CASE_SUFFIXES else file)
     cases = [case, case.with_name(case.name.upper())]  # Flow writes its names in capitals
-    header = _files.result_file(folder, *(f"{c}.{f}SMSPEC" for c in cases for f in ("", "F")))
+    header = result_file(folder, *(f"{c}.{f}SMSPEC" for c in cases for f in ("", "F")))
     base = glob.escape(str(header.relative_to(folder).with_suffix("")))
-    parts = _files.written(folder, f"{base}.UNSMRY", f"{base}.FUNSMRY") or _files.written(
+    parts = written(folder, f"{base}.UNSMRY", f"{base}.FUNSMRY") or written(
         folder, f"{base}.[SA]{_STEP}"
     )
     description = dict(_records(header))

@@ -1,12 +1,12 @@
 """Text as simulators write it: of any size, in any encoding, and mixed with binary."""
 
-import difflib
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
-from adapters._encodings import detect_encoding
+from adapters.hints import shorten
+from adapters.tables import detect_encoding
 
 _BLOCK = 1 << 20
 _TERMINAL_ESCAPE = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]")
@@ -66,10 +66,6 @@ def tail(path: Path, limit: int = 8000) -> str:
     return _UNPRINTABLE.sub("\ufffd", _TERMINAL_ESCAPE.sub("", text))
 
 
-def shorten(text: str, limit: int = 60) -> str:
-    return text if len(text) <= limit else text[: limit - 1] + "…"
-
-
 def complaints(log: str) -> list[str]:
     """The last few lines of a log that speak of trouble."""
     lines = _readable_lines(log)
@@ -89,16 +85,6 @@ def telling_lines(stderr: str, stdout: str) -> str | None:
         or _readable_lines(stdout)[-2:]
     )
     return " | ".join(lines) or None
-
-
-def suggestion(name: str, known: Iterable[str], kind: str) -> str:
-    """The end of a message about a name that is not among the `known` names of its `kind`."""
-    by_lower = {other.lower(): other for other in known}
-    if close := difflib.get_close_matches(name.lower(), by_lower, n=1):
-        return f"did you mean {by_lower[close[0]]!r}?"
-    if not by_lower:
-        return f"there are no {kind}"
-    return f"the {kind} are {shorten(', '.join(by_lower.values()), 200)}"
 
 
 def _readable_lines(log: str) -> list[str]:

@@ -7,12 +7,13 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from adapters import _calls, _files
-from adapters._builtin import BuiltIn, CommonSettings, require
-from adapters._child import fmu as child
-from adapters._settings import Number, Text, refuse_unknown
-from adapters._text import suggestion
 from adapters.base import Failure, Step
+from adapters.functions import calls
+from adapters.hints import suggestion
+from adapters.settings import Number, Text, refuse_unknown, require
+from adapters.simulators import _fmu_script as child
+from adapters.simulators._common import BuiltIn, CommonSettings
+from adapters.workspace import files
 
 
 class FmuSettings(CommonSettings):
@@ -37,7 +38,7 @@ class Fmu(BuiltIn[FmuSettings]):
     def prepare(
         self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
     ) -> list[Step]:
-        _files.copy_in(self._copied(home), folder)
+        files.copy_in(self._copied(home), folder)
         values = self._values(inputs)
         arguments = {
             "file": str(self._file(home)),
@@ -46,21 +47,21 @@ class Fmu(BuiltIn[FmuSettings]):
             "stop_time": self.settings.stop_time,
             "step": self.settings.step,
         }
-        function = _calls.Function("emuloop_fmu", "simulate", child.__file__, path=())
+        function = calls.Function("emuloop_fmu", "simulate", child.__file__, path=())
         return [Step(function.write_call(folder, arguments), self._env(values, run))]
 
     def read(self, folder: Path) -> dict[str, float]:
-        return _calls.returned(folder, self.outputs)
+        return calls.returned(folder, self.outputs)
 
     def sources(self, home: Path) -> list[str]:
-        return sorted({*super().sources(home), *_files.within(home, [self._file(home)])})
+        return sorted({*super().sources(home), *files.within(home, [self._file(home)])})
 
     def fingerprint(self, home: Path) -> dict[str, str]:
         settings = self.settings.model_dump(include={"stop_time", "step", "variables"})
         return {
-            "fmu": _files.file_digest(self._file(home)),
+            "fmu": files.file_digest(self._file(home)),
             **super().fingerprint(home),
-            **{key: _files.digest(value) for key, value in settings.items()},
+            **{key: files.digest(value) for key, value in settings.items()},
         }
 
     def check(self, home: Path) -> None:
@@ -99,7 +100,7 @@ class Fmu(BuiltIn[FmuSettings]):
         return {name: self.settings.variables.get(name, name) for name in names}
 
     def _file(self, home: Path) -> Path:
-        file = _files.locate(self.settings.fmu, home)
+        file = files.locate(self.settings.fmu, home)
         if not file.is_file():
-            raise _files.not_found(self.settings.fmu, home, "FMU")
+            raise files.not_found(self.settings.fmu, home, "FMU")
         return file

@@ -10,10 +10,10 @@ import stat
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from adapters._text import suggestion
 from adapters.base import Failure
+from adapters.hints import suggestion
 
-_COPIED = "emuloop.copied"
+COPIED = "emuloop.copied"
 
 
 def digest(content: object) -> str:
@@ -99,42 +99,14 @@ def copy_in(found: dict[str, Path], folder: Path, leave_out: Iterable[str] = ())
             if source.is_file() and name not in unwanted:
                 shutil.copy2(source, target)
                 target.chmod(target.stat().st_mode | stat.S_IWUSR)
-                stamps[name] = _stamp(target)
+                stamps[name] = stamp(target)
         except PermissionError as error:
             raise Failure(f"cannot copy {name}: {error.strerror}") from error
     if stamps:
-        (folder / _COPIED).write_text(json.dumps(stamps))
+        (folder / COPIED).write_text(json.dumps(stamps))
 
 
-def written(folder: Path, *patterns: str) -> list[Path]:
-    """The files that match a name or a wildcard, less those that the run only had a copy of."""
-    record = folder / _COPIED
-    stamps = json.loads(record.read_text()) if record.exists() else {}
-    names = set()
-    for pattern in patterns:
-        exact = (folder / pattern).exists()
-        names.update([pattern] if exact else glob.glob(pattern, root_dir=folder, recursive=True))
-    return [
-        folder / name
-        for name in sorted(map(os.path.normpath, names))
-        if (folder / name).is_file() and stamps.get(name) != _stamp(folder / name)
-    ]
-
-
-def result_file(folder: Path, *patterns: str) -> Path:
-    """The one file of that name which the run wrote."""
-    files = written(folder, *patterns)
-    if len(files) == 1:
-        return files[0]
-    if files:
-        names = ", ".join(file.name for file in files[:3])
-        raise Failure(f"{patterns[0]} matches several files ({names}); name one of them")
-    others = [file.name for file in written(folder, "*") if not file.name.startswith("emuloop.")]
-    cure = suggestion(patterns[0], others, "new files")
-    raise Failure(f"the simulator did not write {patterns[0]}; {cure}")
-
-
-def _stamp(path: Path) -> list[int]:
+def stamp(path: Path) -> list[int]:
     status = path.stat()
     return [status.st_size, status.st_mtime_ns]
 

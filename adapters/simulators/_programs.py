@@ -13,10 +13,10 @@ import sys
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from adapters import _files
-from adapters._python_source import code_digest, with_imports, with_packages
-from adapters._templates import Template, Values
 from adapters.base import Failure
+from adapters.functions.source import code_digest, with_imports, with_packages
+from adapters.workspace import files
+from adapters.workspace.templates import Template, Values
 
 log = logging.getLogger("adapters")
 
@@ -82,18 +82,18 @@ class Commands:
             for program in self._local.values()
             for path in with_packages(_code(program), [program.parent])
         ]
-        return _files.within(self._home, needed)
+        return files.within(self._home, needed)
 
     def fingerprint(self) -> dict[str, str]:
         """Of the user's own programs. Binaries installed elsewhere may differ between machines."""
         return {
-            f"program {_files.label(path, self._home)}": (
+            f"program {files.label(path, self._home)}": (
                 code_digest(path, script=path == program)
                 if path.suffix == ".py"
-                else _files.file_digest(path)
+                else files.file_digest(path)
             )
             for program in self._local.values()
-            if _is_script(program.name) or _files.within(self._home, [program])
+            if _is_script(program.name) or files.within(self._home, [program])
             for path in _code(program)
         }
 
@@ -124,7 +124,7 @@ class Commands:
         made = set(self._results)  # a word of an earlier step may name what that step writes
         for words in self._steps:
             for position, word in enumerate(words):
-                path = _files.locate(word, self._home)
+                path = files.locate(word, self._home)
                 if os.path.normpath(word) in made or self._original(word):
                     continue
                 if position == 0:
@@ -167,13 +167,13 @@ class Commands:
                 raise Failure(f"the program {program!r} is not on the PATH; {cure}")
         elif first or os.path.isabs(program):
             if not self._on_path(program):
-                raise _files.not_found(program, self._home, "program")
+                raise files.not_found(program, self._home, "program")
         else:
             log.warning("%s does not exist yet, so an earlier command must make it", program)
         script = words[1] if first and len(words) > 1 else ""
         interpreted = re.fullmatch(r"python[\d.]*|(ba)?sh|Rscript|julia|perl", Path(program).name)
         if interpreted and _is_script(script) and not self._is_known(script):
-            raise _files.not_found(script, self._home, "script")
+            raise files.not_found(script, self._home, "script")
 
     def _check_argument(self, word: str) -> None:
         if _SHELL_OPERATOR.fullmatch(word):

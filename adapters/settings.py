@@ -1,5 +1,6 @@
 """Checking a `simulator:` mapping, with errors that say where the fault is and what to write."""
 
+import importlib.util
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, TypeVar
 
@@ -14,8 +15,8 @@ from pydantic import (
     model_validator,
 )
 
-from adapters._text import suggestion
-from adapters.base import SettingsError
+from adapters.base import Failure, SettingsError
+from adapters.hints import suggestion
 
 # Keys that the campaign takes out of the mapping before an adapter sees it.
 CAMPAIGN_KEYS = ("timeout", "retries", "keep")
@@ -104,3 +105,8 @@ def parse(model: type[S], given: Mapping[str, Any]) -> S:
         raise SettingsError(f"the key {path[-1]!r} is missing", path[:-1])
     plain = str(cause or error["msg"].replace("Input should", "must"))
     raise SettingsError(_EXPECTED.get(error["type"], plain), path)
+
+
+def require(module: str, extra: str) -> None:
+    if importlib.util.find_spec(module) is None:
+        raise Failure(f"this simulator needs the `{extra}` extra; run: pip install {module}")

@@ -1,7 +1,5 @@
 """What the built-in adapters share: `files`, `env`, `constants`, and what counts as a result."""
 
-import importlib.util
-import math
 import os
 import re
 from collections.abc import Mapping
@@ -12,12 +10,10 @@ from typing import Generic, TypeVar
 
 from pydantic import field_validator
 
-from adapters import _files
-from adapters._numbers import parse_number
-from adapters._settings import CAMPAIGN_KEYS, Constant, Scalar, Settings, Texts
-from adapters._templates import Template, Values
-from adapters._text import shorten
-from adapters.base import Adapter, Failure, SettingsError
+from adapters.base import Adapter, SettingsError
+from adapters.settings import CAMPAIGN_KEYS, Constant, Scalar, Settings, Texts
+from adapters.workspace import files
+from adapters.workspace.templates import Template, Values
 
 # Variables that say how or where a simulator runs, not what it computes. They may change while a
 # campaign lasts, and the secrets among them leave no trace in the store.
@@ -42,15 +38,15 @@ class CommonSettings(Settings):
 
     @field_validator("files")
     @classmethod
-    def _not_the_campaign_itself(cls, files: tuple[str, ...]) -> tuple[str, ...]:
-        for index, name in enumerate(files):
+    def _not_the_campaign_itself(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for index, name in enumerate(names):
             if set(os.path.normpath(name).split(os.sep)) <= {".", "..", "*", "**"}:
                 raise SettingsError(
                     f"{name!r} takes in the campaign itself; "
                     "list the simulator's files, or keep them in a folder of their own",
                     (index,),
                 )
-        return files
+        return names
 
     @field_validator("env")
     @classmethod
@@ -76,17 +72,17 @@ class BuiltIn(Adapter, Generic[S]):
                 raise SettingsError("is an input, so it cannot be constant", ("constants", name))
 
     def sources(self, home: Path) -> list[str]:
-        return _files.within(home, self._copied(home).values())
+        return files.within(home, self._copied(home).values())
 
     def fingerprint(self, home: Path) -> dict[str, str]:
-        files = {f"file {n}": _files.tree_digest(path) for n, path in self._copied(home).items()}
-        constants = {f"constant {n}": _files.digest(x) for n, x in self.settings.constants.items()}
+        copied = {f"file {n}": files.tree_digest(path) for n, path in self._copied(home).items()}
+        constants = {f"constant {n}": files.digest(x) for n, x in self.settings.constants.items()}
         env = {
-            f"env {name}": _files.digest(value)
+            f"env {name}": files.digest(value)
             for name, value in self.settings.env.items()
             if "{{" in value or not _INCIDENTAL.search(name)
         }
-        return files | constants | env
+        return copied | constants | env
 
     def check(self, home: Path) -> None:
         self._copied(home)
@@ -103,28 +99,10 @@ class BuiltIn(Adapter, Generic[S]):
         return self._values(dict.fromkeys(self.inputs, 1))
 
     def _copied(self, home: Path) -> dict[str, Path]:
-        return _files.find(self.settings.files, home, "file")
+        return files.find(self.settings.files, home, "file")
 
     def _env_templates(self) -> dict[str, Template]:
         return {name: Template(text, f"env {name}") for name, text in self.settings.env.items()}
 
     def _env(self, values: Values, run: int) -> dict[str, str]:
         return {name: text.fill(values, run) for name, text in self._env_templates().items()}
-
-
-def finite(output: str, value: object) -> float:
-    """The number that a simulator gave for an output, as a number or as text."""
-    try:
-        if isinstance(value, bool) or not isinstance(value, str | int | float):
-            raise ValueError(value)
-        number = parse_number(value.strip()) if isinstance(value, str) else float(value)
-    except (ValueError, OverflowError):
-        raise Failure(f"{output} is {shorten(repr(value))}, which is not a number") from None
-    if not math.isfinite(number):
-        raise Failure(f"{output} is {number}, which is not a finite number")
-    return number
-
-
-def require(module: str, extra: str) -> None:
-    if importlib.util.find_spec(module) is None:
-        raise Failure(f"this simulator needs the `{extra}` extra; run: pip install {module}")

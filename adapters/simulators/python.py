@@ -9,12 +9,13 @@ from typing import Any
 
 from pydantic import field_validator
 
-from adapters import _calls, _files
-from adapters._builtin import BuiltIn, CommonSettings
-from adapters._python_source import code_digest, module_files, with_imports, with_packages
-from adapters._settings import Text
-from adapters._text import suggestion
 from adapters.base import STDERR, STDOUT, Failure, Step
+from adapters.functions import calls
+from adapters.functions.source import code_digest, module_files, with_imports, with_packages
+from adapters.hints import suggestion
+from adapters.settings import Text
+from adapters.simulators._common import BuiltIn, CommonSettings
+from adapters.workspace import files
 
 _IMPORT_SECONDS = 120
 
@@ -39,22 +40,22 @@ class Python(BuiltIn[PythonSettings]):
     def prepare(
         self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
     ) -> list[Step]:
-        _files.copy_in(self._copied(home), folder)
+        files.copy_in(self._copied(home), folder)
         values = self._values(inputs)
         return [Step(self._function(home).write_call(folder, values), self._env(values, run))]
 
     def read(self, folder: Path) -> dict[str, float]:
-        return _calls.returned(folder, self.outputs)
+        return calls.returned(folder, self.outputs)
 
     def sources(self, home: Path) -> list[str]:
         code = with_packages(self._code(home), self._roots(home))
-        return sorted({*super().sources(home), *_files.within(home, code)})
+        return sorted({*super().sources(home), *files.within(home, code)})
 
     def fingerprint(self, home: Path) -> dict[str, str]:
         return {
-            "python": _files.digest(self.settings.python),
+            "python": files.digest(self.settings.python),
             **super().fingerprint(home),
-            **{f"module {_files.label(f, home)}": code_digest(f) for f in self._code(home)},
+            **{f"module {files.label(f, home)}": code_digest(f) for f in self._code(home)},
         }
 
     def check(self, home: Path) -> None:
@@ -71,7 +72,7 @@ class Python(BuiltIn[PythonSettings]):
         """Import the module as a run would, and have the function described."""
         with tempfile.TemporaryDirectory(prefix="emuloop-") as name:
             folder = Path(name)
-            _files.copy_in(self._copied(home), folder)
+            files.copy_in(self._copied(home), folder)
             argv = self._function(home).write_call(folder, {})
             env = {key: text for key, text in self.settings.env.items() if "{{" not in text}
             with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
@@ -88,7 +89,7 @@ class Python(BuiltIn[PythonSettings]):
                 except subprocess.TimeoutExpired:
                     return {}  # slow is not wrong
             try:
-                return _calls.result(folder)
+                return calls.result(folder)
             except Failure:
                 reason = self.explain(folder) or "Python exited"
         if "FileNotFoundError" in reason:
@@ -112,33 +113,33 @@ class Python(BuiltIn[PythonSettings]):
                     "add it to `inputs`, or give it a default"
                 )
 
-    def _function(self, home: Path) -> _calls.Function:
+    def _function(self, home: Path) -> calls.Function:
         where, _, function = self.settings.python.rpartition(":")
         roots = self._roots(home)
         path = [str(root) for root in roots]
         if not where.endswith(".py"):
-            return _calls.Function(where, function, None, path)
-        file = _files.locate(where, home)
+            return calls.Function(where, function, None, path)
+        file = files.locate(where, home)
         if not file.is_file():
-            raise _files.not_found(where, home, "file")
+            raise files.not_found(where, home, "file")
         if file.parent == roots[0]:
-            return _calls.Function(file.stem, function, str(file), path)
+            return calls.Function(file.stem, function, str(file), path)
         # A member of a package, which may use relative imports.
         module = ".".join(file.relative_to(roots[0]).with_suffix("").parts)
-        return _calls.Function(module, function, None, path)
+        return calls.Function(module, function, None, path)
 
     def _roots(self, home: Path) -> list[Path]:
         """Where imports are looked for: beside the file, or its package, and then in `home`."""
-        home = _files.locate("", home)
+        home = files.locate("", home)
         where = self.settings.python.rpartition(":")[0]
         if not where.endswith(".py"):
             return [home]
-        file = _files.locate(where, home)
+        file = files.locate(where, home)
         [whole] = with_packages([file], [home])
         return list(dict.fromkeys([whole.parent, home, file.parent]))
 
     def _code(self, home: Path) -> list[Path]:
         """The function's file, and the user's own modules that it imports."""
         function, roots = self._function(home), self._roots(home)
-        files = [Path(function.file)] if function.file else module_files(function.module, roots[0])
-        return with_imports(files, roots)
+        own = [Path(function.file)] if function.file else module_files(function.module, roots[0])
+        return with_imports(own, roots)

@@ -1,8 +1,4 @@
-"""Tables as people and programs save them, read a row at a time; and CSV that is safe to open.
-
-The caller says which columns it wants. The header is then the line that names most of them, which
-also settles the separator and skips whatever stands above it.
-"""
+"""Finding a table's header among the readings of a file, and the cells below it."""
 
 import csv
 import difflib
@@ -15,10 +11,8 @@ from contextlib import contextmanager, nullcontext
 from functools import lru_cache
 from typing import NamedTuple, TextIO
 
-from adapters._numbers import Notation, parse_number
-from adapters._sheets import SPACES, WIDE_SPACES, Record, Sheet, TableError, sheets
-
-__all__ = ["Row", "Table", "TableError", "column_key", "open_table", "parse_number", "write_csv"]
+from adapters.tables._numbers import Notation
+from adapters.tables._sheets import SPACES, WIDE_SPACES, Record, Sheet, TableError, sheets
 
 # A spreadsheet that splits at semicolons or tabs finds the start of a cell after them too.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=\s*[=+\-@])")

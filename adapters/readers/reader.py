@@ -9,12 +9,14 @@ from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
-from adapters import _eclipse, _files
-from adapters._builtin import finite
-from adapters._settings import Number, Scalar, Settings, Text
-from adapters._text import blocks_from_end, suggestion
 from adapters.base import STDOUT, Failure, SettingsError
+from adapters.hints import suggestion
+from adapters.logs import blocks_from_end
+from adapters.readers import _eclipse
+from adapters.settings import Number, Scalar, Settings, Text
 from adapters.tables import TableError, open_table
+from adapters.workspace import files
+from adapters.workspace.results import finite, result_file
 
 _WAYS = ("regex", "key", "column", "vector")
 _EXPONENT = re.compile(r"[eEdD][+-]?\d+")
@@ -44,7 +46,7 @@ class Reader(Settings):
     @field_validator("file")
     @classmethod
     def _in_the_attempts_folder(cls, file: str) -> str:
-        if not _files.stays_inside(file):
+        if not files.stays_inside(file):
             raise ValueError("must be a relative path inside the folder in which the command runs")
         return file
 
@@ -78,7 +80,7 @@ class Reader(Settings):
     def _find(self, folder: Path) -> object:
         if self.vector and self.file and self.time is not None:
             return _eclipse.value(folder, self.file, self.vector, self.well, self.time)
-        path = _files.result_file(folder, self.file or STDOUT)
+        path = result_file(folder, self.file or STDOUT)
         where = self.file or "standard output"
         if self.regex:
             return _last_match(path, where, self.regex)

@@ -1,1 +1,0 @@
-"""Scripts that run in the simulator's own interpreter."""

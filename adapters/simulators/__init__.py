@@ -1,0 +1,5 @@
+"""The built-in kinds of simulator, one to a module."""
+
+from adapters.simulators._common import BuiltIn, CommonSettings
+
+__all__ = ["BuiltIn", "CommonSettings"]

@@ -1,0 +1,22 @@
+"""Tables as people and programs save them, read a row at a time; and CSV that is safe to open.
+
+The caller says which columns it wants. The header is then the line that names most of them, which
+also settles the separator and skips whatever stands above it.
+"""
+
+from adapters.tables._encodings import WINDOWS_FALLBACK, detect_encoding
+from adapters.tables._numbers import parse_number
+from adapters.tables._sheets import TableError
+from adapters.tables._table import Row, Table, column_key, open_table, write_csv
+
+__all__ = [
+    "WINDOWS_FALLBACK",
+    "Row",
+    "Table",
+    "TableError",
+    "column_key",
+    "detect_encoding",
+    "open_table",
+    "parse_number",
+    "write_csv",
+]

@@ -1,0 +1,53 @@
+"""What counts as a result: a file that the run itself wrote, and a finite number."""
+
+import glob
+import json
+import math
+import os
+from pathlib import Path
+
+from adapters.base import Failure
+from adapters.hints import shorten, suggestion
+from adapters.tables import parse_number
+from adapters.workspace.files import COPIED, stamp
+
+
+def written(folder: Path, *patterns: str) -> list[Path]:
+    """The files that match a name or a wildcard, less those that the run only had a copy of."""
+    record = folder / COPIED
+    stamps = json.loads(record.read_text()) if record.exists() else {}
+    names = set()
+    for pattern in patterns:
+        exact = (folder / pattern).exists()
+        names.update([pattern] if exact else glob.glob(pattern, root_dir=folder, recursive=True))
+    return [
+        folder / name
+        for name in sorted(map(os.path.normpath, names))
+        if (folder / name).is_file() and stamps.get(name) != stamp(folder / name)
+    ]
+
+
+def result_file(folder: Path, *patterns: str) -> Path:
+    """The one file of that name which the run wrote."""
+    files = written(folder, *patterns)
+    if len(files) == 1:
+        return files[0]
+    if files:
+        names = ", ".join(file.name for file in files[:3])
+        raise Failure(f"{patterns[0]} matches several files ({names}); name one of them")
+    others = [file.name for file in written(folder, "*") if not file.name.startswith("emuloop.")]
+    cure = suggestion(patterns[0], others, "new files")
+    raise Failure(f"the simulator did not write {patterns[0]}; {cure}")
+
+
+def finite(output: str, value: object) -> float:
+    """The number that a simulator gave for an output, as a number or as text."""
+    try:
+        if isinstance(value, bool) or not isinstance(value, str | int | float):
+            raise ValueError(value)
+        number = parse_number(value.strip()) if isinstance(value, str) else float(value)
+    except (ValueError, OverflowError):
+        raise Failure(f"{output} is {shorten(repr(value))}, which is not a number") from None
+    if not math.isfinite(number):
+        raise Failure(f"{output} is {number}, which is not a finite number")
+    return number
