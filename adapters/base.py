@@ -39,6 +39,15 @@ class Step:
     env: Mapping[str, str] = field(default_factory=dict)  # added to the user's environment
 
 
+@dataclass(frozen=True)
+class Reading:
+    """The outputs of an attempt, with whatever casts doubt on them."""
+
+    outputs: dict[str, float]
+    warnings: tuple[str, ...] = ()  # each goes on from "Run 7: ", and ends with the cure
+    rows: dict[str, int] = field(default_factory=dict)  # by output, of the table that it came from
+
+
 class Adapter(ABC):
     """One way to run a simulator. It must pickle, and keep no absolute path to the user's files.
 
@@ -55,6 +64,10 @@ class Adapter(ABC):
     @abstractmethod
     def read(self, folder: Path) -> dict[str, float]:
         """Every output, finite, once all steps have exited with 0; or raise Failure."""
+
+    def examine(self, folder: Path, home: Path) -> Reading:
+        """As `read`, for an adapter that needs `home` to read, or that may have doubts."""
+        return Reading(self.read(folder))
 
     def explain(self, folder: Path) -> str | None:
         """The simulator's own words on why a step exited with an error, if they can be found."""

@@ -144,10 +144,20 @@ class Attempt:
     reason: str | None = None
     completed: bool = False  # every step exited with 0, so its folder can be read again
     counts: bool = True  # against the run's allowance of failures, or of losses
+    warnings: list[str] = field(default_factory=list)  # what casts doubt on its outputs
+    rows: dict[str, int] = field(default_factory=dict)  # by output, of the table that it came from
 
     @property
     def seconds(self) -> float | None:
         return None if self.ended is None else self.ended - self.started
+
+
+class Jobs(TypedDict):
+    """A driver's jobs in a batch queue."""
+
+    queued: int
+    running: int
+    trouble: str | None  # a sentence on why there are fewer than wanted, such as a refusal
 
 
 class OutputDescription(TypedDict):

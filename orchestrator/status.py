@@ -22,6 +22,7 @@ def status(snapshot: Snapshot) -> dict[str, Any]:
         "driver": str(header.holder) if header.holder else None,
         "runs": _tally(training),
         "running": sum(attempt.status == "running" for attempt in snapshot.attempts),
+        "jobs": header.jobs if header.state == "running" else None,
         "imported": sum(run.origin == "imported" for run in training),
         "validation_runs": _tally(run for run in snapshot.runs if run.origin == "validation"),
         "fidelities": {
@@ -48,6 +49,7 @@ def unstarted(name: str, description: Description) -> dict[str, Any]:
         "driver": None,
         "runs": _tally([]),
         "running": 0,
+        "jobs": None,
         "imported": 0,
         "validation_runs": _tally([]),
         "fidelities": {},

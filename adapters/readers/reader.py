@@ -9,11 +9,11 @@ from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
-from adapters.base import STDOUT, Failure, SettingsError
+from adapters.base import STDOUT, Failure, Reading, SettingsError
 from adapters.hints import suggestion
 from adapters.logs import blocks_from_end
 from adapters.readers import _eclipse
-from adapters.settings import Number, Scalar, Settings, Text
+from adapters.settings import Number, Scalar, Settings, Text, require
 from adapters.tables import TableError, open_table
 from adapters.workspace import files
 from adapters.workspace.results import finite, result_file
@@ -70,12 +70,23 @@ class Reader(Settings):
                 raise SettingsError("only goes with `vector`", (extra,))
         return self
 
-    def read(self, output: str, folder: Path) -> float:
+    def sources(self, home: Path) -> list[str]:
+        """The user's files that reading needs, relative to `home`."""
+        return []
+
+    def fingerprint(self, home: Path) -> str:
+        return files.digest(self.model_dump(exclude_none=True))
+
+    def check(self, home: Path) -> None:
+        if self.vector:
+            require("resfo", extra="eclipse")
+
+    def read(self, output: str, folder: Path, home: Path) -> Reading:
         try:
             found = self._find(folder)
         except Failure as failure:
             raise Failure(f"{output}: {failure}") from failure
-        return finite(output, found)
+        return Reading({output: finite(output, found)})
 
     def _find(self, folder: Path) -> object:
         if self.vector and self.file and self.time is not None:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from pydantic import Field, field_validator
 
-from adapters.base import STDERR, STDOUT, Failure, SettingsError, Step
+from adapters.base import STDERR, STDOUT, Failure, Reading, SettingsError, Step
 from adapters.logs import complaints, tail
 from adapters.readers.reader import Reader
-from adapters.settings import Texts, refuse_unknown, require
+from adapters.settings import Texts, refuse_unknown
 from adapters.simulators._common import BuiltIn, CommonSettings
 from adapters.simulators._programs import Commands, log, split
 from adapters.workspace import files
@@ -59,18 +59,29 @@ class Command(BuiltIn[CommandSettings]):
         return [Step(argv, env) for argv in self._commands(home).argvs(values, run)]
 
     def read(self, folder: Path) -> dict[str, float]:
+        return self.examine(folder, folder).outputs
+
+    def examine(self, folder: Path, home: Path) -> Reading:
         try:
-            return {name: self.settings.read[name].read(name, folder) for name in self.outputs}
+            parts = [self.settings.read[name].read(name, folder, home) for name in self.outputs]
         except Failure as failure:
             # Many programs exit with 0 whatever happened, and only say so in their log.
             said = complaints(tail(folder / STDERR)) or complaints(tail(folder / STDOUT))
             if not said:
                 raise
             raise Failure(f"{failure} (the simulator said: {' | '.join(said)})") from failure
+        return Reading(
+            {name: x for part in parts for name, x in part.outputs.items()},
+            tuple(warning for part in parts for warning in part.warnings),
+            {name: count for part in parts for name, count in part.rows.items()},
+        )
 
     def sources(self, home: Path) -> list[str]:
         templates = files.within(home, self._templates(home).values())
-        return sorted({*super().sources(home), *templates, *self._commands(home).sources()})
+        readers = (name for reader in self.settings.read.values() for name in reader.sources(home))
+        return sorted(
+            {*super().sources(home), *templates, *readers, *self._commands(home).sources()}
+        )
 
     def fingerprint(self, home: Path) -> dict[str, str]:
         return {
@@ -79,7 +90,7 @@ class Command(BuiltIn[CommandSettings]):
             **self._commands(home).fingerprint(),
             **{f"template {n}": files.file_digest(p) for n, p in self._templates(home).items()},
             **{
-                f"read {output}": files.digest(reader.model_dump(exclude_none=True))
+                f"read {output}": reader.fingerprint(home)
                 for output, reader in self.settings.read.items()
             },
         }
@@ -92,8 +103,8 @@ class Command(BuiltIn[CommandSettings]):
             for name in template.check(self._trial_values())
         }
         used |= self._commands(home).check(self._trial_values())
-        if any(reader.vector for reader in self.settings.read.values()):
-            require("resfo", extra="eclipse")
+        for reader in self.settings.read.values():
+            reader.check(home)
         if unused := [name for name in self.inputs if name not in used]:
             log.warning("no template or command has a placeholder for %s", ", ".join(unused))
 

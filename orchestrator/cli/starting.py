@@ -83,5 +83,7 @@ def _try(spec: "Spec", fidelity: str | None) -> None:
         )
     for name, value in result.outputs.items():
         print(plain(f"{name} = {value!r} {spec.outputs[name].unit or ''}".rstrip()))
+    for warning in result.warnings:
+        say(f"warning: {warning}")
     took = wording.duration((result.ended or 0.0) - (result.started or 0.0))
     say(f"It took {took}, and is no part of the campaign. Its files are in {folder}")

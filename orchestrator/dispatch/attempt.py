@@ -47,6 +47,8 @@ class Result:
     # Why it was lost: it never began; the user ended it; it was signalled; it vanished; no room.
     loss: Literal["unstarted", "aborted", "terminated", "vanished", "disk"] | None = None
     completed: bool = False
+    warnings: tuple[str, ...] = ()
+    rows: dict[str, int] = field(default_factory=dict)
     log: str = ""
     host: str | None = None
     started: float | None = None
@@ -87,14 +89,14 @@ def perform(
             if give_up():
                 return None
             waiter.join(0.2)
-    return _join(order, folder, give_up)
+    return _join(order, folder, home, give_up)
 
 
-def collect(order: Order, folder: Path) -> Result | None:
+def collect(order: Order, folder: Path, home: Path) -> Result | None:
     """The result of an attempt that has ended, or None."""
     if (outcome := _read(beside(folder, OUTCOME))) is None:
         return None
-    result = _blame_disk(_interpret(outcome, order.adapter, folder), folder)
+    result = _blame_disk(_interpret(outcome, order.adapter, folder, home), folder)
     when = {key: outcome[key] for key in ("host", "started", "ended")}
     return replace(result, log=log_of(folder), **when)
 
@@ -149,7 +151,7 @@ def _start(
     return process
 
 
-def _join(order: Order, folder: Path, give_up: Callable[[], bool]) -> Result | None:
+def _join(order: Order, folder: Path, home: Path, give_up: Callable[[], bool]) -> Result | None:
     # Claiming it for nobody fences a starter that is slow rather than dead.
     with suppress(OSError):
         if folder.exists():  # else it has been collected and discarded meanwhile
@@ -157,7 +159,7 @@ def _join(order: Order, folder: Path, give_up: Callable[[], bool]) -> Result | N
     watch = _Watch(folder)
     while not give_up():
         alive = watch.supervisor_is_alive()  # first, lest it finish between the two looks
-        if result := collect(order, folder):
+        if result := collect(order, folder, home):
             return result
         if not alive:
             return _blame_disk(_without_outcome(folder), folder)
@@ -210,11 +212,11 @@ def _without_outcome(folder: Path) -> Result:
     )
 
 
-def _interpret(outcome: dict[str, Any], adapter: Adapter, folder: Path) -> Result:
+def _interpret(outcome: dict[str, Any], adapter: Adapter, folder: Path, home: Path) -> Result:
     match outcome["end"]:
         case "completed":
             try:
-                return Result("done", outputs=adapter.read(folder), completed=True)
+                return Result("done", completed=True, **vars(adapter.examine(folder, home)))
             except Exception as error:
                 return Result("failed", _reason(error, "read the outputs"), completed=True)
         case "error":

@@ -12,9 +12,11 @@ from distributed import Future, KilledWorker
 
 from orchestrator.dispatch import attempt, task
 from orchestrator.dispatch.attempt import Order, Result
+from orchestrator.dispatch.parcel import Parcel
 from orchestrator.dispatch.pools import Pool
-from orchestrator.dispatch.task import Parcel, Place
+from orchestrator.dispatch.task import Place
 from orchestrator.errors import Halted
+from orchestrator.records import Jobs
 
 _MOST_SUBMISSIONS = 20  # of one attempt; more, and it is the attempt that kills the workers
 
@@ -51,6 +53,10 @@ class Dispatcher:
         with self._scheduler() as pool:
             return pool.capacity(in_hand, longest)
 
+    def jobs(self) -> Jobs | None:
+        """The batch jobs, as last seen; None unless the workers come from a queue."""
+        return None
+
     def is_taken(self, run: int, number: int) -> bool:
         return attempt.has_begun(self._place.runs / attempt.folder_name(run, number))
 
@@ -84,7 +90,9 @@ class Dispatcher:
             awaited = state in ("pending", "lost")
             result = None
             if state != "finished" and (sweep or not awaited):
-                result = attempt.collect(ticket.order, self._place.runs / ticket.name)
+                result = attempt.collect(
+                    ticket.order, self._place.runs / ticket.name, self._place.home
+                )
             if result is None and not awaited:
                 result = self._reply(ticket)
             if result:

@@ -1,13 +1,7 @@
 """What runs on a Dask worker: find this worker's place for the campaign, and do the attempt."""
 
-import hashlib
-import io
 import os
-import shutil
-import tarfile
-import tempfile
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -17,6 +11,7 @@ from distributed import Status, Worker, get_worker
 
 from orchestrator.dispatch import attempt
 from orchestrator.dispatch.attempt import Order, Result
+from orchestrator.dispatch.parcel import Parcel
 
 Reply = Result | Literal["needs files", "worker closed"]
 
@@ -39,35 +34,6 @@ class Place:
             return self.runs
         # Beside the worker's own folder, which Dask deletes when the worker goes.
         return Path(worker.local_directory).parent / f"emuloop-{self.campaign}"
-
-
-@dataclass(frozen=True)
-class Parcel:
-    """A simulator's files, for workers that share no disk with the driver."""
-
-    digest: str
-    archive: bytes | None = None  # left out until a worker asks
-
-    @classmethod
-    def pack(cls, home: Path, sources: Iterable[str]) -> "Parcel":
-        buffer = io.BytesIO()
-        with tarfile.open(fileobj=buffer, mode="w", dereference=True) as archive:
-            for source in sources:
-                archive.add(home / source, source)
-        return cls(hashlib.sha256(buffer.getvalue()).hexdigest()[:16], buffer.getvalue())
-
-    def unpack(self, parent: Path) -> Path | None:
-        home = parent / f"files-{self.digest}"
-        if not home.exists() and self.archive is not None:
-            parent.mkdir(mode=0o700, exist_ok=True)
-            draft = tempfile.mkdtemp(dir=parent)
-            with tarfile.open(fileobj=io.BytesIO(self.archive)) as archive:
-                archive.extraction_filter = getattr(tarfile, "data_filter", None)
-                archive.extractall(draft)
-            with suppress(OSError):  # another thread was quicker
-                os.rename(draft, home)
-            shutil.rmtree(draft, ignore_errors=True)
-        return home if home.exists() else None
 
 
 def simulate(

@@ -111,6 +111,8 @@ class Foreman:
                         self._record(order, result)
                     self._heed()
                     self._launch()
+                    if (jobs := self._dispatcher.jobs()) != self._ledger.header.jobs:
+                        self._ledger.record(jobs=jobs)
                     self._turn.notify_all()
                 self._watch(self._ledger.snapshot())
                 self._dispatcher.wait(0.5)
@@ -178,6 +180,8 @@ class Foreman:
             host=result.host,
             reason=result.reason,
             completed=result.completed,
+            warnings=list(result.warnings),
+            rows=result.rows,
             counts=result.status != "lost" or suspect,
         )
         run = self._conclude(run, result, [*earlier, attempt])

@@ -5,7 +5,7 @@ from typing import Any, Literal, TypeVar
 
 import sqlalchemy as sa
 
-from orchestrator.records import Attempt, Description, Detail, Level, Run, Summary
+from orchestrator.records import Attempt, Description, Detail, Jobs, Level, Run, Summary
 from orchestrator.store import schema
 from orchestrator.store.database import Database
 from orchestrator.store.lease import Holder
@@ -27,6 +27,7 @@ class Header:
     revision: int  # rises with every change but a heartbeat
     holder: Holder | None  # if one is alive
     heartbeat: float
+    jobs: Jobs | None  # as the last driver last saw them
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ on every backend.
 import sqlalchemy as sa
 
 VERSION_TABLE = "emuloop_version"
-VERSIONS = ("1",)  # the migrations' revisions, oldest first
+VERSIONS = ("1", "2")  # the migrations' revisions, oldest first
 
 metadata = sa.MetaData()
 
@@ -27,6 +27,7 @@ campaigns = sa.Table(
     sa.Column("lease", sa.Text),
     sa.Column("holder", sa.JSON(none_as_null=True)),
     sa.Column("heartbeat", sa.Double, nullable=False),
+    sa.Column("jobs", sa.JSON(none_as_null=True)),
 )
 
 runs = sa.Table(
@@ -58,6 +59,8 @@ attempts = sa.Table(
     sa.Column("completed", sa.Boolean, nullable=False),
     sa.Column("counts", sa.Boolean, nullable=False),
     sa.Column("log", sa.Text),
+    sa.Column("warnings", sa.JSON, nullable=False, server_default="[]"),
+    sa.Column("rows", sa.JSON, nullable=False, server_default="{}"),
     sa.ForeignKeyConstraint(["campaign", "run"], [runs.c.campaign, runs.c.number]),
 )
 
