@@ -7,7 +7,7 @@ again with a corrected pattern.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -87,3 +87,9 @@ class Adapter(ABC):
 
     def check(self, home: Path) -> None:  # noqa: B027
         """Raise Failure if this machine plainly cannot run the simulator. Nothing is simulated."""
+
+    def check_inputs(self, home: Path, corners: Sequence[Mapping[str, float]]) -> None:  # noqa: B027
+        """Raise Failure if the simulator cannot take these values, the lowest and the highest.
+
+        An integer input holds an int.
+        """

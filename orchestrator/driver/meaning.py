@@ -1,5 +1,7 @@
 """Whether a campaign file still means by its stored runs what it meant when they were made."""
 
+import numpy as np
+
 from adapters import Failure
 from orchestrator.errors import InputError
 from orchestrator.records import Description
@@ -58,10 +60,13 @@ def require_same_problem(spec: Spec, stored: Snapshot, rereading: bool = False) 
 
 def check_simulators(spec: Spec) -> None:
     """Refuse a simulator that plainly cannot run here."""
+    space = spec.space
+    corners = [space.named(row) for row in space.from_unit(np.indices((2, len(space.names)))[0])]
     for name, simulator in spec.simulators.items():
         try:
             if simulator.adapter:
                 simulator.adapter.check(spec.home)
+                simulator.adapter.check_inputs(spec.home, corners)
         except Failure as failure:
             where = f"fidelity {name}" if name else "simulator"
             raise InputError(f"{spec.path}: {where}: {failure}") from None
