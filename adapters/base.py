@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 from adapters.logs import tail, telling_lines
 
@@ -17,9 +18,23 @@ from adapters.logs import tail, telling_lines
 STDOUT = "emuloop.stdout"
 STDERR = "emuloop.stderr"
 
+# How the names of two kinds of fingerprint begin: those that `reread` may change, and among them
+# those of the signs that a run has finished.
+READING = "read "
+COMPLETION = "read the run's "
+HELPER = "helper "  # of a program that another calls, which a store of the first format lacks
+
 
 class Failure(Exception):
     """An attempt gave no usable result. The message is the reason, for the user."""
+
+
+class Unfinished(Failure):
+    """The simulator did not get to its end, so nothing that it wrote is a result."""
+
+
+class NotInstalled(Failure):
+    """This machine lacks something that the simulator needs. A distant worker may have it."""
 
 
 class SettingsError(ValueError):
@@ -37,6 +52,18 @@ class Step:
 
     argv: tuple[str, ...]
     env: Mapping[str, str] = field(default_factory=dict)  # added to the user's environment
+    name: str | None = None  # for messages, where `argv` begins with a wrapper
+
+
+@dataclass(frozen=True)
+class Supervision:
+    """What the supervisor of an attempt should know besides its steps."""
+
+    # For processes that a step leaves running. None waits while they are seen to work.
+    wait: bool | None = None
+    results: tuple[str, ...] = ()  # the files that will be read, or wildcards for them
+    programs: tuple[Path, ...] | None = None  # all of the user's own that may run, if known
+    visited: tuple[Path, ...] = ()  # the study's folders to which those are known to go
 
 
 @dataclass(frozen=True)
@@ -63,11 +90,18 @@ class Adapter(ABC):
 
     @abstractmethod
     def read(self, folder: Path) -> dict[str, float]:
-        """Every output, finite, once all steps have exited with 0; or raise Failure."""
+        """Every output, finite, once all steps have succeeded; or raise Failure."""
 
     def examine(self, folder: Path, home: Path) -> Reading:
         """As `read`, for an adapter that needs `home` to read, or that may have doubts."""
         return Reading(self.read(folder))
+
+    def supervision(self, home: Path) -> Supervision:
+        return Supervision()
+
+    def judge_exit(self, status: int) -> Literal["success", "doubtful", "failure"]:
+        """A doubtful status gives a result with a warning."""
+        return "failure" if status else "success"
 
     def explain(self, folder: Path) -> str | None:
         """The simulator's own words on why a step exited with an error, if they can be found."""

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from adapters.hints import shorten
 from adapters.tables import detect_encoding
 
 _BLOCK = 1 << 20
+_LONGEST_MATCH = 1 << 16
+_AS_LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}
 _TERMINAL_ESCAPE = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]")
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\udc80-\udcff]+")
 _COMPLAINT = re.compile(
@@ -21,6 +24,27 @@ _NOISE = re.compile(
     r"\b(0|no) (errors?|failures?)\b|\berrors?\W+0\s*$|\b0x[0-9a-f]{6}|end of error message",
     re.IGNORECASE,
 )
+# Stricter than a complaint, since a sound run also prints "L2 error = 1e-6" and "0 failures".
+_FATAL = re.compile(
+    r"^\W*(\w+\W+){0,2}?(?-i:ERROR|FATAL)\b(?![ \w()]*[:=]?\s*[-+]?\d*(\.\d|\de[-+]\d))"
+    r"|^\W*(\S+: *)*(\w*error|fatal)( *[:!] *[^-+.\d\s]"
+    r"| (in|at|while|on|termination)\b(?!.*[:=] *[-+.\d]+\S*$))"
+    r"|\b(fatal error|diverg(ed|ing|ence detected)|abort(ed|ing)|blew up|blow-?up detected"
+    r"|(not|failed to) converged?|convergence (failure|failed|not (reached|achieved))"
+    r"|(solver|solve|solution|simulation|analysis|calculation|job|run) (has )?failed"
+    r"|abnormal(ly)? (end|terminat\w+)|terminated (abnormally|due to)|not been completed"
+    r"|(exited|terminated|finished) with errors?|time ?step (size )?too small|nan detected"
+    r"|segmentation fault|floating point exception|core dumped|out of memory|forrtl: severe"
+    r"|no space left|command not found|: not found$|permission denied|FOAM exiting)\b|\bKilled$",
+    re.IGNORECASE,
+)
+_DENIAL = re.compile(
+    r"\b(no|0|without|never) (\w+ )?(errors?|fail|diverg|abort)|\bnot (diverg|abort)"
+    r"|[:=]\s*(0|no|none|false|off)\W*$|\b(if|unless|trapping|enabl\w+)\b|\bsigFpe :",
+    re.IGNORECASE,
+)
+_BACKTRACE = re.compile(r'#\d+ |in "?/|\[\S+\] (\[ ?\d+\]|#\d+) ')
+_LAST_LINES = 8
 _PYTHON_FRAME = re.compile(r'\s+File "(?:.*/)?(.+)", line (\d+)')
 
 
@@ -57,6 +81,19 @@ def blocks_from_end(path: Path, size: int = _BLOCK) -> Iterator[str]:
             end = start
 
 
+def last_match(path: Path, regex: str) -> re.Match[str] | None:
+    """Search from the end, so that a log of any length costs neither memory nor, usually, time."""
+    pattern = re.compile(regex, re.MULTILINE)
+    following = ""  # a match may run on into the block that was searched before
+    for block in blocks_from_end(path):
+        text = (block if regex.isascii() else block.translate(_AS_LATIN_1)) + following
+        matches = (match for match in pattern.finditer(text) if match.start() < len(block))
+        if last := deque(matches, maxlen=1):
+            return last[0]
+        following = text[:_LONGEST_MATCH]
+    return None
+
+
 def tail(path: Path, limit: int = 8000) -> str:
     """The last `limit` bytes or so of a log, fit to be stored and shown. Empty if there is none."""
     try:
@@ -74,6 +111,13 @@ def complaints(log: str) -> list[str]:
         if _COMPLAINT.search(line) and not _NOISE.search(line):
             found += [line, following] if line.endswith(":") else [line]
     return [line for line in dict.fromkeys(found) if line][-3:]
+
+
+def final_error(log: str) -> str | None:
+    """The line among a log's last few that says that the program gave up, if one does."""
+    lines = [line for line in _readable_lines(log) if not _BACKTRACE.match(line)][-_LAST_LINES:]
+    fatal = (line for line in lines if _FATAL.search(line) and not _DENIAL.search(line))
+    return next((shorten(line, 200) for line in fatal), None)
 
 
 def telling_lines(stderr: str, stdout: str) -> str | None:

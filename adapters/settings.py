@@ -1,10 +1,12 @@
 """Checking a `simulator:` mapping, with errors that say where the fault is and what to write."""
 
 import importlib.util
+import re
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -19,7 +21,7 @@ from adapters.base import Failure, SettingsError
 from adapters.hints import suggestion
 
 # Keys that the campaign takes out of the mapping before an adapter sees it.
-CAMPAIGN_KEYS = ("timeout", "retries", "keep")
+CAMPAIGN_KEYS = ("timeout", "retries", "retry_delay", "keep")
 
 _EXPECTED = {
     "string_type": "must be text; put it in quotes",
@@ -47,9 +49,18 @@ def _constant(value: object) -> object:
     return value
 
 
+def _compiles(regex: str) -> str:
+    try:
+        re.compile(regex)
+    except re.error as error:
+        raise ValueError(f"is not a regular expression: {error}") from None
+    return regex
+
+
 _SCALAR_SCHEMA = WithJsonSchema({"type": ["string", "number", "boolean"]})
 
 Text = Annotated[str, StringConstraints(min_length=1)]
+Regex = Annotated[Text, AfterValidator(_compiles)]
 Texts = Annotated[
     tuple[Text, ...],
     BeforeValidator(_as_list),

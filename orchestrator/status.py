@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from statistics import fmean
 from typing import Any
 
+from orchestrator.doubts import warnings
 from orchestrator.records import Description, Run
 from orchestrator.store import Snapshot
 
@@ -19,6 +20,7 @@ def status(snapshot: Snapshot) -> dict[str, Any]:
         "state": header.state,
         "stop_reason": header.stop_reason,
         "message": header.message,
+        "warnings": warnings(snapshot),
         "driver": str(header.holder) if header.holder else None,
         "runs": _tally(training),
         "running": sum(attempt.status == "running" for attempt in snapshot.attempts),
@@ -46,6 +48,7 @@ def unstarted(name: str, description: Description) -> dict[str, Any]:
         "state": "new",
         "stop_reason": None,
         "message": None,
+        "warnings": [],
         "driver": None,
         "runs": _tally([]),
         "running": 0,

@@ -1,19 +1,38 @@
-"""What the built-in adapters share: `files`, `env`, `constants`, and what counts as a result."""
+"""What the built-in kinds share: the folder and environment of a run, and whether it finished."""
 
+import logging
 import os
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+import subprocess
+import tempfile
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Generic, Literal, TypeVar
 
-from pydantic import field_validator
-
-from adapters.base import Adapter, SettingsError
-from adapters.settings import CAMPAIGN_KEYS, Constant, Scalar, Settings, Texts
+from adapters.base import (
+    COMPLETION,
+    HELPER,
+    STDERR,
+    STDOUT,
+    Adapter,
+    Failure,
+    Reading,
+    SettingsError,
+    Step,
+    Supervision,
+)
+from adapters.simulators import _completion, _scripts
+from adapters.simulators._settings import CommonSettings
+from adapters.simulators._setup import after_setup
 from adapters.workspace import files
+from adapters.workspace.layout import Layout
 from adapters.workspace.templates import Template, Values
+
+log = logging.getLogger("adapters")
 
 # Variables that say how or where a simulator runs, not what it computes. They may change while a
 # campaign lasts, and the secrets among them leave no trace in the store.
@@ -22,46 +41,16 @@ _INCIDENTAL = re.compile(
     r"|LICEN[CS]E|PASSW|SECRET|TOKEN|CREDENTIAL|_KEY$",
     re.IGNORECASE,
 )
-
-
-class CommonSettings(Settings):
-    files: Texts = ()
-    """Files and folders that are copied, as they are, into each attempt's folder."""
-    env: dict[str, Scalar] = {}  # noqa: RUF012
-    """Environment variables for the simulator."""
-    constants: dict[str, Constant] = {}  # noqa: RUF012
-    """Values that reach the simulator as the inputs do, but are the same in every run."""
-
-    @classmethod
-    def known_keys(cls) -> list[str]:
-        return [*cls.model_fields, *CAMPAIGN_KEYS]
-
-    @field_validator("files")
-    @classmethod
-    def _not_the_campaign_itself(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        for index, name in enumerate(names):
-            if set(os.path.normpath(name).split(os.sep)) <= {".", "..", "*", "**"}:
-                raise SettingsError(
-                    f"{name!r} takes in the campaign itself; "
-                    "list the simulator's files, or keep them in a folder of their own",
-                    (index,),
-                )
-        return names
-
-    @field_validator("env")
-    @classmethod
-    def _possible_names(cls, env: dict[str, str]) -> dict[str, str]:
-        for name, value in env.items():
-            if not name or "=" in name or "\0" in name + value:
-                raise SettingsError("cannot be an environment variable; write NAME: value", (name,))
-        return env
-
+_EXPORT = re.compile(r"\s*export (\w+)=[^\s;&|]*\s*")
+_PROBE_SECONDS = 120
 
 S = TypeVar("S", bound=CommonSettings)
 
 
 @dataclass(frozen=True)
 class BuiltIn(Adapter, Generic[S]):
+    """A kind supplies `prepare` and `_outputs`, and says what it runs through `_programs`."""
+
     settings: S
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
@@ -71,23 +60,142 @@ class BuiltIn(Adapter, Generic[S]):
             if name in self.inputs:
                 raise SettingsError("is an input, so it cannot be constant", ("constants", name))
 
+    def read(self, folder: Path) -> dict[str, float]:
+        return self.examine(folder, folder).outputs
+
+    def examine(self, folder: Path, home: Path) -> Reading:
+        success, failure = self.settings.success, self.settings.failure
+        doubts = list(_completion.refuse_failure(failure, folder)) if failure else []
+        if success:
+            _completion.require_success(success, folder)
+        elif not failure:
+            doubts += _completion.final_errors(folder, self._results())
+        reading = self._outputs(folder, home)
+        rows = {} if success else reading.rows  # a short table is then no cause for doubt
+        return replace(reading, warnings=(*doubts, *reading.warnings), rows=rows)
+
+    def judge_exit(self, status: int) -> Literal["success", "doubtful", "failure"]:
+        return "success" if status in (self.settings.exit_codes or [0]) else "failure"
+
+    def supervision(self, home: Path) -> Supervision:
+        programs = (*self._programs(home), *self._helpers(home))
+        visited = tuple(program.parent.resolve() for program in self._leaving(home))
+        return Supervision(self.settings.wait, tuple(self._results()), programs, visited)
+
     def sources(self, home: Path) -> list[str]:
-        return files.within(home, self._copied(home).values())
+        # What is linked from an absolute path is large, and taken to be on every machine.
+        near = [name for name in self.settings.links if not name.startswith((os.sep, "~"))]
+        entries = files.matches([*self.settings.files, *near], home, "file")
+        return sorted({*map(os.path.normpath, entries), *files.within(home, self._helpers(home))})
 
     def fingerprint(self, home: Path) -> dict[str, str]:
-        copied = {f"file {n}": files.tree_digest(path) for n, path in self._copied(home).items()}
-        constants = {f"constant {n}": files.digest(x) for n, x in self.settings.constants.items()}
-        env = {
-            f"env {name}": files.digest(value)
-            for name, value in self.settings.env.items()
-            if "{{" in value or not _INCIDENTAL.search(name)
+        settings = self.settings
+        supplied = files.find([*settings.files, *settings.links], home, "file")
+        layout = self._layout(home)
+        helpers = {files.label(path, home): path for path in self._helpers(home)}
+        content: dict[str, object] = {
+            **{f"constant {name}": value for name, value in settings.constants.items()},
+            **{
+                f"env {name}": value
+                for name, value in settings.env.items()
+                if "{{" in value or not _INCIDENTAL.search(name)
+            },
+            **{
+                COMPLETION + key: value
+                for key, value in settings.model_dump(exclude_none=True).items()
+                if key in ("success", "failure", "exit_codes")
+            },
         }
-        return copied | constants | env
+        if lines := [line for line in settings.setup if not _is_incidental(line)]:
+            content["setup"] = lines
+        return {
+            **{f"file {name}": files.tree_digest(path) for name, path in supplied.items()},
+            **{name: files.digest(value) for name, value in content.items()},
+            **{
+                HELPER + name: _scripts.program_digest(path)
+                for name, path in helpers.items()
+                if not layout.original(name)
+            },
+        }
 
     def check(self, home: Path) -> None:
-        self._copied(home)
+        self._layout(home)
         for template in self._env_templates().values():
             template.check(self._trial_values())
+        for name, value in self.settings.env.items():
+            if (found := re.search(r"\$\{?(\w+)", value)) and found[1] in (name, *os.environ):
+                log.warning(
+                    "`env` does not expand $%s; if it should, move %s to `setup` as an `export`",
+                    *(found[1], name),
+                )
+        for program in self._leaving(home):
+            log.warning(
+                "%s goes to its own folder, which all runs share. If it writes there, list it and "
+                "what it needs under `files`, so that each run has its own copy",
+                files.label(program, home),
+            )
+
+    @abstractmethod
+    def _outputs(self, folder: Path, home: Path) -> Reading:
+        """Of a run that has finished."""
+
+    def _results(self) -> list[str]:
+        """The files that are read afterwards, or wildcards for them."""
+        signs = self.settings.success, self.settings.failure
+        return [sign.file for sign in signs if sign and sign.file]
+
+    def _programs(self, home: Path) -> list[Path]:
+        """The user's own that the steps name."""
+        return []
+
+    def _leaving(self, home: Path) -> list[Path]:
+        """Those that run from where they are, and make that their working folder."""
+        return list(filter(_scripts.goes_to_its_own_folder, self._programs(home)))
+
+    def _command_lines(self) -> list[str]:
+        return [*self.settings.setup, *self.settings.env.values()]
+
+    def _helpers(self, home: Path) -> list[Path]:
+        return _scripts.helpers(home, "\n".join(self._command_lines()), self._programs(home))
+
+    def _layout(self, home: Path) -> Layout:
+        return Layout.of(home, self.settings.files, self.settings.links)
+
+    def _steps(
+        self,
+        argvs: Iterable[Sequence[str]],
+        folder: Path,
+        layout: Layout,
+        env: Mapping[str, str],
+    ) -> list[Step]:
+        steps, lines = [Step(tuple(argv), env) for argv in argvs], self.settings.setup
+        return [after_setup(step, lines, folder, layout) if lines else step for step in steps]
+
+    @contextmanager
+    def _scratch_folder(self, layout: Layout) -> Iterator[Path]:
+        """Filled like an attempt's, for `_probe`."""
+        with tempfile.TemporaryDirectory(prefix="emuloop-") as name:
+            with suppress(Failure):  # the trial values may be to blame
+                layout.fill(Path(name), self._trial_values(), run=0)
+            yield Path(name)
+
+    def _probe(self, argv: Sequence[str], folder: Path, layout: Layout) -> int | None:
+        """Run something harmless as a step would be run. Returns None if it is slow."""
+        env = {name: text for name, text in self.settings.env.items() if "{{" not in text}
+        [step] = self._steps([argv], folder, layout, env)
+        with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
+            try:
+                return subprocess.call(
+                    step.argv,
+                    cwd=folder,
+                    env={**os.environ, **step.env},
+                    stdin=subprocess.DEVNULL,
+                    stdout=out,
+                    stderr=err,
+                    timeout=_PROBE_SECONDS,
+                )
+            except subprocess.TimeoutExpired:
+                return None
 
     def _values(self, inputs: Mapping[str, float]) -> Values:
         """As Python's own numbers, which print with the digits that bring them back exactly."""
@@ -98,11 +206,13 @@ class BuiltIn(Adapter, Generic[S]):
     def _trial_values(self) -> Values:
         return self._values(dict.fromkeys(self.inputs, 1))
 
-    def _copied(self, home: Path) -> dict[str, Path]:
-        return files.find(self.settings.files, home, "file")
-
     def _env_templates(self) -> dict[str, Template]:
         return {name: Template(text, f"env {name}") for name, text in self.settings.env.items()}
 
     def _env(self, values: Values, run: int) -> dict[str, str]:
         return {name: text.fill(values, run) for name, text in self._env_templates().items()}
+
+
+def _is_incidental(line: str) -> bool:
+    export = _EXPORT.fullmatch(line)
+    return bool(export and _INCIDENTAL.search(export[1]))

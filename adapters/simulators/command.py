@@ -1,18 +1,27 @@
 """A simulator that is a program, or several in turn."""
 
+import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
 from pydantic import Field, field_validator
 
-from adapters.base import STDERR, STDOUT, Failure, Reading, SettingsError, Step
+from adapters.base import READING, STDERR, STDOUT, Failure, Reading, SettingsError, Step
 from adapters.logs import complaints, tail
 from adapters.readers.reader import Reader
 from adapters.settings import Texts, refuse_unknown
-from adapters.simulators._common import BuiltIn, CommonSettings
-from adapters.simulators._programs import Commands, log, split
+from adapters.simulators._common import log
+from adapters.simulators._diagnosis import warn_of_files_left_behind
+from adapters.simulators._external import External
+from adapters.simulators._programs import split
+from adapters.simulators._settings import CommonSettings
 from adapters.workspace import files
+from adapters.workspace.layout import Layout, template_entries
+from adapters.workspace.placeholders import placeholders
 from adapters.workspace.templates import TemplateFile
+
+_LARGEST_DECK = 1 << 22  # bytes of a copied file in which a forgotten placeholder is looked for
 
 
 class CommandSettings(CommonSettings):
@@ -21,7 +30,7 @@ class CommandSettings(CommonSettings):
     command: Texts = Field(min_length=1)
     """A command, or a list of them. Each is split into words and filled in, with no shell."""
     templates: Texts = ()
-    """Files in which {{ name }} is replaced by that input's value."""
+    """Files in which {{ name }} is replaced by that input's value, or folders that hold some."""
     read: dict[str, Reader] = {}  # noqa: RUF012
     """Where each output is found."""
 
@@ -32,8 +41,18 @@ class CommandSettings(CommonSettings):
             split(command)
         return commands
 
+    @field_validator("templates", mode="before")
+    @classmethod
+    def _keep_their_names(cls, templates: object) -> object:
+        if isinstance(templates, dict):
+            raise ValueError(
+                "must be a list; a template keeps its name, so rename it in a first command, as in "
+                "`cp case.tpl case.inp`"
+            )
+        return templates
 
-class Command(BuiltIn[CommandSettings]):
+
+class Command(External[CommandSettings]):
     def __post_init__(self) -> None:
         super().__post_init__()
         refuse_unknown(self.settings.read, self.outputs, "output", ("read",))
@@ -48,20 +67,56 @@ class Command(BuiltIn[CommandSettings]):
     def prepare(
         self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
     ) -> list[Step]:
-        values, templates = self._values(inputs), self._templates(home)
-        files.copy_in(self._copied(home), folder, leave_out=[*templates, *self._results()])
-        for name, source in templates.items():
-            target = folder / name
-            target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(TemplateFile(source, name).encoded(values, run))
-            target.chmod(source.stat().st_mode | 0o200)
-        env = self._env(values, run)
-        return [Step(argv, env) for argv in self._commands(home).argvs(values, run)]
+        values, commands = self._values(inputs), self._commands(home)
+        commands.layout.fill(folder, values, run, self._results())
+        return self._steps(
+            commands.argvs(values, run), folder, commands.layout, self._env(values, run)
+        )
 
-    def read(self, folder: Path) -> dict[str, float]:
-        return self.examine(folder, folder).outputs
+    def sources(self, home: Path) -> list[str]:
+        templates = map(os.path.normpath, files.matches(self.settings.templates, home, "template"))
+        readers = (name for reader in self.settings.read.values() for name in reader.sources(home))
+        return sorted({*super().sources(home), *templates, *readers})
 
-    def examine(self, folder: Path, home: Path) -> Reading:
+    def fingerprint(self, home: Path) -> dict[str, str]:
+        return {
+            "command": files.digest([split(command) for command in self.settings.command]),
+            **super().fingerprint(home),
+            **{
+                f"template {name}": (files.tree_digest if path.is_dir() else files.file_digest)(
+                    path
+                )
+                for name, path in template_entries(self.settings.templates, home).items()
+            },
+            **{READING + name: each.fingerprint(home) for name, each in self.settings.read.items()},
+        }
+
+    def check(self, home: Path) -> None:
+        super().check(home)
+        commands = self._commands(home)
+        decks = [TemplateFile(path, name) for name, path in commands.layout.templates.items()]
+        templates = *decks, *self._env_templates().values(), *self._command_templates()
+        used = {name for template in templates for name in template.check(self._trial_values())}
+        if unused := [name for name in self.inputs if name not in used]:
+            log.warning("no template or command has a placeholder for %s", ", ".join(unused))
+        self._warn_of_unfilled_placeholders(commands.layout)
+        warn_of_files_left_behind(commands, only_explicit=True)
+        for reader in self.settings.read.values():
+            reader.check(home)
+        self._check_commands(commands)
+
+    @property
+    def _lines(self) -> tuple[str, ...]:
+        return self.settings.command
+
+    def _layout(self, home: Path) -> Layout:
+        return Layout.of(home, self.settings.files, self.settings.links, self.settings.templates)
+
+    def _results(self) -> list[str]:
+        read = [each.file for each in self.settings.read.values() if each.file and not each.vector]
+        return [*super()._results(), *read]
+
+    def _outputs(self, folder: Path, home: Path) -> Reading:
         try:
             parts = [self.settings.read[name].read(name, folder, home) for name in self.outputs]
         except Failure as failure:
@@ -69,52 +124,18 @@ class Command(BuiltIn[CommandSettings]):
             said = complaints(tail(folder / STDERR)) or complaints(tail(folder / STDOUT))
             if not said:
                 raise
-            raise Failure(f"{failure} (the simulator said: {' | '.join(said)})") from failure
+            raise type(failure)(f"{failure} (the simulator said: {' | '.join(said)})") from failure
         return Reading(
             {name: x for part in parts for name, x in part.outputs.items()},
             tuple(warning for part in parts for warning in part.warnings),
             {name: count for part in parts for name, count in part.rows.items()},
         )
 
-    def sources(self, home: Path) -> list[str]:
-        templates = files.within(home, self._templates(home).values())
-        readers = (name for reader in self.settings.read.values() for name in reader.sources(home))
-        return sorted(
-            {*super().sources(home), *templates, *readers, *self._commands(home).sources()}
-        )
-
-    def fingerprint(self, home: Path) -> dict[str, str]:
-        return {
-            "command": files.digest([split(command) for command in self.settings.command]),
-            **super().fingerprint(home),
-            **self._commands(home).fingerprint(),
-            **{f"template {n}": files.file_digest(p) for n, p in self._templates(home).items()},
-            **{
-                f"read {output}": reader.fingerprint(home)
-                for output, reader in self.settings.read.items()
-            },
-        }
-
-    def check(self, home: Path) -> None:
-        templates = [TemplateFile(path, name) for name, path in self._templates(home).items()]
-        used = {
-            name
-            for template in (*templates, *self._env_templates().values())
-            for name in template.check(self._trial_values())
-        }
-        used |= self._commands(home).check(self._trial_values())
-        for reader in self.settings.read.values():
-            reader.check(home)
-        if unused := [name for name in self.inputs if name not in used]:
-            log.warning("no template or command has a placeholder for %s", ", ".join(unused))
-
-    def _templates(self, home: Path) -> dict[str, Path]:
-        return files.find(self.settings.templates, home, "template")
-
-    def _results(self) -> list[str]:
-        return [r.file for r in self.settings.read.values() if r.file and not r.vector]
-
-    def _commands(self, home: Path) -> Commands:
-        supplied = self._templates(home) | self._copied(home)
-        search_path = self.settings.env.get("PATH")
-        return Commands(self.settings.command, home, supplied, self._results(), search_path)
+    def _warn_of_unfilled_placeholders(self, layout: Layout) -> None:
+        filled = {path.resolve() for path in layout.templates.values()}
+        inputs = re.compile(rf"(?<!\w)({'|'.join(map(re.escape, self.inputs))})(?!\w)")
+        for name, path in (each for top in layout.copied.items() for each in files.contents(*top)):
+            is_deck = path.is_file() and path.stat().st_size < _LARGEST_DECK
+            if is_deck and path.resolve() not in filled:
+                for text in list(filter(inputs.search, placeholders(path)))[:1]:
+                    log.warning("%s holds %s, but is not under `templates`", name, text)

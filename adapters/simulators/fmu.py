@@ -1,5 +1,6 @@
 """A simulator that is a Functional Mock-up Unit, run by FMPy."""
 
+import os
 import zipfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -7,12 +8,13 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from adapters.base import Failure, Step
+from adapters.base import Failure, Reading, Step
 from adapters.functions import calls
 from adapters.hints import suggestion
 from adapters.settings import Number, Text, refuse_unknown, require
 from adapters.simulators import _fmu_script as child
-from adapters.simulators._common import BuiltIn, CommonSettings
+from adapters.simulators._common import BuiltIn
+from adapters.simulators._settings import CommonSettings
 from adapters.workspace import files
 
 
@@ -38,8 +40,8 @@ class Fmu(BuiltIn[FmuSettings]):
     def prepare(
         self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
     ) -> list[Step]:
-        files.copy_in(self._copied(home), folder)
-        values = self._values(inputs)
+        values, layout = self._values(inputs), self._layout(home)
+        layout.fill(folder, values, run, self._results())
         arguments = {
             "file": str(self._file(home)),
             "values": {theirs: values[ours] for ours, theirs in self._variables(values).items()},
@@ -48,13 +50,14 @@ class Fmu(BuiltIn[FmuSettings]):
             "step": self.settings.step,
         }
         function = calls.Function("emuloop_fmu", "simulate", child.__file__, path=())
-        return [Step(function.write_call(folder, arguments), self._env(values, run))]
+        argv = function.write_call(folder, arguments)
+        return self._steps([argv], folder, layout, self._env(values, run))
 
-    def read(self, folder: Path) -> dict[str, float]:
-        return calls.returned(folder, self.outputs)
+    def _outputs(self, folder: Path, home: Path) -> Reading:
+        return Reading(calls.returned(folder, self.outputs))
 
     def sources(self, home: Path) -> list[str]:
-        return sorted({*super().sources(home), *files.within(home, [self._file(home)])})
+        return sorted({*super().sources(home), os.path.normpath(self.settings.fmu)})
 
     def fingerprint(self, home: Path) -> dict[str, str]:
         settings = self.settings.model_dump(include={"stop_time", "step", "variables"})

@@ -1,23 +1,21 @@
 """A simulator that is a Python function."""
 
 import os
-import subprocess
-import tempfile
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import field_validator
 
-from adapters.base import STDERR, STDOUT, Failure, Step
+from adapters.base import Failure, NotInstalled, Reading, Step
 from adapters.functions import calls
 from adapters.functions.source import code_digest, module_files, with_imports, with_packages
 from adapters.hints import suggestion
 from adapters.settings import Text
-from adapters.simulators._common import BuiltIn, CommonSettings
+from adapters.simulators._common import BuiltIn
+from adapters.simulators._settings import CommonSettings
 from adapters.workspace import files
-
-_IMPORT_SECONDS = 120
 
 
 class PythonSettings(CommonSettings):
@@ -40,12 +38,16 @@ class Python(BuiltIn[PythonSettings]):
     def prepare(
         self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
     ) -> list[Step]:
-        files.copy_in(self._copied(home), folder)
-        values = self._values(inputs)
-        return [Step(self._function(home).write_call(folder, values), self._env(values, run))]
+        values, layout = self._values(inputs), self._layout(home)
+        layout.fill(folder, values, run, self._results())
+        argv = self._function(home).write_call(folder, values)
+        return self._steps([argv], folder, layout, self._env(values, run))
 
-    def read(self, folder: Path) -> dict[str, float]:
-        return calls.returned(folder, self.outputs)
+    def _outputs(self, folder: Path, home: Path) -> Reading:
+        return Reading(calls.returned(folder, self.outputs))
+
+    def _programs(self, home: Path) -> list[Path]:
+        return self._code(home)
 
     def sources(self, home: Path) -> list[str]:
         code = with_packages(self._code(home), self._roots(home))
@@ -70,31 +72,19 @@ class Python(BuiltIn[PythonSettings]):
 
     def _inspect(self, home: Path) -> dict[str, Any]:
         """Import the module as a run would, and have the function described."""
-        with tempfile.TemporaryDirectory(prefix="emuloop-") as name:
-            folder = Path(name)
-            files.copy_in(self._copied(home), folder)
+        layout = self._layout(home)
+        with self._scratch_folder(layout) as folder:
             argv = self._function(home).write_call(folder, {})
-            env = {key: text for key, text in self.settings.env.items() if "{{" not in text}
-            with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
-                try:
-                    subprocess.run(
-                        [*argv, "--check"],
-                        cwd=folder,
-                        env=os.environ | env,
-                        stdin=subprocess.DEVNULL,
-                        stdout=out,
-                        stderr=err,
-                        timeout=_IMPORT_SECONDS,
-                    )
-                except subprocess.TimeoutExpired:
-                    return {}  # slow is not wrong
+            if self._probe([*argv, "--check"], folder, layout) is None:
+                return {}  # slow is not wrong
             try:
                 return calls.result(folder)
             except Failure:
                 reason = self.explain(folder) or "Python exited"
         if "FileNotFoundError" in reason:
             reason += "; runs have a folder of their own, so list what they open under `files`"
-        raise Failure(f"cannot import {self.settings.python.rpartition(':')[0]}: {reason}")
+        kind = NotInstalled if re.search("ModuleNotFoundError|setup failed", reason) else Failure
+        raise kind(f"cannot import {self.settings.python.rpartition(':')[0]}: {reason}")
 
     def _check_signature(self, parameters: list[tuple[str, str, bool]]) -> None:
         target = self.settings.python

@@ -1,30 +1,37 @@
 """What counts as a result: a file that the run itself wrote, and a finite number."""
 
 import glob
-import json
 import math
 import os
 from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator
 
 from adapters.base import Failure
 from adapters.hints import shorten, suggestion
+from adapters.settings import Text
 from adapters.tables import parse_number
-from adapters.workspace.files import COPIED, stamp
+from adapters.workspace.files import stays_inside
+from adapters.workspace.layout import made_by_the_run
+
+
+def _in_the_attempts_folder(file: str) -> str:
+    if not stays_inside(file):
+        raise ValueError("must be a relative path inside the folder in which the command runs")
+    return file
+
+
+ResultName = Annotated[Text, AfterValidator(_in_the_attempts_folder)]
 
 
 def written(folder: Path, *patterns: str) -> list[Path]:
     """The files that match a name or a wildcard, less those that the run only had a copy of."""
-    record = folder / COPIED
-    stamps = json.loads(record.read_text()) if record.exists() else {}
     names = set()
     for pattern in patterns:
         exact = (folder / pattern).exists()
         names.update([pattern] if exact else glob.glob(pattern, root_dir=folder, recursive=True))
-    return [
-        folder / name
-        for name in sorted(map(os.path.normpath, names))
-        if (folder / name).is_file() and stamps.get(name) != stamp(folder / name)
-    ]
+    return made_by_the_run(folder, sorted(map(os.path.normpath, names)))
 
 
 def result_file(folder: Path, *patterns: str) -> Path:

@@ -30,6 +30,7 @@ def status(file: CampaignFile, as_json: AsJson = False) -> None:
     lines = [*_headline(now), *_failures(snapshot.runs if snapshot else [])]
     if now["levels"]:
         lines += _levels(now["levels"], now["outputs"])
+    lines += [f"\nwarning: {warning}" for warning in now["warnings"]]
     print(plain("\n".join(lines)))
 
 
@@ -53,6 +54,8 @@ def logs(file: CampaignFile, run: Annotated[int, typer.Argument(help="The run's 
         took = f" after {wording.duration(attempt.seconds)}" if attempt.seconds else ""
         reason = f": {attempt.reason}" if attempt.reason else ""
         print(plain(f"\n== attempt {attempt.number}, {attempt.status}{took}{reason}"))
+        for warning in attempt.warnings:
+            print(plain(f"== warning: {warning}"))
         if folder.is_dir():
             print(f"== in {folder}")
         print(plain(stored.get(attempt.number) or log_of(folder) or "(it printed nothing)"))
@@ -62,6 +65,8 @@ def _headline(now: dict[str, Any]) -> Iterator[str]:
     yield wording.state(now)
     if now["state"] == "running":
         yield f"driver: {now['driver']}; {wording.finish(now['expected_finish'])}"
+    if now["jobs"]:
+        yield wording.jobs(now["jobs"])
     if now["message"]:
         yield now["message"]
     budget, spent = now["budget"], now["spent"]

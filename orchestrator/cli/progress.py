@@ -8,6 +8,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from orchestrator.cli import wording
 from orchestrator.cli.terminal import console, say
+from orchestrator.doubts import kind_of
 from orchestrator.status import fraction_done, status
 from orchestrator.store import Snapshot
 
@@ -31,6 +32,7 @@ class Display:
         self._showing = threading.Lock()
         self._levels: int | None = None
         self._done = 0.0
+        self._warned: set[str] = set()
         self._said = float("-inf")
 
     def __enter__(self) -> Self:
@@ -53,11 +55,16 @@ class Display:
 
     def _show_runs(self, snapshot: Snapshot) -> None:
         now, done = status(snapshot), fraction_done(snapshot)
+        for warning in filter(None, [*now["warnings"], now["message"]]):
+            if kind_of(warning) not in self._warned:
+                self._warned.add(kind_of(warning))
+                say(f"warning: {warning}")
         ended = {key: now["runs"][key] + now["validation_runs"][key] for key in ("done", "failed")}
         line = (
             f"{ended['done']} done, {ended['failed']} failed, {now['running']} running; "
             f"{wording.finish(now['expected_finish'])}"
         )
+        line += f"; {wording.jobs(now['jobs'])}" if now["jobs"] else ""
         self._bar.update(self._task, completed=done, description=line)
         if self._bar.disable and done != self._done and time.monotonic() > self._said + _QUIET:
             self._done, self._said = done, time.monotonic()

@@ -57,6 +57,12 @@ def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False
         say("No run finished in time, so there is no emulator. Raise `budget.time`.")
     if any(run.status == "failed" and run.origin != "imported" for run in snapshot.runs):
         say("`emuloop status` lists the failed runs, and `emuloop retry` queues them again.")
+    _warn(now["warnings"])
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        say(f"warning: {warning}")
 
 
 def stop(file: CampaignFile) -> None:
@@ -88,8 +94,9 @@ def retry(file: CampaignFile) -> None:
 
 
 def reread(file: CampaignFile) -> None:
-    """Apply a corrected `read` to finished attempts. Nothing is simulated."""
+    """Apply a corrected `read`, `success` or `failure` to finished runs, with no simulation."""
     from orchestrator.campaign import started
+    from orchestrator.doubts import warnings
     from orchestrator.driver import mending
     from orchestrator.driver.steps import hold
 
@@ -97,7 +104,9 @@ def reread(file: CampaignFile) -> None:
     started(spec, store)
     with hold(spec, store, rereading=True) as steps:
         changed = mending.reread(steps)
-        failed = [each for each in steps.ledger.runs if each.status == "failed"]
+        snapshot = steps.ledger.snapshot()
     say(f"New outputs for {counted(sum(each.status == 'done' for each in changed), 'run')}.")
-    if failed:
-        say(f"Still failed: {len(failed)}. Run {failed[0].number}: {failed[0].reason}")
+    if failed := [each for each in (*changed, *snapshot.runs) if each.status == "failed"]:
+        count = counted(len({each.number for each in failed}), "run")
+        say(f"Failed: {count}. Run {failed[0].number}: {failed[0].reason}")
+    _warn(warnings(snapshot))

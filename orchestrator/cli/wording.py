@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from orchestrator.records import OutputDescription, OutputSummary, Summary
+from orchestrator.records import Jobs, OutputDescription, OutputSummary, Summary
 
 _REASONS = {
     "budget": "the budget is spent",
@@ -26,6 +26,10 @@ def tally(runs: Mapping[str, int], running: int = 0) -> str:
     pending = f", {runs['pending']} pending" if runs["pending"] else ""
     among = f" ({running} running)" if running else ""
     return f"{runs['done']} done, {runs['failed']} failed{pending}{among}"
+
+
+def jobs(queue: Jobs) -> str:
+    return f"jobs: {queue['running']} running, {queue['queued']} queued"
 
 
 def finish(when: float | None) -> str:

@@ -4,7 +4,6 @@ import errno
 import json
 import os
 import shutil
-import signal
 import socket
 import subprocess
 import sys
@@ -13,19 +12,29 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import psutil
 
-from adapters import Adapter, Failure
+from adapters import Adapter
 from adapters.base import STDERR, STDOUT, tail
 from orchestrator.dispatch import supervisor
+from orchestrator.dispatch.outcome import Result, interpret, reason_for
+from orchestrator.dispatch.processes import end_processes
 from orchestrator.dispatch.supervisor import ABORT, CLAIM, OUTCOME, beside
 
 _SILENCE = 90.0  # seconds without a heartbeat after which a supervisor on another host is dead
 _LEAST_ROOM = 64 * 1024  # bytes; with less room, a failure is blamed on the disk
+
+# Left alone, every mpirun binds its ranks to the machine's first cores, whoever else is on them.
+_UNBOUND = {
+    "OMPI_MCA_hwloc_base_binding_policy": "none",  # Open MPI up to 4
+    "PRTE_MCA_hwloc_default_binding_policy": "none",  # and from 5
+    "I_MPI_PIN": "off",
+    "MV2_ENABLE_AFFINITY": "0",
+}
 
 
 @dataclass(frozen=True)
@@ -37,22 +46,6 @@ class Order:
     inputs: Mapping[str, float]
     adapter: Adapter
     timeout: float | None = None
-
-
-@dataclass(frozen=True)
-class Result:
-    status: Literal["done", "failed", "lost"]
-    reason: str | None = None
-    outputs: dict[str, float] = field(default_factory=dict)
-    # Why it was lost: it never began; the user ended it; it was signalled; it vanished; no room.
-    loss: Literal["unstarted", "aborted", "terminated", "vanished", "disk"] | None = None
-    completed: bool = False
-    warnings: tuple[str, ...] = ()
-    rows: dict[str, int] = field(default_factory=dict)
-    log: str = ""
-    host: str | None = None
-    started: float | None = None
-    ended: float | None = None
 
 
 def folder_name(run: int, attempt: int) -> str:
@@ -77,10 +70,12 @@ def perform(
 
     With `linger`, this process will not exit before the attempt has ended.
     """
+    if not linger:  # a batch job has cores of its own
+        environment = {**_UNBOUND, **environment}
     try:
         process = _start(order, folder, home, environment)
     except Exception as error:
-        failure = Result("failed", _reason(error, "prepare the run"), host=socket.gethostname())
+        failure = Result("failed", reason_for(error, "prepare the run"), host=socket.gethostname())
         return _blame_disk(failure, folder.parent)
     if process:
         waiter = threading.Thread(target=process.wait, daemon=not linger)
@@ -96,9 +91,15 @@ def collect(order: Order, folder: Path, home: Path) -> Result | None:
     """The result of an attempt that has ended, or None."""
     if (outcome := _read(beside(folder, OUTCOME))) is None:
         return None
-    result = _blame_disk(_interpret(outcome, order.adapter, folder, home), folder)
+    result = _blame_disk(interpret(outcome, order.adapter, folder, home), folder)
     when = {key: outcome[key] for key in ("host", "started", "ended")}
     return replace(result, log=log_of(folder), **when)
+
+
+def read_again(adapter: Adapter, folder: Path, home: Path) -> Result:
+    """The result, by the adapter's present rules, of an attempt that is known to have completed."""
+    outcome = _read(beside(folder, OUTCOME)) or {"end": "completed"}
+    return interpret(outcome, adapter, folder, home)
 
 
 def abort(folder: Path) -> None:
@@ -131,15 +132,28 @@ def _start(
     except FileExistsError:
         return None
     steps = order.adapter.prepare(order.inputs, folder, home, order.run)
+    supervision = order.adapter.supervision(home)
     job = {
-        "steps": [{"argv": step.argv, "env": {**environment, **step.env}} for step in steps],
+        "steps": [
+            {
+                "argv": step.argv,
+                "env": {**environment, **step.env},
+                "name": step.name or step.argv[0],
+            }
+            for step in steps
+        ],
+        "accepted": [code for code in range(256) if order.adapter.judge_exit(code) != "failure"],
+        **vars(supervision),
+        "home": home,
         "timeout": order.timeout,
-        "stdout": str(folder / STDOUT),
-        "stderr": str(folder / STDERR),
+        "stdout": folder / STDOUT,
+        "stderr": folder / STDERR,
     }
+    packages = str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")
     with open(folder / STDERR, "ab") as complaints:
         process = subprocess.Popen(
             [sys.executable, "-P", supervisor.__file__, str(folder)],
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, packages))},
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=complaints,
@@ -147,7 +161,7 @@ def _start(
         )
     assert process.stdin is not None
     with suppress(BrokenPipeError), process.stdin:
-        process.stdin.write(json.dumps(job).encode())
+        process.stdin.write(json.dumps(job, default=os.fspath).encode())
     return process
 
 
@@ -198,7 +212,7 @@ def _without_outcome(folder: Path) -> Result:
     claimant = _read(beside(folder, CLAIM))
     if not claimant:
         return Result("lost", "interrupted before it began", loss="unstarted", log=log_of(folder))
-    supervisor.end_processes(str(folder), children_too=False)
+    end_processes(str(folder), children_too=False)
     with suppress(OSError):
         claimant["ended"] = Path(beside(folder, CLAIM)).stat().st_mtime
     return Result(
@@ -212,38 +226,6 @@ def _without_outcome(folder: Path) -> Result:
     )
 
 
-def _interpret(outcome: dict[str, Any], adapter: Adapter, folder: Path, home: Path) -> Result:
-    match outcome["end"]:
-        case "completed":
-            try:
-                return Result("done", completed=True, **vars(adapter.examine(folder, home)))
-            except Exception as error:
-                return Result("failed", _reason(error, "read the outputs"), completed=True)
-        case "error":
-            ending = f"{Path(outcome['program']).name} {_ending(outcome['code'])}"
-            words = adapter.explain(folder)
-            return Result("failed", f"{ending}: {words}" if words else ending)
-        case "unstartable":
-            return Result("failed", f"cannot start {outcome['program']}: {outcome['error']}")
-        case "timeout":
-            return Result(
-                "failed", f"timed out: still running at the timeout of {outcome['timeout']:g} s"
-            )
-        case "aborted":
-            return Result("lost", "ended by a second Ctrl-C", loss="aborted")
-        case _:
-            reason = "ended from outside, as by a walltime or a shutdown"
-            return Result("lost", reason, loss="terminated")
-
-
-def _ending(code: int) -> str:
-    if code > 0:
-        return f"exited with status {code}"
-    with suppress(ValueError):
-        return f"was killed by signal {signal.Signals(-code).name} ({signal.strsignal(-code)})"
-    return f"was killed by signal {-code}"
-
-
 def _blame_disk(result: Result, folder: Path) -> Result:
     if result.status == "done":
         return result
@@ -255,15 +237,6 @@ def _blame_disk(result: Result, folder: Path) -> Result:
             reason = f"the disk of {folder} is full"
             return replace(result, status="lost", loss="disk", reason=reason)
     return result
-
-
-def _reason(error: Exception, doing: str) -> str:
-    """An adapter may be anybody's, so its mistakes fail the attempt and not the campaign."""
-    return (
-        str(error)
-        if isinstance(error, Failure)
-        else f"cannot {doing}: {type(error).__name__}: {error}"
-    )
 
 
 def _read(path: str) -> dict[str, Any] | None:

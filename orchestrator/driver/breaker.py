@@ -51,8 +51,8 @@ def failing(ledger: Ledger, finding: str, number: int) -> Halted:
     _, last_log = max(ledger.store.logs(number).items(), default=(0, ""))
     unread = any(each.completed for each in ledger.attempts if each.run == number)
     cure = (
-        "If `read` is wrong, correct it and use `emuloop reread`, which simulates nothing. "
-        "Otherwise mend"
+        "If `read`, `success` or `exit_codes` is wrong, correct it and use `emuloop reread`, which "
+        "simulates nothing. Otherwise mend"
         if unread
         else "Mend"
     )

@@ -10,9 +10,12 @@ from dataclasses import replace
 from statistics import fmean
 from typing import Self
 
-from orchestrator.dispatch.attempt import Order, Result
+from orchestrator.dispatch.attempt import Order
 from orchestrator.dispatch.dispatcher import Dispatcher
+from orchestrator.dispatch.outcome import Result
 from orchestrator.driver.breaker import Breaker, failing
+from orchestrator.driver.overlap import Overlap
+from orchestrator.driver.retries import Retries
 from orchestrator.driver.schedule import Load
 from orchestrator.driver.tripwire import Tripwire
 from orchestrator.errors import Halted
@@ -43,6 +46,9 @@ class Foreman:
         self._breaker = Breaker(since=time.time())
         self._tripwire = Tripwire(spec, ledger.header.fingerprints)
         self._adopted = {(each.run, each.number) for each in self._in_flight()}
+        self._overlap = Overlap()
+        self._overlap.note(self._adopted)
+        self._retries = Retries()
         self._turn = threading.Condition()
         self._thread = threading.Thread(target=self._work, name="foreman", daemon=True)
         self._stop: str | None = None  # who asked
@@ -147,6 +153,9 @@ class Foreman:
             if not flying:  # otherwise one of those may yet succeed
                 finding = f"The last {len(streak)} runs all failed, so no more were started"
                 self._halt = failing(self._ledger, finding, streak[0].run)
+        queue = [run for run in queue if self._retries.is_due(run.number, time.time())]
+        if not self._overlap.is_allowed:
+            queue = [] if flying else queue[:1]
         longest = max(self._durations(), default=0.0)
         free = self._dispatcher.capacity(len(flying) + len(queue), longest) - len(flying)
         if free <= 0 or not queue or self._stop:  # it may have come while the cluster started
@@ -161,12 +170,20 @@ class Foreman:
             for run, slot in zip(queue[:free], slots, strict=False)
         ]
         self._ledger.record(attempts=[attempt for _, attempt in starts])  # before it can begin
+        self._overlap.note((each.run, each.number) for each in self._in_flight())
         for run, attempt in starts:
             self._dispatcher.submit(self._order(run, attempt.number))
 
     def _record(self, order: Order, result: Result) -> None:
         run = next(run for run in self._ledger.runs if run.number == order.run)
         *earlier, begun = (each for each in self._ledger.attempts if each.run == order.run)
+        result = self._overlap.judge((order.run, order.attempt), result)
+        simulator = self._spec.simulators[run.fidelity]
+        if result.status == "done":
+            self._retries.succeeded()
+        excused = result.status == "failed" and self._retries.excuses(
+            run.number, result, simulator, self._ledger.attempts, time.time()
+        )
         # An attempt that came to nothing while no driver watched speaks of a crash, not of the run.
         watched = (order.run, order.attempt) not in self._adopted and not self._stop
         suspect = result.loss == "terminated" or (
@@ -182,16 +199,15 @@ class Foreman:
             completed=result.completed,
             warnings=list(result.warnings),
             rows=result.rows,
-            counts=result.status != "lost" or suspect,
+            counts=suspect if result.status == "lost" else not excused,
         )
         run = self._conclude(run, result, [*earlier, attempt])
-        self._ledger.record([run], [attempt], log=result.log)
+        self._ledger.record([run], [attempt], log=result.log, message=self._retries.message)
         if run.status == "failed":
             log.warning("Run %d failed: %s", run.number, run.reason)
-        elif result.status == "failed" or suspect:
+        elif result.status == "failed" or result.loss == "overlapped" or suspect:
             log.info("Run %d will be tried again: %s", run.number, result.reason)
-        keep = self._spec.simulators[run.fidelity].keep
-        if keep == "none" or (keep == "failed" and result.status == "done"):
+        if simulator.keep == "none" or (simulator.keep == "failed" and result.status == "done"):
             with suppress(OSError):
                 self._dispatcher.discard(order)
 

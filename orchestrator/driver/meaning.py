@@ -1,15 +1,18 @@
 """Whether a campaign file still means by its stored runs what it meant when they were made."""
 
+import logging
+
 import numpy as np
 
 from adapters import Failure
+from adapters.base import COMPLETION, HELPER, READING, NotInstalled
 from orchestrator.errors import InputError
 from orchestrator.records import Description
 from orchestrator.spec import Spec
 from orchestrator.spec.space import Input, Space
 from orchestrator.store import Snapshot
 
-READING = "read "  # begins the fingerprints of how outputs are read
+log = logging.getLogger("emuloop")
 
 
 def describe(spec: Spec, workers: int) -> Description:
@@ -69,7 +72,10 @@ def check_simulators(spec: Spec) -> None:
                 simulator.adapter.check_inputs(spec.home, corners)
         except Failure as failure:
             where = f"fidelity {name}" if name else "simulator"
-            raise InputError(f"{spec.path}: {where}: {failure}") from None
+            if isinstance(failure, NotInstalled) and (spec.cluster.kind or spec.cluster.address):
+                log.warning("%s: on this machine %s. `check --run` tries a worker.", where, failure)
+            else:
+                raise InputError(f"{spec.path}: {where}: {failure}") from None
 
 
 def fingerprints(spec: Spec) -> dict[str, str]:
@@ -87,6 +93,8 @@ def fingerprints(spec: Spec) -> dict[str, str]:
 def differences(old: dict[str, str], new: dict[str, str]) -> list[str]:
     # An output that is no longer read changes nothing about the others.
     names = [*new, *(name for name in old if name not in new and not name.startswith(READING))]
+    # A helper that is new to the list was either always there, or came with another change.
+    names = [name for name in names if name in old or not name.startswith(HELPER)]
     return [name for name in names if old.get(name) != new.get(name)]
 
 
@@ -100,9 +108,13 @@ def require_fit(spec: Spec, stored: Snapshot | None, accept_changes: bool = Fals
     old = stored.header.fingerprints
     changed = differences(old, fingerprints(spec))
     # No one can vouch for another `read`: old and new runs would hold different quantities.
-    reading = [name for name in changed if name.startswith(READING) and name in old]
+    reading = [
+        f"`{name.removeprefix(COMPLETION)}`"
+        for name in changed
+        if name.startswith(COMPLETION if name not in old else READING)
+    ]
     if reading and any(each.status == "done" for each in stored.attempts):
-        changes = [f"`{name}` changed" for name in reading]
+        changes = [f"{name} changed" for name in reading]
         raise _refusal(spec, changes, "`emuloop reread` applies it to the finished runs")
     running = [name for name in changed if not name.startswith(READING)]
     if running and not accept_changes:

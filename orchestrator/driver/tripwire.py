@@ -3,6 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
+from adapters.workspace.files import locate
 from orchestrator.driver import meaning
 from orchestrator.errors import Halted, InputError
 from orchestrator.spec import Spec
@@ -13,7 +14,9 @@ class Tripwire:
         self._spec = spec
         self._fingerprints = fingerprints
         adapters = [each.adapter for each in spec.simulators.values() if each.adapter]
-        sources = [spec.home / source for each in adapters for source in each.sources(spec.home)]
+        sources = [
+            locate(source, spec.home) for each in adapters for source in each.sources(spec.home)
+        ]
         self._files = [*sources, *(path for source in sources for path in source.rglob("*"))]
         self._stamps = [_stamp(path) for path in self._files]
 

@@ -40,6 +40,7 @@ class Simulator:
     retries: int
     keep: Literal["all", "failed", "none"]
     cost: float
+    retry_delay: float | None = None
 
 
 @dataclass(frozen=True)
@@ -207,7 +208,7 @@ def _simulators(keys: CampaignKeys) -> dict[str | None, Simulator]:
         with _at(*place, "simulator"):
             settings = given.model_extra
             adapter = build(settings, list(keys.inputs), list(keys.outputs)) if settings else None
-        return Simulator(adapter, given.timeout, given.retries, given.keep, cost)
+        return Simulator(adapter, given.timeout, given.retries, given.keep, cost, given.retry_delay)
 
     if keys.simulator:
         return {None: simulator(keys.simulator, 1.0)}

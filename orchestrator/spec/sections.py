@@ -10,6 +10,7 @@ from orchestrator.spec.space import Distribution, Input
 from orchestrator.spec.values import (
     Command,
     Count,
+    Delay,
     Duration,
     Mistake,
     Natural,
@@ -175,6 +176,9 @@ class SimulatorKeys(Section):
         default=None, description="For one attempt: seconds, 2h, 1:30:00."
     )
     retries: Count = Field(default=1, description="Further attempts after a failure.")
+    retry_delay: Delay | None = Field(
+        default=None, description="Before each further attempt: seconds, 5m."
+    )
     keep: Literal["all", "failed", "none"] = Field(
         default="all", description="Which attempts' folders stay."
     )

@@ -113,6 +113,9 @@ Count = Annotated[int, Field(ge=0, le=MAX_RUNS), BeforeValidator(_whole)]
 Runs = Annotated[int, Field(ge=1, le=MAX_RUNS), BeforeValidator(_whole)]
 Text = Annotated[str, Field(min_length=1)]
 Duration = Annotated[float, Field(gt=0), BeforeValidator(_seconds, Positive | str)]
+Delay = Annotated[
+    float, Field(ge=0), BeforeValidator(_seconds, Annotated[float, Field(ge=0)] | str)
+]
 Command = Annotated[tuple[str, ...], Field(min_length=1), BeforeValidator(_words, str | list[str])]
 
 

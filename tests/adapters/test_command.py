@@ -60,7 +60,7 @@ def test_files_keep_their_places_and_templates_win(bench):
     assert (bench.folder / "case/raw").read_text() == "{{ x }}"
     assert (bench.folder / "case/raw").stat().st_mode & 0o200
     assert (bench.folder / "case/results").is_dir()
-    assert adapter.sources(bench.home) == ["a.inc", "case", "case/deck"]
+    assert adapter.sources(bench.home) == ["../shared/grid", "a.inc", "case", "case/deck"]
 
 
 def test_env_is_filled_in(bench):

@@ -58,7 +58,7 @@ export function showSummary(view) {
 }
 
 function progress(overview) {
-  const { state, runs, running, budget, spent, imported, fidelities } = overview;
+  const { state, runs, running, budget, spent, imported, fidelities, jobs } = overview;
   const [word, tone] = STATES[state];
   const checks = overview.validation_runs;
   const active = state === "running" ? running : 0;
@@ -86,6 +86,7 @@ function progress(overview) {
     headline(word, `state.${tone}`),
     el("progress", { value: Math.min(Math.max(...shares), 1), ariaLabel: "Budget spent" }),
     line(el("strong", joined(tally))),
+    jobs && line(`Batch jobs: ${jobs.running} running · ${jobs.queued} queued`),
     line(prospect(overview)),
     line(joined(extras)),
   ];
@@ -221,11 +222,12 @@ function failures(view) {
   ];
 }
 
-function notices({ message, state, levels }, { name, fit, failure, level }) {
+function notices({ message, warnings, state, levels }, { name, fit, failure, level }) {
   const notice = (tone, text) => el(`p.notice.${tone}`, text);
   const ratio = fit?.validation && fit.validation.rmse / fit.estimated_rmse;
   return [
     message && notice(state === "halted" ? "bad" : "warn", message),
+    ...warnings.map((text) => notice("warn", text)),
     failure &&
       notice(
         "bad",
