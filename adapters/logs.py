@@ -43,6 +43,7 @@ _DENIAL = re.compile(
     r"|[:=]\s*(0|no|none|false|off)\W*$|\b(if|unless|trapping|enabl\w+)\b|\bsigFpe :",
     re.IGNORECASE,
 )
+_HEADER = re.compile(r"[A-Z_]+(\s{2,}[A-Z_]+)+")  # of a table, in which ERROR is a column
 _BACKTRACE = re.compile(r'#\d+ |in "?/|\[\S+\] (\[ ?\d+\]|#\d+) ')
 _LAST_LINES = 8
 _PYTHON_FRAME = re.compile(r'\s+File "(?:.*/)?(.+)", line (\d+)')
@@ -115,7 +116,8 @@ def complaints(log: str) -> list[str]:
 
 def final_error(log: str) -> str | None:
     """The line among a log's last few that says that the program gave up, if one does."""
-    lines = [line for line in _readable_lines(log) if not _BACKTRACE.match(line)][-_LAST_LINES:]
+    lines = [line for line in _readable_lines(log) if not _BACKTRACE.match(line)]
+    lines = [line for line in lines[-_LAST_LINES:] if not _HEADER.fullmatch(line)]
     fatal = (line for line in lines if _FATAL.search(line) and not _DENIAL.search(line))
     return next((shorten(line, 200) for line in fatal), None)
 

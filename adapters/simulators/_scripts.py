@@ -16,7 +16,7 @@ _SUFFIXES = (".py", ".sh", ".bash", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lu
 _MORE_SUFFIXES = (".csh", ".ksh", ".zsh", ".tcl", ".pm", ".sed", ".so", ".exe")
 _LARGEST = 1 << 20  # bytes of a script
 _COMMENT = re.compile(r"(^|\s)#(?!!).*")
-_COMPUTED = re.compile(r"\$\{[^}\n]*\}|\$\w+|\{\{.*?\}\}|\{\w*\}|%[sd]")
+_COMPUTED = re.compile(r"\$\{[^}\n]*\}|\$\w+(?:::\w+)*|\{\{.*?\}\}|\{\w*\}|%[sd]")
 _NAME = re.compile(r"[\w./*+-]+")
 _INTERPRETED = re.compile(
     r"(?:^|[\s;&|(])(?:source|\.|(?:ba|c|k|z)?sh|perl|python[\d.]*|-f) +(\S+)"

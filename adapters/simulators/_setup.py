@@ -22,12 +22,12 @@ _LOGIN = 'export EMULOOP_PATH="$PATH"; exec bash --login -c "$0" setup "$@" 3>&1
 _SCRIPT = """\
 emuloop_step=("$@"); set --
 cd -- {folder}; PATH="$EMULOOP_PATH:$PATH:"{python}; {exports}
-trap '[ ${{#BASH_SOURCE[@]}} != 0 ] || {{ echo "error: setup failed at: $BASH_COMMAND"; exit {failed}; }}' ERR
-trap 'exit {failed}' EXIT
+trap '[ ${{#BASH_SOURCE[@]}} != 0 ] || {{ emuloop_line=" in line $((LINENO - 4))"; exit; }}' ERR
+trap 'echo "error: setup stopped$emuloop_line"; exit {failed}' EXIT
 {lines}
 cd -- {folder}; {overrides}
 exec "${{emuloop_step[@]}}" 1>&3 3>&-
-"""  # noqa: E501
+"""
 _SOURCED = re.compile(
     r"""((?:^|[;&|]|\bthen)\s*(?:source|\.)\s+)(["']?)([\w./-]+)\2(?!\S*[$/])""", re.M
 )

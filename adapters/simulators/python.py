@@ -83,7 +83,7 @@ class Python(BuiltIn[PythonSettings]):
                 reason = self.explain(folder) or "Python exited"
         if "FileNotFoundError" in reason:
             reason += "; runs have a folder of their own, so list what they open under `files`"
-        kind = NotInstalled if re.search("ModuleNotFoundError|setup failed", reason) else Failure
+        kind = NotInstalled if re.search("ModuleNotFoundError|setup stopped", reason) else Failure
         raise kind(f"cannot import {self.settings.python.rpartition(':')[0]}: {reason}")
 
     def _check_signature(self, parameters: list[tuple[str, str, bool]]) -> None:

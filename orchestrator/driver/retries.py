@@ -9,9 +9,7 @@ from orchestrator.records import Attempt
 from orchestrator.spec import Simulator
 
 # The words of a simulator that waits on a service, whatever the site was.
-_SERVICE = (
-    r"(licen[cs](e|es|ing)\b|flex(lm|net)|lmgrd|\brlm\b|\bcheck.?out\b|\btokens?\b|\bseats?\b)"
-)
+_SERVICE = r"(licen[cs](es?|ing|ed number)\b|flex(lm|net)|lmgrd|\b(rlm|check.?out|tokens|seats)\b)"
 _REFUSAL = (
     r"(error|fail|cannot|can't|could not|unable|denied|down\b|\bnot?\b|unavailable|unreachable"
     r"|expired|lost|time.?out|timed out|exceed|reached|in use|insufficient|too many)"

@@ -1,10 +1,10 @@
 """Campaigns to start from. Each is a folder of package data with a commented NAME.yaml."""
 
-import difflib
 import os
-from importlib.resources import files
 from pathlib import Path
 
+from adapters.hints import suggestion
+from adapters.workspace.files import contents
 from orchestrator.errors import InputError
 
 _DESCRIPTIONS = {
@@ -12,6 +12,7 @@ _DESCRIPTIONS = {
     "circuit": "the gain and bandwidth of a transistor amplifier (needs ngspice)",
     "reservoir": "the oil rate of a faulted reservoir after ten years (needs OPM Flow)",
     "reservoir-fidelities": "that reservoir on a coarse and a fine grid (needs OPM Flow)",
+    "step": "laminar flow over a backward-facing step (needs OpenFOAM)",
 }
 # The files that an example shares with another.
 _BORROWED = {"reservoir-fidelities": ["reservoir/FAULT.DATA"]}
@@ -28,20 +29,21 @@ def write(name: str, folder: str | os.PathLike[str]) -> Path:
     If a file there has the same name and other contents, nothing at all is written.
     """
     if name not in _DESCRIPTIONS:
-        close = difflib.get_close_matches(name, _DESCRIPTIONS, n=1)
-        cure = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names())}"
-        raise InputError(f"there is no example {name!r}; {cure}")
-    folder, package = Path(folder), files(__name__)
-    sources = [*(package / name).iterdir(), *map(package.joinpath, _BORROWED.get(name, ()))]
-    contents = {folder / source.name: source.read_bytes() for source in sources if source.is_file()}
+        raise InputError(f"there is no example {name!r}; {suggestion(name, names(), 'examples')}")
+    folder, package = Path(folder), Path(__file__).parent
+    own = {file: path for file, path in contents("", package / name) if path.is_file()}
+    borrowed = {os.path.basename(path): package / path for path in _BORROWED.get(name, ())}
+    wanted = {folder / file: source.read_bytes() for file, source in (own | borrowed).items()}
     try:
-        for path, content in contents.items():
+        for path, content in wanted.items():
             if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
                 raise InputError(f"{path} already exists; move it away, or use another folder")
-        folder.mkdir(parents=True, exist_ok=True)
-        for path, content in contents.items():
+        for path, content in wanted.items():
             if not path.exists():
+                path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_bytes(content)
+                if content.startswith(b"#!"):
+                    path.chmod(path.stat().st_mode | 0o111)
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from error
     return folder / f"{name}.yaml"

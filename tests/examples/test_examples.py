@@ -3,6 +3,7 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import yaml
@@ -44,7 +45,8 @@ def run_and_predict(file, **site):
 def test_an_example_is_a_valid_campaign_with_all_its_files(tmp_path, name):
     spec = load(examples.write(name, tmp_path / "new"))
     needed = {f for each in spec.simulators.values() for f in each.adapter.sources(spec.home)}
-    assert {path.name for path in spec.home.iterdir()} == {f"{name}.yaml", *needed}
+    tops = {Path(source).parts[0] for source in needed}
+    assert {path.name for path in spec.home.iterdir()} == {f"{name}.yaml", *tops}
 
 
 def test_writing_never_overwrites(tmp_path):
@@ -96,3 +98,23 @@ def test_flow_says_what_is_wrong_with_a_deck(tmp_path, good, bad, words):
     file, deck = examples.write("reservoir", tmp_path), tmp_path / "FAULT.DATA"
     deck.write_text(deck.read_text().replace(good, bad))
     assert words in emuloop("check", file, "--run", expect=1).stderr
+
+
+@needs("simpleFoam")
+def test_the_step_is_emulated(tmp_path):
+    file = shortened("step", tmp_path, budget={"runs": 12}, design={"initial": 9, "batch": 3})
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    status, predicted = run_and_predict(file, speed=0.06, viscosity=25.2982)
+    assert (status["runs"]["done"], status["warnings"]) == (12, [])
+    # What OpenFOAM itself gives there.
+    assert predicted["pressure_drop"] == pytest.approx(0.00773, rel=0.1)
+    assert predicted["floor_speed"] == pytest.approx(0.00781, abs=0.002)
+    assert (tmp_path / "step.emuloop/runs/0001-1/constant/polyMesh").is_symlink()
+    assert {path: path.read_bytes() for path in before} == before
+
+
+@needs("simpleFoam")
+def test_openfoam_out_of_iterations_is_no_result(tmp_path):
+    file, control = examples.write("step", tmp_path), tmp_path / "system/controlDict"
+    control.write_text(control.read_text().replace("2000", "10"))
+    assert "did not finish" in emuloop("check", file, "--run", expect=1).stderr

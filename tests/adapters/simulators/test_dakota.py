@@ -93,3 +93,42 @@ def test_check_points_out_a_file_that_the_driver_would_miss(bench, caplog):
     for files in [], ["deck.tpl"]:
         build({"dakota": "./driver", "files": files}, ["x"], ["y"]).check(bench.home)
     assert [record.args for record in caplog.records] == [("deck.tpl", "./driver")]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "text"),
+    [
+        (
+            "",
+            """#!/bin/sh\nawk '$2=="x"{print $1}' $DAKOTA_PARAMETERS_FILE > $DAKOTA_RESULTS_FILE""",
+        ),
+        (" -i {PARAMETERS} -o={RESULTS}", """#!/bin/sh\nawk '$2=="x"{print $1}' $2 > ${3#-o=}"""),
+        ("", """awk '$2=="x"{print $1; print "y"}' $1 > $2"""),
+        ("", "#!/bin/sh\ncat ../half.txt > $2"),
+    ],
+    ids=["variables", "tokens", "no #! line, and a label on its own", "the parent folder"],
+)
+def test_drivers_get_what_dakota_gives_them(bench, arguments, text):
+    bench.write("driver", text).chmod(0o755)
+    bench.write("half.txt", "0.5")
+    adapter = build({"dakota": f"./driver{arguments}"}, ["x"], ["y"])
+    adapter.check(bench.home)
+    assert bench.attempt(adapter, x=0.5) == {"y": 0.5}
+    assert ("half.txt" in adapter.sources(bench.home)) == ("half" in text)
+
+
+def test_aprepro_quotes_text(bench):
+    settings = {"dakota": "true", "format": "aprepro", "constants": {"mesh": "fine"}}
+    build(settings, ["x"], ["y"]).prepare({"x": 0.5}, bench.fresh_folder(), bench.home, 1)
+    assert '"fine" }' in (bench.folder / "params.in").read_text()
+
+
+def test_files_can_be_tagged_and_check_sees_a_driver_that_needs_it(bench, caplog):
+    bench.write("driver", "#!/bin/sh\necho ${1##*.} > $2").chmod(0o755)
+    names = {"parameters_file": "params.in.{{ run }}", "results_file": "results.out.{{run}}"}
+    tagged = build({"dakota": "./driver", **names}, ["x"], ["y"])
+    tagged.check(bench.home)
+    assert not caplog.text
+    assert bench.attempt(tagged, x=0.5) == {"y": 7}
+    build({"dakota": "./driver"}, ["x"], ["y"]).check(bench.home)
+    assert "file_tag" in caplog.text
