@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from adapters.tables import detect_encoding
 _BLOCK = 1 << 20
 _LONGEST_MATCH = 1 << 16
 _AS_LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}
-_TERMINAL_ESCAPE = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]")
+TERMINAL_ESCAPE = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]")
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\udc80-\udcff]+")
 _COMPLAINT = re.compile(
     r"error\b|\b(fatal|abort|fail|exception|assert|cannot|can't|could not|unable|denied|invalid"
@@ -83,16 +82,23 @@ def blocks_from_end(path: Path, size: int = _BLOCK) -> Iterator[str]:
 
 
 def last_match(path: Path, regex: str) -> re.Match[str] | None:
-    """Search from the end, so that a log of any length costs neither memory nor, usually, time."""
-    pattern = re.compile(regex, re.MULTILINE)
+    for [matches] in matches_from_end(path, regex):
+        if matches:
+            return matches[-1]
+    return None
+
+
+def matches_from_end(path: Path, *regexes: str) -> Iterator[list[list[re.Match[str]]]]:
+    """Each pattern's matches, a block at a time and the last block first.
+
+    So a log of any length costs neither memory nor, usually, time.
+    """
+    patterns = [re.compile(regex, re.MULTILINE) for regex in regexes]
     following = ""  # a match may run on into the block that was searched before
     for block in blocks_from_end(path):
-        text = (block if regex.isascii() else block.translate(_AS_LATIN_1)) + following
-        matches = (match for match in pattern.finditer(text) if match.start() < len(block))
-        if last := deque(matches, maxlen=1):
-            return last[0]
+        text = (block if regexes[0].isascii() else block.translate(_AS_LATIN_1)) + following
+        yield [[m for m in each.finditer(text) if m.start() < len(block)] for each in patterns]
         following = text[:_LONGEST_MATCH]
-    return None
 
 
 def tail(path: Path, limit: int = 8000) -> str:
@@ -101,7 +107,7 @@ def tail(path: Path, limit: int = 8000) -> str:
         text = next(blocks_from_end(path, limit), "")
     except OSError:
         return ""
-    return _UNPRINTABLE.sub("\ufffd", _TERMINAL_ESCAPE.sub("", text))
+    return _UNPRINTABLE.sub("\ufffd", TERMINAL_ESCAPE.sub("", text))
 
 
 def complaints(log: str) -> list[str]:

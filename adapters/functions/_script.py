@@ -1,4 +1,4 @@
-"""Call a Python simulator, in an interpreter of its own and in the attempt's folder.
+"""Call a Python simulator or reader, in an interpreter of its own and in the attempt's folder.
 
 This is run as a script, and imports nothing of emuloop's, so that it starts at once and the
 simulator's modules may have any name. With --check it only looks at the function.
@@ -40,8 +40,14 @@ def portable(value: Any) -> float | dict[str, str]:
     return {"other": repr(value)[:200]}
 
 
-def simulate(function: Callable[..., Any], arguments: dict[str, Any]) -> dict[str, Any]:
-    value = function(**arguments)
+def simulate(function: Callable[..., Any], arguments: dict[str, Any] | str) -> dict[str, Any]:
+    if isinstance(arguments, str):
+        from pathlib import Path
+
+        os.chdir(arguments)
+        value = function(Path(arguments))
+    else:
+        value = function(**arguments)
     if hasattr(value, "_asdict"):
         value = value._asdict()
     if hasattr(value, "items"):

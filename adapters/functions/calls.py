@@ -4,15 +4,17 @@ A simulator that leaks, hangs or crashes the interpreter then takes only its own
 """
 
 import json
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from adapters.base import Failure
+from adapters.base import STDERR, STDOUT, Failure, NotInstalled
 from adapters.functions import _script as child
 from adapters.hints import shorten, suggestion
+from adapters.logs import tail, telling_lines
 from adapters.workspace.results import finite
 
 # No script folder on the path, no __pycache__ among the user's files, no output held back in a
@@ -27,8 +29,11 @@ class Function:
     file: str | None  # None for a module that is imported by its name
     path: Sequence[str]  # put at the front of sys.path
 
-    def write_call(self, folder: Path, arguments: Mapping[str, Any]) -> tuple[str, ...]:
-        """Leave the call in `folder`, and return the command that makes it there."""
+    def write_call(self, folder: Path, arguments: Mapping[str, Any] | str) -> tuple[str, ...]:
+        """Leave the call in `folder`, and return the command that makes it there.
+
+        `arguments` are keywords, or else the path of a folder to work in and to be given.
+        """
         (folder / child.CALL).write_text(json.dumps({**asdict(self), "arguments": arguments}))
         return (sys.executable, *_OPTIONS, child.__file__)
 
@@ -38,6 +43,21 @@ def result(folder: Path) -> dict[str, Any]:
         return json.loads((folder / child.RESULT).read_text())
     except (FileNotFoundError, ValueError):
         raise Failure("Python exited before the function returned, as by sys.exit()") from None
+
+
+def description(folder: Path, module: str) -> dict[str, Any]:
+    """What the child found when it only imported the module."""
+    if (folder / child.RESULT).exists():
+        return result(folder)
+    reason = complaint(folder)
+    if "FileNotFoundError" in reason:
+        reason += "; runs have a folder of their own, so list what they open under `files`"
+    kind = NotInstalled if re.search("ModuleNotFoundError|setup stopped", reason) else Failure
+    raise kind(f"cannot import {module}: {reason}")
+
+
+def complaint(folder: Path) -> str:
+    return telling_lines(tail(folder / STDERR), tail(folder / STDOUT)) or "Python exited"
 
 
 def returned(folder: Path, outputs: Sequence[str]) -> dict[str, float]:

@@ -1,24 +1,36 @@
 """Reading a vector from an ECLIPSE summary, as OPM Flow and others write it."""
 
 import glob
-import math
 import os
+import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from adapters.base import Failure
-from adapters.hints import suggestion
+from adapters.base import Failure, Unfinished
+from adapters.hints import shorten, suggestion
 from adapters.settings import require
 from adapters.workspace.results import result_file, written
 
 _CASE_SUFFIXES = (".DATA", ".SMSPEC", ".UNSMRY", ".FSMSPEC", ".FUNSMRY")
-_PRECISION = 3e-7  # times are stored in single precision
 _STEP = "[0-9]" * 4
+_NOBODY = ":+:+:+:+"
+# After the letter for the owner: a phase's production, injection or flow rate, or a ratio of rates.
+_RATE = re.compile(r"L?[FGWCRSA]((GM|[OWGLVTNSEC])[PIF]R|WCT|GOR|OGR|WGR|GLR|AQR|GLIR|GSR|GCR).*")
+_NUMBERED = ("A", "B", "C", "R", "S")  # aquifers, blocks, connections, regions and segments
+_BETWEEN_REGIONS = re.compile(r"R\w?\wF[RT][-+]?")
+_REGION_BASE = 32768  # the flow from r to s is numbered r + 32768 (s + 10)
 
 
-def value(folder: Path, file: str, vector: str, well: str | None, time: float) -> float:
-    """The vector at `time`, interpolated if that lies between two of the solver's steps."""
+@dataclass(frozen=True)
+class Vector:
+    days: list[float]
+    values: list[float]
+    is_rate: bool  # so that a value holds over the step that ends at its time
+
+
+def read_vector(folder: Path, file: str, vector: str, well: str | None) -> Vector:
     stem, suffix = os.path.splitext(file)
     case = Path(stem if suffix.upper() in _CASE_SUFFIXES else file)
     cases = [case, case.with_name(case.name.upper())]  # Flow writes its names in capitals
@@ -28,42 +40,63 @@ def value(folder: Path, file: str, vector: str, well: str | None, time: float) -
         folder, f"{base}.[SA]{_STEP}"
     )
     description = dict(_records(header))
-    clock, column = _column(description, "TIME", None), _column(description, vector, well)
+    keyword, *owner = (part.replace(" ", "") for part in vector.split(":"))
+    keyword = keyword.upper()
+    clock = _column(description, "TIME", [])
+    column = _column(description, keyword, [well, *owner] if well else owner)
     per_day = 24 if _words(description.get("UNITS", []))[clock : clock + 1] == ["HOURS"] else 1
-
-    before = None
-    for row in (row for part in parts for kind, row in _records(part) if kind == "PARAMS"):
-        now, found = float(row[clock]) / per_day, float(row[column])
-        if math.isclose(now, time, rel_tol=_PRECISION):
-            return found
-        if now > time:
-            if before is None:
-                raise Failure(f"the summary starts at day {now:g}, after day {time:g}")
-            then, earlier = before
-            return earlier + (found - earlier) * (time - then) / (now - then)
-        before = now, found
-    reached = f"stops at day {before[0]:g}" if before else "is empty"
-    raise Failure(f"the summary {reached}, before day {time:g}")
+    rows = (row for part in parts for kind, row in _records(part) if kind == "PARAMS")
+    pairs = [(float(row[clock]) / per_day, float(row[column])) for row in rows]
+    if not pairs:
+        raise Unfinished("the summary is empty")
+    is_rate = bool(_RATE.fullmatch(keyword))
+    return Vector([day for day, _ in pairs], [value for _, value in pairs], is_rate)
 
 
-def _column(description: dict[str, Any], vector: str, well: str | None) -> int:
-    """Where a vector stands in each row. WOPR:PROD is the same as WOPR with the well PROD."""
-    if well is None and ":" in vector:
-        vector, well = vector.split(":", 1)
-    vectors = _words(description.get("KEYWORDS", []))
-    owners = _words(description.get("NAMES", description.get("WGNAMES", []))) or vectors
-    columns = {owners[i]: i for i, name in enumerate(vectors) if name == vector.upper()}
-    if not columns:
-        cure = suggestion(vector, vectors, "vectors")
-        raise Failure(f"the summary has no vector {vector}; {cure}")
-    if well is not None:
-        if well not in columns:
-            cure = suggestion(well, columns, "wells")
-            raise Failure(f"the summary has no {vector} for {well!r}; {cure}")
-        return columns[well]
-    if vectors.count(vector.upper()) > 1:
-        raise Failure(f"the summary has several {vector}; give the `well` ({', '.join(columns)})")
-    return next(iter(columns.values()))
+def _column(description: dict[str, Any], keyword: str, owner: list[str]) -> int:
+    """Where a vector stands in each row. `owner` has what follows the colons in COPR:P1:1,1,3."""
+    keywords = _words(description.get("KEYWORDS", []))
+    owners = {at: _owners(description, at) for at, name in enumerate(keywords) if name == keyword}
+    if not owners:
+        cure = suggestion(keyword, keywords, "vectors")
+        raise Failure(f"the summary has no vector {keyword}; {cure}")
+    chosen = {
+        ":".join(forms[0]): at  # a vector that was asked for twice is there twice
+        for at, forms in owners.items()
+        if any(form[: len(owner)] == owner for form in forms)
+    }
+    if len(chosen) == 1:
+        return next(iter(chosen.values()))
+    numbered = keyword.startswith(_NUMBERED)
+    if not chosen:
+        known = (":".join(forms[0]) for forms in owners.values() if forms[0])
+        cure = suggestion(":".join(owner), known, "choices" if numbered else "wells")
+        raise Failure(f"the summary has no {keyword} for {':'.join(owner)!r}; {cure}")
+    if numbered:
+        choices = shorten(", ".join(f"{keyword}:{name}" for name in chosen), 200)
+        raise Failure(f"the summary has several {keyword}; write one of {choices}")
+    raise Failure(f"the summary has several {keyword}; give the `well` ({', '.join(chosen)})")
+
+
+def _owners(description: dict[str, Any], at: int) -> list[list[str]]:
+    """The ways to write whose vector this is, the usual one first."""
+    [keyword] = _words(description["KEYWORDS"][at : at + 1])
+    wells = _words(description.get("NAMES", description.get("WGNAMES", []))[at : at + 1])
+    named = [name for name in wells if name not in ("", _NOBODY) and keyword[0] not in "ABR"]
+    number = int(description["NUMS"][at]) if "NUMS" in description else 0
+    if keyword.startswith("L") and "LGRS" in description:  # of a local grid
+        cell = ",".join(str(description[f"NUML{axis}"][at]) for axis in "XYZ")
+        return [[*_words(description["LGRS"][at : at + 1]), *named, *[cell] * (keyword[1] != "W")]]
+    if number <= 0 or not (keyword.startswith(_NUMBERED) or re.fullmatch(r"W\w+[RT]L", keyword)):
+        return [named]
+    forms = [str(number)]
+    if keyword[0] in "BC" and "DIMENS" in description:
+        nx, ny = (int(size) for size in description["DIMENS"][1:3])
+        k, rest = divmod(number - 1, nx * ny)
+        forms.insert(0, f"{rest % nx + 1},{rest // nx + 1},{k + 1}")
+    elif _BETWEEN_REGIONS.fullmatch(keyword) and number > _REGION_BASE:
+        forms.insert(0, f"{number % _REGION_BASE}-{number // _REGION_BASE - 10}")
+    return [[*named, form] for form in forms]
 
 
 def _records(path: Path) -> Iterator[tuple[str, Any]]:
@@ -74,7 +107,7 @@ def _records(path: Path) -> Iterator[tuple[str, Any]]:
         for record in resfo.lazy_read(path):
             yield record.read_keyword().strip(), record.read_array()
     except (ValueError, EOFError) as error:
-        raise Failure(f"{path.name} is cut short or damaged: {error}") from error
+        raise Unfinished(f"{path.name} is cut short or damaged: {error}") from error
 
 
 def _words(array: Any) -> list[str]:

@@ -1,160 +1,167 @@
-"""The ways of reading one output from what a command left behind."""
+"""An entry of `read`: where one output is found, and which reader finds it."""
 
-import json
-import re
-from collections import deque
-from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
-from adapters.base import STDOUT, Failure, Reading, SettingsError
-from adapters.hints import suggestion
-from adapters.logs import blocks_from_end
-from adapters.readers import _eclipse
-from adapters.settings import Number, Scalar, Settings, Text, require
-from adapters.tables import TableError, open_table
+from adapters.base import STDOUT, Failure, Reading, SettingsError, Unfinished
+from adapters.functions.target import FunctionName, Target
+from adapters.readers import _eclipse, _function, _pattern
+from adapters.readers._history import Row, read_history
+from adapters.readers._series import Reduction, reduced, value_at
+from adapters.readers.json_values import follow, load_json
+from adapters.settings import Number, Regex, Scalar, Settings, Text, require
 from adapters.workspace import files
-from adapters.workspace.results import finite, result_file
+from adapters.workspace.results import ResultName, finite, result_file
 
-_WAYS = ("regex", "key", "column", "vector")
-_EXPONENT = re.compile(r"[eEdD][+-]?\d+")
-_LONGEST_MATCH = 1 << 16
-_END_OF_LOG = 1 << 22
-_AS_LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}
+# Each way of reading, and the keys that may go with it.
+_WAYS = {
+    "regex": ("file", "reduce"),
+    "key": ("file", "reduce"),
+    "column": ("file", "reduce", "at"),
+    "vector": ("file", "reduce", "at", "well", "time"),
+    "python": (),
+}
+
+
+def _column(value: object) -> object:
+    if not (isinstance(value, str) and value) and not (type(value) is int and value > 0):
+        raise ValueError("must be a column's name, or its number counted from 1")
+    return value
+
+
+def _one_position(value: object) -> object:
+    if not isinstance(value, dict) or len(value) != 1:
+        raise ValueError("must give one column and its value, such as {time: 10}")
+    return {int(key) if str(key).isdigit() else key: x for key, x in value.items()}  # keys are text
+
+
+Column = Annotated[Any, BeforeValidator(_column), WithJsonSchema({"type": ["string", "integer"]})]
+Position = Annotated[dict[Column, Number], BeforeValidator(_one_position), Field(max_length=1)]
 
 
 class Reader(Settings):
-    """Where one output is found. Give one of regex, key, column and vector."""
+    """Where one output is found. Give one of regex, key, column, vector and python."""
 
-    file: Text | None = None
+    file: ResultName | None = None
     """The file, in the attempt's folder. Without it, standard output is read."""
-    regex: Text | None = None
-    """A pattern whose first group is the number. The last match counts."""
+    regex: Regex | None = None
+    """A pattern whose first group is the number."""
     key: Text | None = None
     """A key in a JSON file, such as results.rates[-1]."""
-    column: Text | None = None
-    """A column of a table. The last row counts."""
+    column: Column | None = None
+    """A column of a table, by name or counted from 1."""
     vector: Text | None = None
-    """A vector of an ECLIPSE summary, such as FOPT or WOPR."""
+    """A vector of an ECLIPSE summary, such as FOPT, RPR:2 or BPR:1,1,3."""
     well: Scalar | None = None
     """The well or group of that vector."""
     time: Number | None = None
     """The time at which that vector is read, in days."""
-
-    @field_validator("file")
-    @classmethod
-    def _in_the_attempts_folder(cls, file: str) -> str:
-        if not files.stays_inside(file):
-            raise ValueError("must be a relative path inside the folder in which the command runs")
-        return file
-
-    @field_validator("regex")
-    @classmethod
-    def _compiles(cls, regex: str) -> str:
-        try:
-            re.compile(regex)
-        except re.error as error:
-            raise ValueError(f"is not a regular expression: {error}") from None
-        return regex
+    python: FunctionName | None = None
+    """file.py:function, which is given the attempt's folder and returns the number."""
+    reduce: Reduction | None = None
+    """Which of the rows, matches or steps counts. By default, the last."""
+    at: Position | None = None
+    """Where the column is read, by the value of another: {time: 10}."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        if sum(getattr(self, way) is not None for way in _WAYS) != 1:
+        given = self.model_dump(exclude_none=True)
+        ways = [way for way in _WAYS if way in given]
+        if len(ways) != 1:
             raise ValueError(f"needs exactly one of {', '.join(_WAYS)}")
-        if self.vector and (self.file is None or self.time is None):
+        for extra in (key for key in given if key not in (*ways, *_WAYS[ways[0]])):
+            fitting = " or ".join(f"`{way}`" for way, keys in _WAYS.items() if extra in keys)
+            cure = "; for a column, write at: {time: 10}" if extra == "time" else ""
+            raise SettingsError(f"only goes with {fitting}{cure}", (extra,))
+        choices = [key for key in ("time", "at", "reduce") if key in given]
+        if len(choices) > 1:
+            raise SettingsError(f"cannot go with `{choices[0]}`; keep one of them", (choices[1],))
+        if self.vector and (self.file is None or not choices):
             raise ValueError("a summary vector needs the case's `file`, and the `time` in days")
-        for extra in ("well", "time"):
-            if not self.vector and getattr(self, extra) is not None:
-                raise SettingsError("only goes with `vector`", (extra,))
+        if self.vector and self.at and str(*self.at).lower() != "time":
+            raise SettingsError("a summary is read by time; write {time: DAYS}", ("at",))
         return self
 
     def sources(self, home: Path) -> list[str]:
         """The user's files that reading needs, relative to `home`."""
-        return []
+        return Target(self.python, home).sources() if self.python else []
 
     def fingerprint(self, home: Path) -> str:
-        return files.digest(self.model_dump(exclude_none=True))
+        code = {"code": Target(self.python, home).digests()} if self.python else {}
+        return files.digest(self.model_dump(exclude_none=True) | code)
 
     def check(self, home: Path) -> None:
         if self.vector:
             require("resfo", extra="eclipse")
+        if self.python:
+            _function.check(Target(self.python, home))
 
     def read(self, output: str, folder: Path, home: Path) -> Reading:
         try:
-            found = self._find(folder)
+            if self.python:
+                return Reading({output: _function.value(Target(self.python, home), output, folder)})
+            if self.vector:
+                return self._from_summary(output, folder)
+            path, where = result_file(folder, self.file or STDOUT), self.file or "standard output"
+            if self.column:
+                return self._from_table(output, path, where)
+            if self.regex:
+                return Reading({output: self._from_text(output, path, where, self.regex)})
+            return Reading({output: self._from_json(output, path, where)})
         except Failure as failure:
-            raise Failure(f"{output}: {failure}") from failure
-        return Reading({output: finite(output, found)})
+            named = str(failure).startswith(f"{output} ")
+            raise type(failure)(str(failure) if named else f"{output}: {failure}") from failure
 
-    def _find(self, folder: Path) -> object:
-        if self.vector and self.file and self.time is not None:
-            return _eclipse.value(folder, self.file, self.vector, self.well, self.time)
-        path = result_file(folder, self.file or STDOUT)
-        where = self.file or "standard output"
-        if self.regex:
-            return _last_match(path, where, self.regex)
-        if self.key:
-            return _follow(load_json(path, where), where, self.key)
-        return _last_cell(path, where, str(self.column))
+    def _from_text(self, output: str, path: Path, where: str, regex: str) -> float:
+        matches = _pattern.values_from_end(path, where, regex)
+        texts = (_pattern.whole_number(match, regex) for match in matches)
+        wanted = [next(texts)] if self.reduce in (None, "last") else list(texts)[::-1]
+        return reduced(wanted, self.reduce, lambda text: finite(output, text))
 
+    def _from_json(self, output: str, path: Path, where: str) -> float:
+        found = follow(load_json(path, where), where, str(self.key))
+        items = found if self.reduce and isinstance(found, list) and found else [found]
+        return reduced(items, self.reduce, lambda item: finite(output, item))
 
-def _last_match(path: Path, where: str, regex: str) -> str:
-    """Search from the end, so that a log of any length costs neither memory nor, usually, time."""
-    pattern = re.compile(regex, re.MULTILINE)
-    following = ""  # a match may run on into the block that was searched before
-    for block in blocks_from_end(path):
-        text = (block if regex.isascii() else block.translate(_AS_LATIN_1)) + following
-        matches = (match for match in pattern.finditer(text) if match.start() < len(block))
-        if last := deque(matches, maxlen=1):
-            return _captured(last[0])
-        following = text[:_LONGEST_MATCH]
-    raise Failure(f"nothing in {where} matches '{regex}'")
+    def _from_table(self, output: str, path: Path, where: str) -> Reading:
+        last_only = not self.at and self.reduce in (None, "last")
+        wanted: list[Any] = [self.column, *(self.at or ())]
+        history = read_history(path, where, wanted, last_only)
+        rows, notation = list(history.rows), history.notation()
 
+        def number(row: Row, place: int = 0) -> float:
+            try:
+                cell = row.cells[place]
+                return finite(output, notation.parse(cell) if cell else cell)
+            except (ValueError, Failure) as error:
+                problem = str(error).removesuffix("; correct it or delete the row")
+                raise Failure(f"{where}, line {row.line}: {problem}") from None
 
-def _captured(match: re.Match[str]) -> str:
-    """The first group that took part, and any exponent that a pattern like [0-9.]+ cut off."""
-    group = next((i for i, text in enumerate(match.groups(), 1) if text is not None), 0)
-    exponent = _EXPONENT.match(match.string, match.end(group))
-    return match[group] + (exponent[0] if exponent else "")
+        if self.at:
+            [(axis, position)] = self.at.items()
+            positions = [number(row, 1) for row in rows]
+            axis = axis if isinstance(axis, str) else f"column {axis} ="
+            value = value_at(position, positions, lambda at: number(rows[at]), where, axis)
+            return Reading({output: value}, tuple(history.doubts))
+        if history.ragged and self.reduce != "first":
+            raise Unfinished(
+                f"{where}, line {history.ragged}: the last row does not have the table's "
+                f"{history.columns.width} cells, so it was cut short or its numbers ran together"
+            )
+        count = {} if self.reduce == "first" else {output: history.count}
+        return Reading({output: reduced(rows, self.reduce, number)}, tuple(history.doubts), count)
 
+    def _from_summary(self, output: str, folder: Path) -> Reading:
+        vector = _eclipse.read_vector(folder, str(self.file), str(self.vector), self.well)
 
-def load_json(path: Path, where: str) -> Any:
-    """The file's JSON or, if it is a log, the last JSON object in it that starts a line."""
-    size = _END_OF_LOG if path.name == STDOUT else path.stat().st_size
-    text = next(blocks_from_end(path, size), "")
-    try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        problem = f"{where} is not JSON: {error.msg.lower()} at line {error.lineno}"
-    start = text.rfind("\n{") + 1
-    if text.startswith("{", start):
-        with suppress(json.JSONDecodeError):
-            return json.JSONDecoder().raw_decode(text, start)[0]
-    raise Failure(problem)
+        def number(at: int) -> float:
+            return finite(output, vector.values[at])
 
-
-def _follow(node: Any, where: str, key: str) -> object:
-    """Walk down a.b[0].c. A key that itself holds dots or brackets is tried whole first."""
-    rest = key
-    while rest:
-        if isinstance(node, dict) and rest in node:
-            return node[rest]
-        step, _, rest = rest.replace("]", "").replace("[", ".").lstrip(".").partition(".")
-        try:
-            node = node[int(step)] if isinstance(node, list) else node[step]
-        except (LookupError, TypeError, ValueError):
-            cure = f"; {suggestion(step, node, 'keys there')}" if isinstance(node, dict) else ""
-            raise Failure(f"{where} has no {key!r}{cure}") from None
-    return node
-
-
-def _last_cell(path: Path, where: str, column: str) -> float:
-    try:
-        with open_table(path, required=[column], source=where) as table:
-            for row in deque(table, maxlen=1):
-                return row.number(column)
-    except TableError as error:
-        raise Failure(str(error)) from error
-    raise Failure(f"{where} has no rows")
+        day = next(iter(self.at.values())) if self.at else self.time
+        if day is None:
+            steps = range(len(vector.days))
+            return Reading({output: reduced(steps, self.reduce, number)}, rows={output: len(steps)})
+        value = value_at(day, vector.days, number, "the summary", "day", stepwise=vector.is_rate)
+        return Reading({output: value})

@@ -9,7 +9,7 @@ from typing import Any
 from adapters.base import Failure
 from adapters.hints import shorten
 from adapters.logs import blocks_from_end
-from adapters.readers.reader import load_json
+from adapters.readers.json_values import load_json
 from adapters.tables import parse_number
 from adapters.workspace.templates import Values
 

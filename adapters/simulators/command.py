@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pydantic import Field, field_validator
@@ -21,6 +21,7 @@ from adapters.workspace.layout import Layout, template_entries
 from adapters.workspace.placeholders import placeholders
 from adapters.workspace.templates import TemplateFile
 
+_BEFORE_A_POWER = re.compile(r"\{\{\s*(\w+)\s*\}\} *(?:\*\*|\^) *[\d(]")
 _LARGEST_DECK = 1 << 22  # bytes of a copied file in which a forgotten placeholder is looked for
 
 
@@ -104,6 +105,20 @@ class Command(External[CommandSettings]):
         for reader in self.settings.read.values():
             reader.check(home)
         self._check_commands(commands)
+
+    def check_inputs(self, home: Path, corners: Sequence[Mapping[str, float]]) -> None:
+        negative = {name for corner in corners for name, x in corner.items() if x < 0}
+        texts = {"the command": "\n".join(self._lines)} | {
+            name: path.read_text(errors="replace")
+            for name, path in self._layout(home).templates.items()
+        }
+        for origin, text in texts.items():
+            for name in sorted(negative.intersection(_BEFORE_A_POWER.findall(text))):
+                log.warning(
+                    "%s raises {{ %s }} to a power, and the solver will take a minus sign last; "
+                    "put the placeholder in brackets",
+                    *(origin, name),
+                )
 
     @property
     def _lines(self) -> tuple[str, ...]:

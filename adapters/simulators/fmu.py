@@ -2,9 +2,9 @@
 
 import os
 import zipfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
@@ -86,18 +86,24 @@ class Fmu(BuiltIn[FmuSettings]):
         own_stop = getattr(description.defaultExperiment, "stopTime", None)
         if self.settings.stop_time is None and own_stop is None:
             raise Failure(f"{name} has no stop time of its own; give `stop_time`")
-        self._check_variables({variable.name: variable for variable in description.modelVariables})
-
-    def _check_variables(self, known: Mapping[str, Any]) -> None:
-        name = self.settings.fmu
-        settable = self._variables(self._trial_values()).values()
-        for variable in (*settable, *self._variables(self.outputs).values()):
+        known = {variable.name: variable for variable in description.modelVariables}
+        for variable in self._variables([*self._trial_values(), *self.outputs]).values():
             if variable not in known:
                 cure = suggestion(variable, known, "variables")
                 raise Failure(f"{name} has no variable {variable!r}; {cure}")
-        for variable in settable:
-            if known[variable].start is None or known[variable].variability == "constant":
-                raise Failure(f"{name} does not let {variable!r} be set; choose a parameter")
+        for ours, theirs in self._variables(self.settings.constants).items():
+            if problem := child.objection(known[theirs], self.settings.constants[ours]):
+                raise Failure(f"{name} {problem}")
+
+    def check_inputs(self, home: Path, corners: Sequence[Mapping[str, float]]) -> None:
+        import fmpy
+
+        description = fmpy.read_model_description(str(self._file(home)), validate=False)
+        known = {variable.name: variable for variable in description.modelVariables}
+        for corner in corners:
+            for ours, theirs in self._variables(corner).items():
+                if problem := child.objection(known[theirs], corner[ours], varies=True):
+                    raise Failure(f"{self.settings.fmu} {problem}")
 
     def _variables(self, names: Iterable[str]) -> dict[str, str]:
         return {name: self.settings.variables.get(name, name) for name in names}

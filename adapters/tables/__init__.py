@@ -5,12 +5,23 @@ also settles the separator and skips whatever stands above it.
 """
 
 from adapters.tables._encodings import WINDOWS_FALLBACK, detect_encoding
-from adapters.tables._numbers import parse_number
-from adapters.tables._sheets import TableError
+from adapters.tables._numbers import Notation, parse_number
+from adapters.tables._sheets import (
+    SEPARATORS,
+    SPACES,
+    WIDE_SPACES,
+    TableError,
+    split_line,
+    text_lines,
+)
 from adapters.tables._table import Row, Table, column_key, open_table, write_csv
 
 __all__ = [
+    "SEPARATORS",
+    "SPACES",
+    "WIDE_SPACES",
     "WINDOWS_FALLBACK",
+    "Notation",
     "Row",
     "Table",
     "TableError",
@@ -18,5 +29,7 @@ __all__ = [
     "detect_encoding",
     "open_table",
     "parse_number",
+    "split_line",
+    "text_lines",
     "write_csv",
 ]

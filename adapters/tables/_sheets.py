@@ -19,7 +19,7 @@ _WORKBOOK, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 SPACES, WIDE_SPACES = " ", "  "
 # Ties go to the first. A lone column of 0,5 and 1,5 must not be split at its commas.
-_SEPARATORS = (";", "\t", ",", "|", SPACES, WIDE_SPACES)
+SEPARATORS = (";", "\t", ",", "|", SPACES, WIDE_SPACES)
 _QUOTED_OR_BARE = re.compile(r'"([^"]*)"|(\S+)')
 # What stands before the names in Dakota's, numpy's and gnuplot's headers.
 _HEADER_MARK = re.compile(r"^\s*[#%]+\s*")
@@ -57,9 +57,20 @@ def sheets(stream: BinaryIO, source: str, names: Sequence[str]) -> list[Sheet]:
 
     bare = [_HEADER_MARK.sub("", line) for line in head]
     return [
-        Sheet(list(enumerate(map(partial(_split, by), bare), 1)), partial(after, by), by)
-        for by in _SEPARATORS
+        Sheet(list(enumerate(map(partial(split_line, by), bare), 1)), partial(after, by), by)
+        for by in SEPARATORS
     ]
+
+
+def text_lines(stream: BinaryIO, source: str, names: Sequence[str]) -> Iterator[str]:
+    """A file's lines, with long ones in pieces; or a workbook's rows, parted by tabs."""
+    start = stream.read(_HEAD_BYTES)
+    whole = io.BufferedReader(_Rewound(start, stream))
+    if start.startswith((_WORKBOOK, _OLD_WORKBOOK)):
+        rows = (cells for sheet in sheets(whole, source, names) for _, cells in sheet.after(0))
+        return ("\t".join(cells) + "\n" for cells in rows)
+    text = io.TextIOWrapper(whole, detect_encoding(start, names), WINDOWS_FALLBACK)
+    return iter(partial(text.readline, _MAX_LINE), "")
 
 
 class _Rewound(io.RawIOBase):
@@ -94,7 +105,7 @@ def _take_head(lines: Iterator[str]) -> list[str]:
     return head
 
 
-def _split(separator: str, line: str) -> list[str]:
+def split_line(separator: str, line: str) -> list[str]:
     if separator == WIDE_SPACES:
         return re.split(r"\s{2,}|\t", line.strip())
     if separator == SPACES:
@@ -109,7 +120,7 @@ def _split(separator: str, line: str) -> list[str]:
 
 def _records(lines: Iterable[str], separator: str, above: int, source: str) -> Iterator[Record]:
     if separator in (SPACES, WIDE_SPACES):
-        yield from enumerate(map(partial(_split, separator), lines), above + 1)
+        yield from enumerate(map(partial(split_line, separator), lines), above + 1)
         return
     # Unless it is strict, the reader lets an unclosed quote swallow the rows below.
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)

@@ -42,8 +42,10 @@ class Template:
         """Find the faults that do not depend on the trial values. Returns the names used."""
         from jinja2 import TemplateError, meta, nodes
 
+        from adapters.workspace._arithmetic import parse
+
         try:
-            tree = _environment().parse(self._source)
+            tree = parse(_environment(), self._source)
             free = meta.find_undeclared_variables(tree)
         except TemplateError as error:
             raise self._failure(error) from error
@@ -63,7 +65,13 @@ class Template:
         return set(trial) if "inputs" in used else used
 
     def _render(self, values: Values, run: int) -> str:
-        template = _environment().from_string(self._source)
+        from adapters.workspace._arithmetic import Real, parse, with_reals
+
+        environment = _environment()
+        template = environment.from_string(
+            with_reals(parse(environment, self._source), environment)
+        )
+        values = {name: Real(x) if isinstance(x, float) else x for name, x in values.items()}
         text = template.render({"run": run, "inputs": values, **values})
         return text.replace(self._carriage_return, "\r")
 
@@ -72,6 +80,7 @@ class Template:
 
         if isinstance(error, TemplateSyntaxError):
             cure = "" if isinstance(error, TemplateAssertionError) else f"; {_RAW}"
+            cure = "; a power is written **" if "char '^'" in str(error) else cure
             return Failure(f"{self._place(error.lineno)}: {error.message}{cure}")
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename == "<template>"]

@@ -114,6 +114,10 @@ class Model(Fmi2Slave):
             self.register_variable(Real(name, causality=Fmi2Causality.output))
         self.register_variable(Real("tank.level", getter=lambda: self.level))
 
+    def exit_initialization_mode(self):
+        if self.n == 16:
+            self.x = max(self.x, 0.0)
+
     def do_step(self, time, step):
         if self.n == 13:
             raise RuntimeError("the mesh is tangled")

@@ -114,3 +114,30 @@ def test_a_helper_that_was_never_fingerprinted_counts_from_the_next_run_on(lab):
     lab.emuloop("run")
     (lab.home / "post.sh").write_text("false")
     assert "helper post.sh changed" in lab.emuloop("run", expect=2).stderr
+
+
+def test_a_mended_reader_costs_no_simulation(lab):
+    reader = "import numpy\ndef f(folder): return numpy.loadtxt(folder / 'field').{}()"
+    (lab.home / "post.py").write_text(reader.format("min"))
+    lab.set(simulator={"read": {"f": {"python": "post.py:f"}}})
+    lab.hook("""awk -v x=$x -v y=$y 'BEGIN { printf "-1 %.17g", x * x + x * y }' > field""")
+    Campaign.open(lab.file).run()
+    (lab.home / "post.py").write_text(reader.format("mx"))
+    assert "no attribute 'mx'" in lab.emuloop("reread", expect=2).stderr
+    (lab.home / "post.py").write_text(reader.format("max"))
+    assert "emuloop reread" in lab.emuloop("run", expect=2).stderr
+    lab.emuloop("reread")
+    lab.assert_whole()
+
+
+def test_a_short_table_is_warned_of_and_fails_when_read_at_a_time(lab):
+    lab.set(simulator={"read": {"f": {"column": "f"}}})
+    lab.hook(
+        """echo t f; seq "$(awk -v x=$x 'BEGIN { print (x > 0.5 ? 2 : 10) }')" | sed 's/$/ 1/'"""
+    )
+    [warning] = Campaign.open(lab.file).run()["warnings"]
+    assert "much shorter" in warning
+    lab.set(simulator={"read": {"f": {"column": "f", "at": {"t": 10}}}})
+    assert "stops at t 2, before t 10" in lab.emuloop("reread").stderr
+    status = lab.status()
+    assert (status["runs"]["failed"], status["warnings"]) == (3, [])

@@ -144,3 +144,10 @@ def test_a_script_elsewhere_is_fingerprinted_but_not_shipped(bench):
     adapter = command(f"{sys.executable} '{bench.write('../sim.py', 'print(1)')}'")
     assert set(adapter.fingerprint(bench.home)) == {"command", "program sim.py", "read y"}
     assert adapter.sources(bench.home) == []
+
+
+def test_check_warns_of_a_negative_value_before_a_power(bench, caplog):
+    bench.write("deck", "a = {{ x }}**2")
+    for low in 0.0, -1.0:
+        command("true", templates="deck").check_inputs(bench.home, [{"x": low}, {"x": 1.0}])
+    assert ["brackets" in message for message in caplog.messages] == [True]

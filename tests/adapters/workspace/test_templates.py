@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from adapters import Failure
@@ -56,6 +56,8 @@ def test_formats_loops_and_arithmetic(text, expected):
         ("{{ throw | format('8.3f') }}", "not all arguments converted"),
         ("int a[1][2] = {{1, 2}};", "raw"),
         ("{{ throw }", "raw"),
+        ("{{ throw^2 }}", r"a power is written \*\*"),
+        ("{{ '%g' | format(throw) * 2 }}", "would be repeated"),
         ("{{ throw.__class__ }}", "unsafe"),
     ],
 )
@@ -72,3 +74,40 @@ def test_an_awkward_name_is_spelt_out():
 def test_arithmetic_that_fails_at_one_site_fails_that_attempt():
     with pytest.raises(Failure, match=r"deck, line 1: .*division by zero"):
         Template("{{ 1 / x }}", "deck").fill({"x": 0.0}, 1)
+
+
+@pytest.mark.parametrize(
+    "expression", ["x", "x * 1", "-(-x)", "abs(x)", "1e-5", "'' ~ x / 1", "[x] | join", "'%s' % x"]
+)
+def test_a_real_number_has_a_decimal_point(expression):
+    assert Template(f"{{{{ {expression} }}}}", "t").fill({"x": 1e-5}, 1) == "1.0e-05"
+
+
+TERMS = st.recursive(
+    st.sampled_from(["x", "n", "2", "0.5"]),
+    lambda term: (
+        st.builds("-{}".format, term)
+        | st.builds("({})".format, term)
+        | st.builds("{} {} {}".format, term, st.sampled_from(["+", "-", "*", "/", "**"]), term)
+    ),
+    max_leaves=4,
+)
+
+
+@settings(max_examples=300)
+@given(TERMS)
+@example("-x**2")
+@example("2**n**2")
+@example("(-2)**n")
+@example("2**-x**2")
+def test_arithmetic_means_what_it_does_in_python(expression):
+    values, template = {"x": 1.5, "n": 2}, Template(f"{{{{ {expression} }}}}", "t")
+    try:
+        expected = eval(expression, {}, values)
+    except ArithmeticError:
+        expected = 1j
+    if isinstance(expected, complex):
+        with pytest.raises(Failure):
+            template.fill(values, 1)
+    else:
+        assert float(template.fill(values, 1)) == expected
