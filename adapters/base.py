@@ -99,6 +99,10 @@ class Adapter(ABC):
     def supervision(self, home: Path) -> Supervision:
         return Supervision()
 
+    def launches_mpi(self, home: Path) -> bool:
+        """Whether a run is known to call mpirun or its like."""
+        return False
+
     def judge_exit(self, status: int) -> Literal["success", "doubtful", "failure"]:
         """A doubtful status gives a result with a warning."""
         return "failure" if status else "success"

@@ -12,7 +12,7 @@ from types import EllipsisType
 from typing import TYPE_CHECKING, Any, Self
 
 from orchestrator import status
-from orchestrator.driver import meaning
+from orchestrator.driver import meaning, preflight
 from orchestrator.driver.breaker import require_a_result
 from orchestrator.driver.schedule import Eager, Levels
 from orchestrator.driver.steps import Steps, hold
@@ -139,7 +139,7 @@ def run(
             f"{spec.path}: the simulator is manual, so there is nothing to run. Get sites with "
             "`emuloop ask`, and give their results to `emuloop tell`."
         )
-    meaning.check_simulators(spec)
+    preflight.check(spec)
     meaning.require_fit(spec, store.snapshot(), accept_changes)
     with hold(spec, store) as steps:
         from orchestrator.driver import mending

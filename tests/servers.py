@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+import adapters
 from tests.lab import wait_for
 
 LOOPBACK_ONLY = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
@@ -37,16 +38,18 @@ class Postgres:
         self._programs = Path(found[-1]).parent
         self._user = "postgres" if os.geteuid() == 0 else None  # it refuses to run as root
         self._folder = Path(tempfile.mkdtemp(prefix="emuloop-pg-"))
-        self._port = free_port()
+        self.port = free_port()
         (self._folder / "password").write_text(self.PASSWORD)
         if self._user:
             for path in (self._folder, self._folder / "password"):
                 shutil.chown(path, self._user)
-        self._call("initdb", "-NU", "lab", "-A", "scram-sha-256", "--pwfile=password", "-E", "UTF8")
+        self._call(
+            "initdb", "-NU", "lab", "-A", "scram-sha-256", "--pwfile=password", "--no-locale"
+        )
         self.start()
 
     def start(self):
-        options = f"-p {self._port} -h 127.0.0.1 -k ''"
+        options = f"-p {self.port} -h 127.0.0.1 -k ''"
         self._call("pg_ctl", "start", "-w", "-l", "log", "-o", options)
 
     def crash(self):
@@ -56,12 +59,12 @@ class Postgres:
         self.crash()
         shutil.rmtree(self._folder)
 
-    def new_database(self):
+    def new_database(self, encoding="UTF8"):
         import psycopg
 
-        server, name = f"lab:{self.PASSWORD}@127.0.0.1:{self._port}", f"db{uuid.uuid4().hex}"
+        server, name = f"lab:{self.PASSWORD}@127.0.0.1:{self.port}", f"db{uuid.uuid4().hex}"
         with psycopg.connect(f"postgresql://{server}/postgres", autocommit=True) as db:
-            db.execute(f"CREATE DATABASE {name}")
+            db.execute(f"CREATE DATABASE {name} ENCODING '{encoding}' TEMPLATE template0")
         return f"postgresql+psycopg://{server}/{name}"
 
     def _call(self, program, *arguments):
@@ -90,6 +93,22 @@ class Dask:
         options = ["--nthreads", threads, "--nanny" if nanny else "--no-nanny"]
         scratch = ["--local-directory", self._lab.folder / "scratch"]
         return self._start("worker", self.address, *options, *scratch, inside=inside)
+
+    def unfit_worker(self, how="missing"):
+        """One that has no emuloop, or another."""
+        site = self._lab.folder / how
+        if how == "missing":
+            (site / "orchestrator").mkdir(parents=True, exist_ok=True)
+            (site / "orchestrator/__init__.py").touch()
+        else:
+            shutil.copytree(Path(adapters.__file__).parent, site / "adapters")
+            (site / "adapters/newer.py").write_text("pass")
+        return self.worker(inside=["env", f"PYTHONPATH={site}"])
+
+    def wait_for_workers(self, count):
+        wait_for(
+            lambda: (self._lab.folder / "dask.log").read_text().count("Registered to") >= count
+        )
 
     def _start(self, *arguments, inside=()):
         command = [*inside, sys.executable, "-m", "dask", *arguments, *LOOPBACK_ONLY, *self._tls]

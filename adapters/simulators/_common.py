@@ -82,6 +82,9 @@ class BuiltIn(Adapter, Generic[S]):
         visited = tuple(program.parent.resolve() for program in self._leaving(home))
         return Supervision(self.settings.wait, tuple(self._results()), programs, visited)
 
+    def launches_mpi(self, home: Path) -> bool:
+        return bool(re.search(r"\b(mpirun|mpiexec|srun|runParallel)\b", self._code(home)))
+
     def sources(self, home: Path) -> list[str]:
         # What is linked from an absolute path is large, and taken to be on every machine.
         near = [name for name in self.settings.links if not name.startswith((os.sep, "~"))]
@@ -157,6 +160,11 @@ class BuiltIn(Adapter, Generic[S]):
 
     def _helpers(self, home: Path) -> list[Path]:
         return _scripts.helpers(home, "\n".join(self._command_lines()), self._programs(home))
+
+    def _code(self, home: Path) -> str:
+        """The text of all the commands and scripts."""
+        programs = *self._programs(home), *self._helpers(home)
+        return "\n".join([*self._command_lines(), *map(_scripts.code_of, programs)])
 
     def _layout(self, home: Path) -> Layout:
         return Layout.of(home, self.settings.files, self.settings.links)

@@ -16,7 +16,6 @@ from adapters.simulators._dakota_files import Results, parameters, results
 from adapters.simulators._diagnosis import warn_of_files_left_behind
 from adapters.simulators._external import External
 from adapters.simulators._programs import split
-from adapters.simulators._scripts import code_of
 from adapters.simulators._settings import CommonSettings
 from adapters.workspace import files
 from adapters.workspace.results import finite, result_file
@@ -130,10 +129,6 @@ class Dakota(External[DakotaSettings]):
 
     def _results(self) -> list[str]:
         return [*super()._results(), *(_RUN.sub("[0-9]*", name) for name in self._names)]
-
-    def _code(self, home: Path) -> str:
-        programs = *self._programs(home), *self._helpers(home)
-        return "\n".join([self.settings.dakota, *map(code_of, programs)])
 
     def _outputs(self, folder: Path, home: Path) -> Reading:
         path = result_file(folder, self._results()[-1])

@@ -103,11 +103,11 @@ def _catalogue(sources: list[str]) -> "Catalogue":
     from orchestrator.dashboard.catalogue import Catalogue
     from orchestrator.dashboard.documents import Documents
     from orchestrator.driver.meaning import describe
-    from orchestrator.store import Database
+    from orchestrator.store import Database, is_connection_string
 
     campaigns, databases = [], []
     for source in sources:
-        if "://" in source or source.startswith("$") or _is_store(Path(source)):
+        if is_connection_string(source) or source.startswith("$") or _is_store(Path(source)):
             databases.append(Database(source))
             databases[-1].exists()  # so that a wrong address is reported now
         else:

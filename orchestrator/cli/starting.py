@@ -1,6 +1,7 @@
 """The commands that come before a campaign: see one, write one, check one."""
 
 import shlex
+import signal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -38,7 +39,7 @@ def demo() -> None:
 
 def init(
     example: Annotated[
-        str, typer.Argument(help="analytic, circuit, reservoir or reservoir-fidelities.")
+        str, typer.Argument(help="analytic, circuit, reservoir, reservoir-fidelities or step.")
     ] = _FIRST_EXAMPLE,
 ) -> None:
     """Write a commented campaign into this folder, to start from."""
@@ -52,14 +53,14 @@ def init(
 def check(
     file: CampaignFile,
     run: Annotated[
-        bool, typer.Option("--run", help="Also try one run here, and show what was read.")
+        bool, typer.Option("--run", help="Also try one run where they go, and show what was read.")
     ] = False,
 ) -> None:
     """Validate a campaign file, its simulator, and its fit with the store."""
-    from orchestrator.driver import meaning
+    from orchestrator.driver import meaning, preflight
 
     spec, store = open_campaign(file)
-    meaning.check_simulators(spec)
+    preflight.check(spec)
     meaning.require_fit(spec, store.snapshot())
     sizes = counted(len(spec.space.names), "input"), counted(len(spec.outputs), "output")
     say(f"{file} is valid: {', '.join(sizes)}.")
@@ -76,14 +77,17 @@ def _try(spec: "Spec", fidelity: str | None) -> None:
     inputs = trial.middle(spec)
     site = ", ".join(f"{name} = {value:.6g}" for name, value in inputs.items())
     say(f"Running {fidelity or 'the simulator'} at {site}")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no job is left behind
     result, folder = trial.try_once(spec, fidelity, inputs)
+    files = f"Its files are in {folder}" if folder.exists() else "Its files are on that worker"
+    where = (
+        f" on {result.host}" if result.host and (spec.cluster.kind or spec.cluster.address) else ""
+    )
     if result.status != "done":
-        raise Halted(
-            f"The run failed: {result.reason}{quoted(result.log)}\nIts files are in {folder}"
-        )
+        raise Halted(f"The run failed{where}: {result.reason}{quoted(result.log)}\n{files}")
     for name, value in result.outputs.items():
         print(plain(f"{name} = {value!r} {spec.outputs[name].unit or ''}".rstrip()))
     for warning in result.warnings:
         say(f"warning: {warning}")
     took = wording.duration((result.ended or 0.0) - (result.started or 0.0))
-    say(f"It took {took}, and is no part of the campaign. Its files are in {folder}")
+    say(f"It took {took}{where}, and is no part of the campaign. {files}")

@@ -20,10 +20,10 @@ import psutil
 
 from adapters import Adapter
 from adapters.base import STDERR, STDOUT, tail
-from orchestrator.dispatch import supervisor
 from orchestrator.dispatch.outcome import Result, interpret, reason_for
-from orchestrator.dispatch.processes import end_processes
-from orchestrator.dispatch.supervisor import ABORT, CLAIM, OUTCOME, beside
+from orchestrator.dispatch.supervision import supervisor
+from orchestrator.dispatch.supervision.processes import end_processes
+from orchestrator.dispatch.supervision.supervisor import ABORT, CLAIM, OUTCOME, beside
 
 _SILENCE = 90.0  # seconds without a heartbeat after which a supervisor on another host is dead
 _LEAST_ROOM = 64 * 1024  # bytes; with less room, a failure is blamed on the disk

@@ -1,19 +1,25 @@
 """The driver's side of Dask: hand out attempts, and hear how they ended."""
 
 import logging
+import pickle
 import queue
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from distributed import Future, KilledWorker
 
+from adapters import Failure
+from orchestrator.deadline import NoAnswer
 from orchestrator.dispatch import attempt, task
-from orchestrator.dispatch.attempt import Order, Result
+from orchestrator.dispatch.attempt import Order
+from orchestrator.dispatch.outcome import Result
 from orchestrator.dispatch.parcel import Parcel
-from orchestrator.dispatch.pools import Pool
+from orchestrator.dispatch.pools import Pool, answered
 from orchestrator.dispatch.task import Place
 from orchestrator.errors import Halted
 from orchestrator.records import Jobs
@@ -27,6 +33,7 @@ class _Ticket:
     name: str
     future: Future | None = None
     submissions: int = 0
+    workers: set[str] | None = None  # to which it is confined
 
 
 class Dispatcher:
@@ -41,8 +48,11 @@ class Dispatcher:
         self._news: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._swept = 0.0
         # What matters of Dask's complaints reaches the user as a halt, without tracebacks.
-        for name in ("distributed", "distributed.client"):
+        for name in ("distributed", "distributed.client", "tornado.application", "tornado.general"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
+        warnings.filterwarnings(
+            "ignore", "Sending large graph|Mismatched versions", module="distributed"
+        )
         place.runs.mkdir(parents=True, exist_ok=True)
         place.marker.touch()
 
@@ -55,7 +65,7 @@ class Dispatcher:
 
     def jobs(self) -> Jobs | None:
         """The batch jobs, as last seen; None unless the workers come from a queue."""
-        return None
+        return self._pool.jobs() if self._pool else None
 
     def is_taken(self, run: int, number: int) -> bool:
         return attempt.has_begun(self._place.runs / attempt.folder_name(run, number))
@@ -87,13 +97,14 @@ class Dispatcher:
             self._swept = time.monotonic()
         for ticket in list(self._tickets.values()):
             state = ticket.future.status if ticket.future else "unsent"
-            awaited = state in ("pending", "lost")
+            awaited = state in ("pending", "lost") and not self._is_stranded(ticket)
             result = None
             if state != "finished" and (sweep or not awaited):
                 result = attempt.collect(
                     ticket.order, self._place.runs / ticket.name, self._place.home
                 )
             if result is None and not awaited:
+                ticket.future = None if state in ("pending", "lost") else ticket.future
                 result = self._reply(ticket)
             if result:
                 del self._tickets[ticket.name]
@@ -106,6 +117,11 @@ class Dispatcher:
         for name in names:
             attempt.abort(self._place.runs / name)
         self._on_far_workers(task.abort, names)
+
+    def abandon(self) -> None:
+        """End the attempts in flight, whose results nobody will collect."""
+        self.abort()
+        self._tickets.clear()
 
     def discard(self, order: Order) -> None:
         folder = self._place.runs / attempt.folder_name(order.run, order.attempt)
@@ -129,7 +145,10 @@ class Dispatcher:
         parcel = self._parcels.get(id(ticket.order.adapter))
         if with_files and parcel is None:
             home, adapter = self._place.home, ticket.order.adapter
-            parcel = self._parcels[id(adapter)] = Parcel.pack(home, adapter.sources(home))
+            try:
+                parcel = self._parcels[id(adapter)] = Parcel.pack(home, adapter.sources(home))
+            except (Failure, OSError) as error:
+                raise Halted(f"The simulator's files cannot be sent: {error}. Run again.") from None
         if parcel and not with_files:
             parcel = replace(parcel, archive=None)
         with self._scheduler() as pool:
@@ -137,23 +156,27 @@ class Dispatcher:
             if may_have_begun and not attempt.has_begun(self._place.runs / ticket.name):
                 answers = self._on_far_workers(task.holds, ticket.name)
                 holders = [worker for worker, holds in answers.items() if holds]
+            ticket.workers = pool.fit() if pool.has_unfit and not holders else None
+            call = ticket.order, self._place, parcel, task.thread_settings(), pool.lingers
             ticket.future = pool.client.submit(
-                task.simulate,
-                ticket.order,
-                self._place,
-                parcel,
-                task.thread_settings(),
-                pool.lingers,
+                pickle.loads,
+                task.sealed(task.simulate, task.build(), *call),
                 key=f"emuloop-{ticket.name}-{time.time_ns():x}",
-                workers=holders or None,
+                workers=holders or list(ticket.workers or ()) or None,
                 allow_other_workers=bool(holders),
             )
         ticket.future.add_done_callback(lambda _: self.wake())
 
+    def _is_stranded(self, ticket: _Ticket) -> bool:
+        """Whether the workers to which it was confined have all gone, and others have come."""
+        present = self._pool.fit() if self._pool else set()
+        return bool(ticket.workers and present and not ticket.workers & present)
+
     def _reply(self, ticket: _Ticket) -> Result | None:
         """The result in a ticket's future. If it holds none, the attempt is asked for again."""
         reply: task.Reply = "worker closed"
-        with self._scheduler(), suppress(KilledWorker):
+        # The last two are from an unfit worker that took the task before it could be checked.
+        with self._scheduler(), suppress(KilledWorker, ImportError, AttributeError):
             try:
                 reply = ticket.future.result(timeout=10) if ticket.future else reply
             except TimeoutError:  # its worker died just now, and Dask is asking another
@@ -167,7 +190,9 @@ class Dispatcher:
         if self._pool is None or self._pool.is_local:
             return {}
         with suppress(Halted), self._scheduler() as pool:
-            return pool.client.run(function, self._place, *arguments, on_error="ignore")
+            return answered(
+                partial(pool.client.run, function, self._place, *arguments, on_error="ignore")
+            )
         return {}
 
     @contextmanager
@@ -181,10 +206,9 @@ class Dispatcher:
         except Halted:
             raise
         except Exception as error:
-            lost = self._pool.client.status != "running" or isinstance(error, OSError)
+            lost = self._pool.client.status != "running" or isinstance(error, OSError | NoAnswer)
             raise Halted(
                 "The Dask scheduler was lost. Runs in flight go on: run again when it is back."
                 if lost
-                else f"A Dask worker could not take a run ({error!r}). The scheduler and every "
-                "worker need the same emuloop as the driver."
+                else f"A Dask worker could not take a run ({error!r}). See its log, and run again."
             ) from None

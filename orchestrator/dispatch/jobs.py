@@ -1,30 +1,38 @@
-"""Workers that are jobs of a batch scheduler, through dask-jobqueue."""
+"""Workers that are jobs of a batch queue."""
 
 import logging
-import re
 import shutil
-import signal
 import tempfile
+import threading
 import time
 from collections.abc import Mapping
-from functools import cache
 from pathlib import Path
 from typing import Any
 
+import dask
 from distributed import Client, Security
 
-from orchestrator.dispatch.pools import LOOPBACK, Pool
+from orchestrator.dispatch.batch.commands import Commands
+from orchestrator.dispatch.batch.queues import walltime_of, walltime_seconds
+from orchestrator.dispatch.batch.settings import Settings, cluster_class
+from orchestrator.dispatch.batch.supply import Supply
+from orchestrator.dispatch.pools import Pool, security_from_files
 from orchestrator.errors import Halted, InputError
+from orchestrator.records import Jobs
+
+__all__ = ["JobPool", "walltime_seconds"]
 
 log = logging.getLogger("emuloop")
 
-_CLASSES = {"moab": "MoabCluster", "htcondor": "HTCondorCluster"}  # the rest are in capitals
 _IDLE = 120.0  # seconds for which a job without work is kept for the next level
 _MARGIN = 1.2  # a job is given a run only if this many of the longest fit in its walltime
 
 
 class JobPool(Pool):
-    """As many jobs as there is work for, each running one simulation at a time."""
+    """As many jobs as there is work for, each running one simulation at a time.
+
+    A thread of its own talks to the queue, so that a slow controller holds up no result.
+    """
 
     lingers = True
 
@@ -36,121 +44,106 @@ class JobPool(Pool):
         security: Security | bool,
         folder: Path,
     ) -> None:
-        self._kind = kind
-        self._slots = slots
-        self._walltime = walltime_seconds(kind, options.get("walltime"))
-        self._arrived: dict[str, float] = {}
-        self._last_busy: dict[str, float] = {}
+        super().__init__()
+        settings, self._slots = Settings(kind, options, folder), slots
+        commands = Commands(settings)
         for stale in folder.glob("keys-*"):  # a killed driver's
             shutil.rmtree(stale, ignore_errors=True)
-        # Workers must see the keys. The folder is readable by its owner alone.
-        self._keys = tempfile.TemporaryDirectory(prefix="keys-", dir=folder)
-        settings = _settings(options, folder, self._keys.name, security)
         try:
-            self._cluster = cluster_class(kind)(**settings)
-        except (TypeError, ValueError, RuntimeError) as error:
+            settings.logs.mkdir(parents=True, exist_ok=True)
+            # Workers must see the keys. The folder is readable by its owner alone.
+            self._keys = tempfile.TemporaryDirectory(prefix="keys-", dir=settings.shared)
+            arguments = settings.arguments(_security(security, Path(self._keys.name)))
+            # A driver that was suspended has heard from no worker. The queue knows which are dead.
+            with dask.config.set({"distributed.scheduler.worker-ttl": None}):
+                self._cluster = cluster_class(kind)(job_cls=commands.job_class, **arguments)
+        except InputError:
+            raise
+        except Exception as error:  # the options reach dask-jobqueue unchecked
             cause = str(error).partition(" Very likely")[0].partition(", for example")[0]
-            raise InputError(f"`cluster.{kind}`: {cause}. Correct its options.") from None
+            raise InputError(
+                f"`cluster.{kind}`: {cause.rstrip('.')}. Correct its options."
+            ) from None
         self.client = Client(self._cluster, set_as_default=False)
-        log.info("Submitting %s jobs. Their logs go to %s", kind, settings["log_directory"])
+        self._walltime = walltime_of(kind, self._cluster.job_script())
+        self._supply = Supply(settings, commands, self._new_job)
+        self._arrived: dict[str, float] = {}  # by address
+        self._last_busy: dict[str, float] = {}
+        self._wanted = 0
+        self._retired: set[str] = set()
+        self._halt: Halted | None = None
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._keep_supplied, name="jobs", daemon=True)
+        self._thread.start()
+        log.info("Submitting %s jobs. Their logs go to %s", kind, settings.logs)
 
     def capacity(self, in_hand: int, longest: float) -> int:
-        try:
-            return self._cluster.sync(self._rescale, min(in_hand, self._slots), longest)
-        except (OSError, RuntimeError, ValueError) as error:
-            cause = str(error).rpartition("stderr:")[2].strip()
-            raise Halted(
-                f"Cannot submit a {self._kind} job: {cause}. Check `cluster.{self._kind}`, and run "
-                "again."
-            ) from None
+        if self._halt:
+            raise self._halt
+        self._wanted = min(in_hand, self._slots)
+        self._cluster.sync(self._retire, longest)
+        return min(self.fit_threads(dict.fromkeys(self._workers().values(), 1)), self._slots)
 
-    async def _rescale(self, wanted: int, longest: float) -> int:
-        # Dask's own scaling goes by task durations, which it cannot know, and may pick busy jobs.
-        cluster, now = self._cluster, time.monotonic()
-        workers = {each.name: each for each in cluster.scheduler.workers.values()}
-        for name, worker in workers.items():
-            self._arrived.setdefault(worker.address, now)
-            if worker.processing or name not in self._last_busy:
-                self._last_busy[name] = now
-        for name in list(cluster.worker_spec):
-            surplus = len(cluster.worker_spec) > wanted
-            if worker := workers.get(name):
-                age = now - self._arrived[worker.address]
-                expiring = age > longest / 2 and age + _MARGIN * longest > self._walltime
-                unwanted = surplus and now > self._last_busy[name] + _IDLE
-                over = not worker.processing and (expiring or unwanted)
-            else:  # it has come and gone, or is still queued; a level's end is not worth its place
-                over = name in self._last_busy and name not in cluster.workers
-            if over:
-                del cluster.worker_spec[name]
-        while len(cluster.worker_spec) < wanted:
-            cluster.worker_spec[f"emuloop-{time.time_ns():x}"] = cluster.new_spec
-        await cluster._correct_state_internal()
-        return min(len(workers.keys() & cluster.worker_spec.keys()), self._slots)
+    def jobs(self) -> Jobs:
+        return self._supply.report()
 
     def close(self, runs_in_flight: bool) -> None:
-        if runs_in_flight:  # leave the jobs to finish them; each ends by itself afterwards
-            for job in self._cluster.workers.values():
-                job.job_id = None
+        self._closing.set()
+        self._thread.join()
+        self._supply.close(spare=self._workers() if runs_in_flight else None)
         super().close(runs_in_flight)
         self._cluster.close()
-        for name in ("ca_file", "cert", "key"):  # they complain if their folder goes first
-            if file := getattr(self._cluster, f"_job_{name}", None):
-                file.close()
         self._keys.cleanup()
 
+    def _keep_supplied(self) -> None:
+        try:
+            while not self._closing.wait(0.25):
+                self._supply.cancel(self._retired.copy())
+                workers = self._workers()
+                for name in workers.keys() & self._supply.step(self._wanted, workers):
+                    remove = self._cluster.scheduler.remove_worker  # its node went down in silence
+                    self._cluster.sync(remove, address=workers[name], stimulus_id="job-ended")
+        except Halted as halt:
+            self._halt = halt
+        except Exception as error:
+            self._halt = Halted(f"The jobs cannot be managed: {error!r}. Run again.")
 
-@cache
-def cluster_class(kind: str) -> Any:
-    """Call this first in the main thread: importing dask-jobqueue takes over Ctrl-C."""
-    handler = signal.getsignal(signal.SIGINT)
-    try:
-        import cryptography  # noqa: F401
-        import dask_jobqueue
-    except ImportError:
-        raise InputError(
-            f"`cluster.{kind}` needs dask-jobqueue and cryptography. Install emuloop with its "
-            "`jobqueue` extra."
-        ) from None
-    if signal.getsignal(signal.SIGINT) is not handler:
-        signal.signal(signal.SIGINT, handler)
-    return getattr(dask_jobqueue, _CLASSES.get(kind, f"{kind.upper()}Cluster"))
+    async def _retire(self, longest: float) -> None:
+        # Dask's own scaling goes by task durations, which it cannot know, and may pick busy jobs.
+        scheduler, now = self._cluster.scheduler, time.monotonic()
+        for address, worker in list(scheduler.workers.items()):
+            age = now - self._arrived.setdefault(address, now)
+            if worker.processing or address not in self._last_busy:
+                self._last_busy[address] = now
+            expiring = age > longest / 2 and age + _MARGIN * longest > self._walltime
+            surplus = (
+                len(scheduler.workers) > self._wanted and now > self._last_busy[address] + _IDLE
+            )
+            if not worker.processing and (expiring or surplus):
+                await scheduler.retire_workers([address], close_workers=True, remove=True)
+                self._retired.add(worker.name)
 
+    def _workers(self) -> dict[str, str]:
+        """The address of each connected worker, by its name."""
 
-def _settings(
-    options: Mapping[str, Any], folder: Path, keys: str, security: Security | bool
-) -> dict[str, Any]:
-    given = {name.replace("-", "_"): value for name, value in options.items()}
-    if given.get("processes", 1) != 1:
-        raise InputError(
-            "`cluster`: a job runs one simulation at a time, so leave `processes` out. Set "
-            "`workers` to the number of jobs, and `cores` to what one simulation needs."
-        )
-    defaults = {
-        "cores": 1,
-        "memory": "4GB",
-        "job_name": "emuloop",
-        "log_directory": str(folder / "jobs"),
-        "shared_temp_directory": keys,
-    }
-    worker = ["--nthreads", "1", "--no-dashboard", "--dashboard-address", LOOPBACK]
-    scheduler = {"dashboard": False, "dashboard_address": LOOPBACK}
-    return (defaults | given) | {
-        "processes": 1,
-        "nanny": False,  # it would end the job at once, and the simulation with it
-        "security": security or None,
-        "silence_logs": logging.CRITICAL,
-        "worker_extra_args": [*worker, *given.get("worker_extra_args", [])],
-        "scheduler_options": scheduler | dict(given.get("scheduler_options", {})),
-    }
+        async def listed() -> dict[str, str]:
+            return {each.name: each.address for each in self._cluster.scheduler.workers.values()}
+
+        return self._cluster.sync(listed)
+
+    def _new_job(self, name: str) -> Any:
+        spec = self._cluster.new_spec
+        address = self._cluster.scheduler.contact_address or self._cluster.scheduler.address
+        return spec["cls"](address, name=name, **spec["options"])
 
 
-def walltime_seconds(kind: str, walltime: object) -> float:
-    """Infinite unless it is written in a form that means the same to every scheduler."""
-    if walltime is None and kind in ("slurm", "pbs", "sge", "lsf", "oar", "moab"):
-        return 30 * 60.0  # dask-jobqueue's default
-    match = re.fullmatch(r"(?:(\d+)-)?(\d+):(\d+):(\d+)", str(walltime))
-    if match is None:
-        return float("inf")
-    days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
-    return ((days * 24 + hours) * 60 + minutes) * 60.0 + seconds
+def _security(security: Security | bool, folder: Path) -> Security | None:
+    """True asks for encryption: with the keys in Dask's configuration, or else with fresh ones."""
+    if security is not True:
+        return security or None
+    if dask.config.get("distributed.comm.tls.ca-file", None):
+        return Security(require_encryption=True)
+    fresh, cert, key = Security.temporary(), folder / "cert.pem", folder / "key.pem"
+    cert.write_text(fresh.tls_ca_file)
+    key.write_text(fresh.tls_client_key)
+    return security_from_files(cert, cert, key)

@@ -9,7 +9,7 @@ from typing import Literal
 
 from adapters import Adapter, Failure
 from adapters.base import Unfinished
-from orchestrator.dispatch.supervisor import Record
+from orchestrator.dispatch.supervision.supervisor import Record
 
 
 @dataclass(frozen=True)

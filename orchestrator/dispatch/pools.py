@@ -1,11 +1,14 @@
 """Where the workers are: in this process, behind a running scheduler, or in a batch queue."""
 
 import logging
+import pickle
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import dask
 import psutil
@@ -13,12 +16,21 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
 from distributed.comm import inproc
 
+from adapters import Adapter
+from adapters.hints import shorten
+from orchestrator.deadline import NoAnswer, call_within
+from orchestrator.dispatch import task
 from orchestrator.errors import Halted, InputError
+from orchestrator.records import Jobs
 
 log = logging.getLogger("emuloop")
 
 LOOPBACK = "127.0.0.1:0"  # Dask serves HTTP whether or not it is wanted, by default to the world
 _DESERTED = 300.0  # seconds without any worker after which a scheduler is given up
+_SILENT = 120.0  # seconds without an answer, likewise
+_FAREWELL = 10.0
+
+T = TypeVar("T")
 
 
 class Pool(ABC):
@@ -26,13 +38,48 @@ class Pool(ABC):
     is_local = False
     lingers = False  # whether a worker's exit would take its simulation down with it
 
+    def __init__(self) -> None:
+        self.adapters: Sequence[Adapter] = ()  # that a worker must be able to load
+        self._objections: dict[str, str | None] = {}  # to each worker that is there, by address
+
     @abstractmethod
     def capacity(self, in_hand: int, longest: float) -> int:
         """How many attempts can run now, given the work in hand and the longest run so far."""
 
+    def jobs(self) -> Jobs | None:
+        return None
+
+    def fit(self) -> set[str]:
+        return {address for address, objection in self._objections.items() if not objection}
+
+    @property
+    def has_unfit(self) -> bool:
+        return any(self._objections.values())
+
+    def fit_threads(self, threads: Mapping[str, int]) -> int:
+        """Of these workers, once each has shown that it has this emuloop."""
+        known = {address: x for address, x in self._objections.items() if address in threads}
+        if new := [address for address in threads if address not in known]:
+            question = task.sealed(task.prove, task.build(), self.adapters)
+            ask = partial(self.client.run, pickle.loads, question, workers=new, on_error="return")
+            # One that cannot be reached is asked again, if it is still there.
+            for address, answer in answered(ask).items():
+                if not isinstance(answer, OSError):
+                    known[address] = answer and f"{type(answer).__name__}: {answer}"
+        self._objections, unfit = known, [address for address in known if known[address]]
+        if unfit and (len(unfit) == len(threads) or set(unfit) & set(new)):
+            words = (
+                f"{shorten(', '.join(unfit), 300)} cannot run this campaign ({known[unfit[0]]}). "
+                "Workers need the same emuloop as the driver, with the same plug-ins"
+            )
+            if len(unfit) == len(threads):
+                raise Halted(f"The workers at {words}. Install it there, and run again.")
+            log.warning("Going on without some workers: %s.", words)
+        return sum(threads[address] for address in known if not known[address])
+
     def close(self, runs_in_flight: bool) -> None:
-        with suppress(OSError):
-            self.client.close()
+        with suppress(OSError, NoAnswer):
+            call_within(lambda: _FAREWELL, self.client.close)
 
 
 class LocalPool(Pool):
@@ -45,6 +92,7 @@ class LocalPool(Pool):
     is_local = True
 
     def __init__(self, slots: int) -> None:
+        super().__init__()
         self._slots = slots
         inproc.global_manager._ip = "127.0.0.1"  # a mere label; Dask would look for a route out
         quiet = {
@@ -78,10 +126,9 @@ class RemotePool(Pool):
     """A scheduler that somebody else runs."""
 
     def __init__(self, address: str, slots: int | None, security: Security | None) -> None:
+        super().__init__()
         self._address = address
         self._slots = slots
-        self._threads = 0
-        self._counted = 0.0
         self._staffed = time.monotonic()
         self._complained = False
         try:
@@ -94,9 +141,8 @@ class RemotePool(Pool):
 
     def capacity(self, in_hand: int, longest: float) -> int:
         now = time.monotonic()
-        if now > self._counted + 1:
-            self._counted, self._threads = now, sum(self.client.nthreads().values())
-        if self._threads or not in_hand:
+        threads = self.fit_threads(answered(self.client.nthreads))
+        if threads or not in_hand:
             self._staffed, self._complained = now, False
         elif now > self._staffed + _DESERTED:
             raise Halted(
@@ -106,7 +152,12 @@ class RemotePool(Pool):
         elif not self._complained:
             self._complained = True
             log.warning("The scheduler at %s has no workers. Waiting for some.", self._address)
-        return min(self._threads, self._slots or self._threads)
+        return min(threads, self._slots or threads)
+
+
+def answered(question: Callable[[], T]) -> T:
+    """Raises NoAnswer if the scheduler, or a worker that it asks, is frozen."""
+    return call_within(lambda: _SILENT, question)
 
 
 def cores() -> int:
@@ -121,9 +172,13 @@ def security_from(tls: Any) -> Security | None:
     for path in (tls.ca, tls.cert, tls.key):
         if not Path(path).is_file():
             raise InputError(f"{path}: no such file. Correct `cluster.tls`.")
+    return security_from_files(tls.ca, tls.cert, tls.key)
+
+
+def security_from_files(ca: Path, cert: Path, key: Path) -> Security:
     files = {
-        f"tls_{role}_{part}": str(getattr(tls, part))
+        f"tls_{role}_{part}": str(path)
         for role in ("client", "scheduler", "worker")
-        for part in ("cert", "key")
+        for part, path in (("cert", cert), ("key", key))
     }
-    return Security(require_encryption=True, tls_ca_file=str(tls.ca), **files)
+    return Security(require_encryption=True, tls_ca_file=str(ca), **files)

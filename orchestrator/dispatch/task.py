@@ -1,16 +1,21 @@
 """What runs on a Dask worker: find this worker's place for the campaign, and do the attempt."""
 
+import hashlib
 import os
-from collections.abc import Mapping
+import pickle
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Literal
 
 import dask
 from distributed import Status, Worker, get_worker
 
+import adapters
 from orchestrator.dispatch import attempt
-from orchestrator.dispatch.attempt import Order, Result
+from orchestrator.dispatch.attempt import Order
+from orchestrator.dispatch.outcome import Result
 from orchestrator.dispatch.parcel import Parcel
 
 Reply = Result | Literal["needs files", "worker closed"]
@@ -36,9 +41,47 @@ class Place:
         return Path(worker.local_directory).parent / f"emuloop-{self.campaign}"
 
 
+class _Call:
+    def __init__(self, function: Callable[..., object], arguments: tuple[object, ...]) -> None:
+        self._reduced = function, arguments
+
+    def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
+        return self._reduced
+
+
+def sealed(function: Callable[..., object], *arguments: object) -> bytes:
+    """A call that `pickle.loads` makes.
+
+    To Dask it is plain bytes. So the scheduler needs no emuloop, and on a worker that lacks it the
+    task fails, where one that Dask could not unpickle would shut that worker down.
+    """
+    return pickle.dumps(_Call(function, arguments))
+
+
+@cache
+def build() -> str:
+    """A digest of the code that a worker runs, since releases share a version number."""
+    folders = Path(__file__).parent, Path(adapters.__file__).parent
+    sources = (
+        path.read_text("utf-8") for folder in folders for path in sorted(folder.rglob("*.py"))
+    )
+    return hashlib.sha256("".join(sources).encode()).hexdigest()
+
+
+def prove(drivers_build: str, *loaded: object) -> None:
+    if drivers_build != build():
+        raise ImportError("its emuloop is not the driver's")
+
+
 def simulate(
-    order: Order, place: Place, parcel: Parcel | None, threads: Mapping[str, str], linger: bool
+    drivers_build: str,
+    order: Order,
+    place: Place,
+    parcel: Parcel | None,
+    threads: Mapping[str, str],
+    linger: bool,
 ) -> Reply:
+    prove(drivers_build)
     worker = get_worker()
     runs = place.runs_on(worker)
     home: Path | None = place.home

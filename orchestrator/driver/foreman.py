@@ -49,7 +49,7 @@ class Foreman:
         self._overlap = Overlap()
         self._overlap.note(self._adopted)
         self._retries = Retries()
-        self._turn = threading.Condition()
+        self._turn = threading.Condition(threading.Lock())  # a wait for an RLock hears no signal
         self._thread = threading.Thread(target=self._work, name="foreman", daemon=True)
         self._stop: str | None = None  # who asked
         self._told = False

@@ -1,18 +1,12 @@
 """Whether a campaign file still means by its stored runs what it meant when they were made."""
 
-import logging
-
-import numpy as np
-
 from adapters import Failure
-from adapters.base import COMPLETION, HELPER, READING, NotInstalled
+from adapters.base import COMPLETION, HELPER, READING
 from orchestrator.errors import InputError
 from orchestrator.records import Description
 from orchestrator.spec import Spec
 from orchestrator.spec.space import Input, Space
 from orchestrator.store import Snapshot
-
-log = logging.getLogger("emuloop")
 
 
 def describe(spec: Spec, workers: int) -> Description:
@@ -59,23 +53,6 @@ def require_same_problem(spec: Spec, stored: Snapshot, rereading: bool = False) 
     if added and not rereading:
         changes = [f"output {name} was added" for name in added]
         raise _refusal(spec, changes, "`emuloop reread` takes it from the finished runs' folders")
-
-
-def check_simulators(spec: Spec) -> None:
-    """Refuse a simulator that plainly cannot run here."""
-    space = spec.space
-    corners = [space.named(row) for row in space.from_unit(np.indices((2, len(space.names)))[0])]
-    for name, simulator in spec.simulators.items():
-        try:
-            if simulator.adapter:
-                simulator.adapter.check(spec.home)
-                simulator.adapter.check_inputs(spec.home, corners)
-        except Failure as failure:
-            where = f"fidelity {name}" if name else "simulator"
-            if isinstance(failure, NotInstalled) and (spec.cluster.kind or spec.cluster.address):
-                log.warning("%s: on this machine %s. `check --run` tries a worker.", where, failure)
-            else:
-                raise InputError(f"{spec.path}: {where}: {failure}") from None
 
 
 def fingerprints(spec: Spec) -> dict[str, str]:

@@ -5,12 +5,11 @@ import os
 import subprocess
 from collections.abc import Callable
 from contextlib import closing, suppress
-from functools import partial
 
 from orchestrator.dispatch.dispatcher import Dispatcher
-from orchestrator.dispatch.jobs import JobPool, cluster_class
-from orchestrator.dispatch.pools import LocalPool, Pool, RemotePool, cores, security_from
+from orchestrator.dispatch.pools import cores
 from orchestrator.dispatch.task import Place
+from orchestrator.driver.cluster import open_dispatcher
 from orchestrator.driver.foreman import Foreman, Stopped
 from orchestrator.driver.signals import stopping_gently
 from orchestrator.driver.steps import Steps
@@ -30,22 +29,35 @@ def drive(
     spec, ledger = steps.spec, steps.ledger
     before = _progress(ledger) if ledger.header.state == "finished" else None
     try:
-        with closing(_dispatcher(spec, ledger)) as dispatcher:
+        place = Place(ledger.header.id, spec.home, spec.runs_folder)
+        opened = open_dispatcher(
+            spec, place, spec.folder, lambda: ledger.header.description["workers"]
+        )
+        with closing(opened) as dispatcher:
             steps.describe(_workers(steps, dispatcher))
             ledger.set_state("running")
             foreman = Foreman(spec, ledger, dispatcher, watch)
-            with stopping_gently(partial(foreman.stop, "signal")), foreman:
+
+            def stop() -> None:
+                ledger.store.database.hurry()
+                foreman.stop("signal")
+
+            with stopping_gently(stop), foreman:
                 try:
                     reason = loop(steps, foreman)
                 except KeyboardInterrupt:
                     foreman.abort()
                     raise Stopped("signal") from None
         ledger.set_state("finished", reason)
-    except Stopped as stop:
-        ledger.set_state("interrupted", str(stop))
-        if str(stop) == "signal":
+    except Stopped as stopped:
+        with suppress(Halted):  # without it, the campaign still reads as interrupted
+            ledger.set_state("interrupted", str(stopped))
+        if str(stopped) == "signal":
             raise KeyboardInterrupt from None
     except Exception as error:
+        if ledger.fault and ledger.store.database.is_hurried:
+            log.warning("%s", ledger.fault)
+            raise KeyboardInterrupt from None
         expected = isinstance(error, Halted | InputError)
         message = str(error) if expected else f"{type(error).__name__}: {error}"
         with suppress(Halted):  # the store may be the very trouble
@@ -63,24 +75,6 @@ def drive(
 
 def _progress(ledger: Ledger) -> tuple[int, int]:
     return len(ledger.attempts), len(ledger.levels)
-
-
-def _dispatcher(spec: Spec, ledger: Ledger) -> Dispatcher:
-    cluster = spec.cluster
-    security = security_from(cluster.tls)
-    if cluster.kind:
-        cluster_class(cluster.kind)
-
-    def open_pool() -> Pool:
-        if cluster.address:
-            return RemotePool(cluster.address, cluster.workers, security)
-        slots = ledger.header.description["workers"]
-        if cluster.kind:
-            encrypt = security or cluster.tls is not False
-            return JobPool(cluster.kind, cluster.options, slots, encrypt, spec.folder)
-        return LocalPool(slots)
-
-    return Dispatcher(Place(ledger.header.id, spec.home, spec.runs_folder), open_pool)
 
 
 def _workers(steps: Steps, dispatcher: Dispatcher) -> int:

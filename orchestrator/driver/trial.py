@@ -1,14 +1,20 @@
 """One run outside any campaign, to see that a simulator is wired up rightly."""
 
+import logging
 import os
 import tempfile
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 from orchestrator.dispatch import attempt
-from orchestrator.dispatch.attempt import Order, Result
+from orchestrator.dispatch.attempt import Order
+from orchestrator.dispatch.outcome import Result
+from orchestrator.records import Jobs
 from orchestrator.spec import Spec
+
+log = logging.getLogger("emuloop")
 
 
 def middle(spec: Spec) -> dict[str, float]:
@@ -22,13 +28,15 @@ def middle(spec: Spec) -> dict[str, float]:
 
 
 def try_once(spec: Spec, fidelity: str | None, inputs: dict[str, float]) -> tuple[Result, Path]:
-    """Run here and now, with no Dask and no store. The folder is kept for a look."""
+    """Run where the campaign would, with no store. The folder is kept for a look."""
     simulator = spec.simulators[fidelity]
     assert simulator.adapter is not None
     spec.folder.mkdir(exist_ok=True)
-    folder = Path(tempfile.mkdtemp(prefix="check-", dir=spec.folder))
-    folder.rmdir()  # only its name is wanted: an attempt makes its own folder
+    parent = Path(tempfile.mkdtemp(prefix="check-", dir=spec.folder))
+    folder = parent / attempt.folder_name(0, 1)
     order = Order(0, 1, inputs, simulator.adapter, simulator.timeout)
+    if spec.cluster.kind or spec.cluster.address:
+        return _on_a_worker(spec, order, parent), folder
     try:
         result = attempt.perform(order, folder, spec.home, os.environ)
     except KeyboardInterrupt:
@@ -36,3 +44,29 @@ def try_once(spec: Spec, fidelity: str | None, inputs: dict[str, float]) -> tupl
         raise
     assert result is not None
     return result, folder
+
+
+def _on_a_worker(spec: Spec, order: Order, parent: Path) -> Result:
+    from orchestrator.dispatch.task import Place
+    from orchestrator.driver.cluster import open_dispatcher
+
+    place, said, is_sent = Place(parent.name, spec.home, parent), None, False
+    with closing(open_dispatcher(spec, place, parent, lambda: 1)) as dispatcher:
+        try:
+            while True:
+                for _, result in dispatcher.results():
+                    return result
+                if dispatcher.capacity(in_hand=1) and not is_sent:
+                    dispatcher.submit(order)
+                    is_sent = True
+                if (jobs := dispatcher.jobs()) and (words := _news(jobs)) not in (said, None):
+                    log.info("%s", said := words)
+                dispatcher.wait(0.5)
+        except KeyboardInterrupt:
+            dispatcher.abandon()
+            raise
+
+
+def _news(jobs: Jobs) -> str | None:
+    waiting = "The job is queued. Ctrl-C cancels it." if jobs["queued"] else None
+    return jobs["trouble"] or waiting

@@ -10,6 +10,7 @@ harm; a run's inputs never change; a level, once written, never changes; floats 
 from orchestrator.store.database import Database
 from orchestrator.store.lease import Holder
 from orchestrator.store.ledger import Ledger
+from orchestrator.store.location import is_connection_string
 from orchestrator.store.reader import Header, Snapshot, Store
 
-__all__ = ["Database", "Header", "Holder", "Ledger", "Snapshot", "Store"]
+__all__ = ["Database", "Header", "Holder", "Ledger", "Snapshot", "Store", "is_connection_string"]

@@ -1,25 +1,35 @@
 """Connections and transactions on SQLite and PostgreSQL, and the version of the schema."""
 
 import json
-import os
-import re
 import sqlite3
 import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
-from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, OperationalError
+from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 
+from orchestrator.deadline import NoAnswer, call_within
 from orchestrator.errors import Halted, InputError
 from orchestrator.store import schema
+from orchestrator.store.location import NEEDS_PSYCOPG, parse
 
 T = TypeVar("T")
 
 PATIENCE = 120.0  # seconds for which a locked or restarting database is tried again
-_VARIABLE = re.compile(r"\$\{(\w+)\}|^\$(\w+)$")
+_HURRIED = 4.0  # the same, once the user has asked for a stop
+_ONE_TRY = 6.0  # more, for a server that neither answers nor hangs up
+_CHECK_THE_SERVER = "Check the server and the `store` setting"
+# So that a connection on which packets vanish is dropped, and another tried.
+_LIBPQ_DEFAULTS = {
+    "connect_timeout": "10",
+    "tcp_user_timeout": "20000",
+    "keepalives_idle": "10",
+    "keepalives_interval": "5",
+    "keepalives_count": "3",
+}
 _STRICT_JSON = partial(json.dumps, allow_nan=False, separators=(",", ":"))
 _MIGRATION_LOCK = int.from_bytes(b"emuloop")
 
@@ -29,11 +39,20 @@ class Database:
 
     def __init__(self, location: str | Path, home: Path | None = None) -> None:
         """`location` is a URL or a SQLite file, relative to `home`; text may hold ${VARIABLE}."""
-        self._url = _parse(location, home or Path.cwd())
+        self._url = parse(location, home or Path.cwd())
         self._file = Path(self._url.database or "") if self.is_sqlite else None
         self._engine = _sqlite_engine(self._file) if self._file else _postgres_engine(self._url)
         self._reached = False
         self._current = False
+        self._patience = PATIENCE
+
+    def hurry(self) -> None:
+        """Wait only seconds for it from now on. Safe in a signal handler."""
+        self._patience = _HURRIED
+
+    @property
+    def is_hurried(self) -> bool:
+        return self._patience == _HURRIED
 
     @property
     def is_sqlite(self) -> bool:
@@ -103,17 +122,29 @@ class Database:
     def _transact(
         self, work: Callable[[sa.Connection], T], begin: Callable[[sa.Connection], None]
     ) -> T:
-        deadline = time.monotonic() + PATIENCE
-        while True:
-            try:
-                with self._engine.begin() as db:
-                    self._reached = True
-                    begin(db)
-                    return work(db)
-            except DBAPIError as error:
-                if not self._may_pass(error) or time.monotonic() > deadline:
-                    raise self._explain(error) from None
-                time.sleep(0.5)
+        began, is_wanted = time.monotonic(), True
+
+        def persist() -> T:
+            while True:
+                try:
+                    with self._engine.begin() as db:
+                        self._reached = True
+                        begin(db)
+                        return work(db)
+                except DBAPIError as error:
+                    is_late = time.monotonic() > began + self._patience or not is_wanted
+                    if is_late or not self._may_pass(error):
+                        raise self._explain(error) from None
+                    time.sleep(0.5)
+
+        if self.is_sqlite:
+            return persist()
+        try:  # a write that is given up on may yet commit, but only under the lease that it had
+            return call_within(lambda: self._patience + _ONE_TRY, persist)
+        except NoAnswer as silence:
+            raise self._halt(str(silence), _CHECK_THE_SERVER) from None
+        finally:
+            is_wanted = False
 
     def _may_pass(self, error: DBAPIError) -> bool:
         if self.is_sqlite:
@@ -136,7 +167,10 @@ class Database:
         elif self.is_sqlite:
             cure = "Make sure that its disk has room and can be written"
         else:
-            cure = "Check the server and the `store` setting"
+            cure = _CHECK_THE_SERVER
+        return self._halt(cause, cure)
+
+    def _halt(self, cause: str, cure: str) -> Halted:
         return Halted(f"{self}: the store cannot be used ({cause}). {cure}, then try again.")
 
     def _migrate(self, db: sa.Connection) -> None:
@@ -162,35 +196,6 @@ def _version(db: sa.Connection) -> str | None:
     )
 
 
-def _expand(match: re.Match[str]) -> str:
-    name = match[1] or match[2]
-    if not os.environ.get(name):
-        raise InputError(f"`store` needs the environment variable {name}. Set it, and try again.")
-    return os.environ[name]
-
-
-def _parse(location: str | Path, home: Path) -> sa.URL:
-    # No message here may quote the location: it can hold a password.
-    if isinstance(location, str):
-        location = _VARIABLE.sub(_expand, location)
-    if isinstance(location, str) and ":/" in location:
-        try:
-            url = sa.make_url(location)
-        except (ArgumentError, ValueError):
-            url = sa.URL.create("unreadable")
-        backend = url.get_backend_name()
-        if backend in ("postgresql", "postgres") and "@" not in (url.host or ""):
-            return url.set(drivername="postgresql+psycopg")
-        if backend != "sqlite" or url.database in (None, "", ":memory:"):
-            raise InputError(
-                "`store` is neither a SQLite file nor a PostgreSQL URL. Write it as "
-                "postgresql+psycopg://USER:PASSWORD@HOST/DATABASE, with %40 for an @ in the "
-                "password, or leave it out."
-            )
-        location = str(url.database)
-    return sa.URL.create("sqlite", database=str(home / Path(location).expanduser()))
-
-
 def _sqlite_engine(file: Path) -> sa.Engine:
     def connect() -> sqlite3.Connection:
         # The rollback journal is kept: unlike a write-ahead log, it is safe on a network disk.
@@ -206,12 +211,16 @@ def _sqlite_engine(file: Path) -> sa.Engine:
 
 def _postgres_engine(url: sa.URL) -> sa.Engine:
     try:
-        return sa.create_engine(
-            url.update_query_dict({"connect_timeout": "10", **url.query}),
+        engine = sa.create_engine(
+            url.update_query_dict({**_LIBPQ_DEFAULTS, **url.query, "client_encoding": "utf8"}),
             pool_pre_ping=True,
             json_serializer=_STRICT_JSON,
         )
     except ImportError:
-        raise InputError(
-            "A PostgreSQL store needs psycopg. Install emuloop with its `postgres` extra."
-        ) from None
+        raise InputError(NEEDS_PSYCOPG) from None
+
+    @sa.event.listens_for(engine, "connect")
+    def note_encoding(connection: Any, _: object) -> None:
+        schema.note_encoding(engine.dialect, connection.info.parameter_status("server_encoding"))
+
+    return engine

@@ -4,10 +4,45 @@ Inputs, outputs and fitted parameters are JSON text, which gives every float bac
 on every backend.
 """
 
+import codecs
+import json
+import re
+from weakref import WeakKeyDictionary
+
 import sqlalchemy as sa
 
 VERSION_TABLE = "emuloop_version"
 VERSIONS = ("1", "2")  # the migrations' revisions, oldest first
+
+_ESCAPED = "\x1b"  # begins a text that is kept as a JSON string
+_codecs: WeakKeyDictionary[sa.Dialect, str] = WeakKeyDictionary()
+
+
+def note_encoding(dialect: sa.Dialect, encoding: str) -> None:
+    """A PostgreSQL server's, which limits what its text columns hold. SQL_ASCII takes any bytes."""
+    name = re.sub("^WIN", "cp", encoding).replace("KOI8", "koi8_").replace("SQL_ASCII", "utf8")
+    try:
+        _codecs[dialect] = codecs.lookup(name).name
+    except LookupError:
+        _codecs[dialect] = "ascii"
+
+
+class AnyText(sa.TypeDecorator[str]):
+    """Text in any script, whatever the server's encoding."""
+
+    impl = sa.Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: sa.Dialect) -> str | None:
+        codec = _codecs.get(dialect, "utf-8")
+        if value is None or value.encode(codec, "replace").decode(codec) == value:
+            return value
+        return _ESCAPED + json.dumps(value)
+
+    def process_result_value(self, value: str | None, dialect: sa.Dialect) -> str | None:
+        is_escaped = value and value.startswith(f'{_ESCAPED}"') and value.endswith('"')
+        return json.loads(value[1:]) if value and is_escaped else value
+
 
 metadata = sa.MetaData()
 
@@ -15,12 +50,12 @@ campaigns = sa.Table(
     "emuloop_campaigns",
     metadata,
     sa.Column("id", sa.Text, primary_key=True),
-    sa.Column("name", sa.Text, nullable=False, unique=True),
+    sa.Column("name", AnyText, nullable=False, unique=True),
     sa.Column("description", sa.JSON, nullable=False),
     sa.Column("fingerprints", sa.JSON, nullable=False),
     sa.Column("state", sa.Text, nullable=False),
     sa.Column("stop_reason", sa.Text),
-    sa.Column("message", sa.Text),
+    sa.Column("message", AnyText),
     sa.Column("elapsed", sa.Double, nullable=False),
     sa.Column("revision", sa.Integer, nullable=False),
     sa.Column("stop_requested", sa.Boolean, nullable=False),
@@ -37,11 +72,11 @@ runs = sa.Table(
     sa.Column("number", sa.Integer, primary_key=True),
     sa.Column("level", sa.Integer, nullable=False),
     sa.Column("origin", sa.Text, nullable=False),
-    sa.Column("fidelity", sa.Text),
+    sa.Column("fidelity", AnyText),
     sa.Column("inputs", sa.JSON, nullable=False),
     sa.Column("status", sa.Text, nullable=False),
     sa.Column("outputs", sa.JSON, nullable=False),
-    sa.Column("reason", sa.Text),
+    sa.Column("reason", AnyText),
 )
 
 attempts = sa.Table(
@@ -54,11 +89,11 @@ attempts = sa.Table(
     sa.Column("started", sa.Double, nullable=False),
     sa.Column("status", sa.Text, nullable=False),
     sa.Column("ended", sa.Double),
-    sa.Column("host", sa.Text),
-    sa.Column("reason", sa.Text),
+    sa.Column("host", AnyText),
+    sa.Column("reason", AnyText),
     sa.Column("completed", sa.Boolean, nullable=False),
     sa.Column("counts", sa.Boolean, nullable=False),
-    sa.Column("log", sa.Text),
+    sa.Column("log", AnyText),
     sa.Column("warnings", sa.JSON, nullable=False, server_default="[]"),
     sa.Column("rows", sa.JSON, nullable=False, server_default="{}"),
     sa.ForeignKeyConstraint(["campaign", "run"], [runs.c.campaign, runs.c.number]),

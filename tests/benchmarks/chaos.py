@@ -2,7 +2,8 @@
 
     python -m tests.benchmarks.chaos [--faults N] [--seed N]
 
-Campaigns alternate between a local cluster on SQLite and separate Dask processes on PostgreSQL.
+Campaigns take turns on a local cluster with SQLite, on separate Dask processes with PostgreSQL, and
+on Slurm. It needs root, to run in a network of its own; `--storms` is how many go on at once.
 The seed fixes the faults and the pauses between them; what each one hits depends on timing.
 
 lost      a run with no result at the end, or whose stored result ever changed
@@ -11,22 +12,25 @@ wrong     an output that is not the function's value, or a site that a calm camp
 """
 
 import argparse
+import itertools
+import json
 import os
 import random
 import signal
 import sqlite3
+import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import psutil
 
 from orchestrator import Campaign
 from tests.lab import EMULOOP, Lab, is_running, kill, truth, wait_for
-from tests.servers import Dask, Postgres
+from tests.servers import Dask, Postgres, start_slurm
 
 SETTINGS = {
     "budget": {"runs": 60},
@@ -35,18 +39,39 @@ SETTINGS = {
     "cluster": {"workers": 3},
 }
 # A file named `crash` or `hang` is obeyed by one simulation, which owns up in `sabotaged`.
+# Like SU2, the solver answers a queue's signal by saving what it has and exiting with 0.
 HOOK = """
-sleep 1
+trap 'echo "f = -1"; exit 0' TERM USR1 USR2 XCPU
+sleep 1 & wait
+trap - TERM USR1 USR2 XCPU
+if [ -e "$LAB/no-licence" ] && rm "$LAB/no-licence"; then
+  echo "$x $y" >> "$LAB/sabotaged"; echo "cannot connect to license server" >&2; exit 1
+fi
 if rm "$LAB/crash" 2>&-; then echo "$x $y" >> "$LAB/sabotaged"; kill -SEGV $$; fi
 if rm "$LAB/hang" 2>&-; then echo "$x $y" >> "$LAB/sabotaged"; setsid sleep 1000; fi
 """
+SBATCH = """#!/bin/sh
+if rm "$LAB/refuse" 2>&-; then echo "sbatch: error: QOSMaxSubmitJobPerUserLimit" >&2; exit 1; fi
+exec /usr/bin/sbatch "$@"
+"""
+JOBS = {
+    "memory": "1GB",
+    "scheduler_options": {"host": "127.0.0.1"},
+    "job_script_prologue": ['if rm "$LAB/stillborn" 2>&-; then exit 1; fi'],
+}
+ONLY = {
+    "local": {"lock_sqlite"},
+    "dask": {"kill_worker", "kill_scheduler", "unfit_worker", "crash_postgresql", "silent_network"},
+    "slurm": {"cancel_job", "refuse_job", "job_dies_early"},
+}
 
 
 class Storm:
     """One campaign and its faults, which are the methods that begin with `deal_`."""
 
-    def __init__(self, lab, postgres):
-        self.lab, self.postgres, self.dask = lab, postgres, None
+    def __init__(self, lab, kind, postgres, slurm):
+        self.lab, self.kind, self.slurm, self.dask = lab, kind, slurm, None
+        self.postgres = postgres = postgres if kind == "dask" else None
         self.destroyed = set()  # the folders of attempts whose supervisors were killed
         self.seen = {}
         self.changed = 0
@@ -56,12 +81,16 @@ class Storm:
             self.dask = Dask(lab)
             self.worker = self.dask.worker(threads=3)
             lab.set(store=postgres.new_database(), cluster={"address": self.dask.address})
+        if kind == "slurm":
+            (lab.folder / "sbatch").write_text(SBATCH)
+            (lab.folder / "sbatch").chmod(0o755)
+            lab.environment["PATH"] = f"{lab.folder}:{lab.environment['PATH']}"
+            lab.set(cluster={"slurm": JOBS})
         self.driver = lab.start()
 
     def faults(self):
-        remote = {"kill_worker", "kill_scheduler", "crash_postgresql"}
         names = {name.removeprefix("deal_") for name in dir(self) if name.startswith("deal_")}
-        return sorted(names - ({"lock_sqlite"} if self.dask else remote))
+        return sorted(names.difference(*ONLY.values()) | ONLY[self.kind])
 
     def goes_on(self):
         """Bring back whatever has died, until a new simulation starts or the campaign is over."""
@@ -136,6 +165,55 @@ class Storm:
         first = [each for each in self.lab.supervisors() if _is_first_attempt(each)]
         self._destroy(first[:1])
 
+    def deal_signal_from_the_queue(self):
+        """To every process of an attempt, in any order and not quite at once."""
+        number = random.choice([signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU])
+        time.sleep(0.3)
+        for supervisor in list(filter(_is_first_attempt, self.lab.supervisors()))[:1]:
+            with suppress(psutil.Error, IndexError):
+                self.destroyed.add(Path(supervisor.cmdline()[-1]).name)
+                processes = [supervisor, *supervisor.children(recursive=True)]
+                for process in random.sample(processes, len(processes)):
+                    with suppress(psutil.Error):
+                        process.send_signal(number)
+                    time.sleep(random.uniform(0, 0.3))
+
+    def deal_cancel_job(self):
+        for supervisor in list(filter(_is_first_attempt, self.lab.supervisors()))[:1]:
+            with suppress(psutil.Error, IndexError):
+                self.destroyed.add(Path(supervisor.cmdline()[-1]).name)
+                self.slurm("scancel", supervisor.environ()["SLURM_JOB_ID"])
+
+    def deal_refuse_job(self):
+        (self.lab.folder / "refuse").touch()
+        self.deal_cancel_job()
+
+    def deal_job_dies_early(self):
+        (self.lab.folder / "stillborn").touch()
+        self.deal_cancel_job()
+
+    def deal_suspend_driver(self):
+        self._signal(signal.SIGSTOP)
+        time.sleep(random.uniform(1, 4))
+        self._signal(signal.SIGCONT)
+
+    def deal_unfit_worker(self):
+        worker = self.dask.unfit_worker()
+        time.sleep(4)
+        assert is_running(worker), "a worker that is not ours was brought down"
+        kill([worker])
+
+    def deal_silent_network(self):
+        """The database's packets vanish for a while."""
+        rule = f"tcp dport {self.postgres.port} drop"
+        table = f"table ip chaos {{ chain out {{ type filter hook output priority 0; {rule}; }}; }}"
+        subprocess.run(["nft", table], check=True)
+        time.sleep(random.uniform(1, 6))
+        subprocess.run(["nft", "delete table ip chaos"], check=True)
+
+    def deal_licence_outage(self):
+        (self.lab.folder / "no-licence").touch()
+
     def deal_kill_worker(self):
         kill([self.worker])
 
@@ -200,36 +278,63 @@ def _is_first_attempt(supervisor):
     return False
 
 
-def main(faults, scratch, postgres):
-    with closing(Lab(scratch / "calm")) as lab:
-        lab.set(**SETTINGS)
-        Campaign.open(lab.file).run()
-        calm = lab.snapshot().runs
-    dealt, totals, campaigns = Counter(), Counter(), 0
-    while dealt.total() < faults:
-        campaigns += 1
-        with closing(Lab(scratch / str(campaigns))) as lab:
-            lab.set(**SETTINGS)
-            storm = Storm(lab, None if campaigns % 2 else postgres)
-            while storm.goes_on():
-                time.sleep(random.uniform(0, 1.2))
-                fault = random.choice(storm.faults())
-                getattr(storm, f"deal_{fault}")()
-                dealt[fault] += 1
-                storm.audit()
-            totals.update(storm.count(calm))
-            totals["tracebacks"] += lab.said.count("Traceback")
-        print(f"{campaigns} campaigns, {dealt.total()} faults: {dict(totals)}", flush=True)
-    print(dict(sorted(dealt.items())))
-    return totals["lost"] + totals["repeated"] + totals["wrong"]
+def deal(faults, scratch, first):
+    """Returns how many faults of each kind were dealt, and what came of the results."""
+    with closing(Lab(scratch / "calm")) as site, ExitStack() as stack:
+        slurm = start_slurm(site)
+        postgres = stack.enter_context(closing(Postgres()))
+        site.set(**SETTINGS)
+        Campaign.open(site.file).run()
+        calm = site.snapshot().runs
+        dealt, totals = Counter(), Counter()
+        kinds = itertools.islice(itertools.cycle(ONLY), first, None)
+        while dealt.total() < faults:
+            totals["campaigns"] += 1
+            with closing(Lab(scratch / str(totals["campaigns"]))) as lab:
+                lab.set(**SETTINGS)
+                lab.environment["SLURM_CONF"] = site.environment["SLURM_CONF"]
+                storm = Storm(lab, next(kinds), postgres, slurm)
+                while storm.goes_on():
+                    time.sleep(random.uniform(0, 1.2))
+                    fault = random.choice(storm.faults())
+                    getattr(storm, f"deal_{fault}")()
+                    dealt[fault] += 1
+                    storm.audit()
+                totals.update(storm.count(calm))
+                totals["tracebacks"] += lab.said.count("Traceback")
+            print(f"{storm.kind}: {dealt.total()} faults, {dict(totals)}", file=sys.stderr)
+    return dealt, totals
+
+
+def main(arguments, scratch):
+    """Each storm is this script again, with mounts and a network of its own."""
+    share = -(-arguments.faults // arguments.storms)
+    again = ["unshare", "-mn", sys.executable, "-m", __spec__.name, f"--faults={share}"]
+    storms = [
+        subprocess.Popen(
+            [*again, f"--seed={arguments.seed}", f"--storm={n}", f"--keep={scratch}/{n}"],
+            stdout=subprocess.PIPE,
+        )
+        for n in range(arguments.storms)
+    ]
+    reports = [json.loads(storm.communicate()[0].splitlines()[-1]) for storm in storms]
+    dealt, totals = (sum(map(Counter, part), Counter()) for part in zip(*reports, strict=True))
+    print(f"{dealt.total()} faults of {len(dealt)} kinds: {dict(sorted(dealt.items()))}")
+    harm = {name: totals[name] for name in ("lost", "repeated", "wrong", "tracebacks")}
+    print(f"{totals['campaigns']} campaigns, {totals['results']} results: {harm}")
+    return any(harm.values())
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--faults", type=int, default=200)
+    parser.add_argument("--faults", type=int, default=500)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--storms", type=int, default=3)
+    parser.add_argument("--storm", type=int, help=argparse.SUPPRESS)
     parser.add_argument("--keep", type=Path, help="a new folder in which to keep the campaigns")
     arguments = parser.parse_args()
-    random.seed(arguments.seed)
-    with tempfile.TemporaryDirectory() as scratch, closing(Postgres()) as server:
-        sys.exit(bool(main(arguments.faults, arguments.keep or Path(scratch), server)))
+    if arguments.storm is None:
+        with tempfile.TemporaryDirectory() as scratch:
+            sys.exit(main(arguments, arguments.keep or Path(scratch)))
+    random.seed(f"{arguments.seed} {arguments.storm}")
+    print(json.dumps(deal(arguments.faults, arguments.keep, arguments.storm)))

@@ -1,12 +1,18 @@
 """The store goes away, is locked, or has no room."""
 
 import os
+import signal
 import sqlite3
 import subprocess
+import threading
 import time
 from contextlib import closing, suppress
 
-from tests.servers import moved_to_namespace
+import pytest
+
+from orchestrator import Campaign, Halted
+from orchestrator.store import database
+from tests.servers import Postgres, moved_to_namespace
 
 
 def test_postgresql_may_restart_and_its_password_is_never_kept_or_shown(lab, postgres, monkeypatch):
@@ -70,3 +76,58 @@ def test_a_full_disk_halts_it_and_loses_no_finished_result(lab, request):
     os.remove(disk / "filler")
     lab.emuloop("run")
     lab.assert_whole()
+
+
+@pytest.mark.parametrize("ending", ["patience", "SIGTERM"])
+def test_a_silent_network_ends_in_a_halt_and_loses_nothing(lab, request, monkeypatch, ending):
+    if moved_to_namespace(request):
+        return
+
+    def link(state):
+        subprocess.run(["ip", "link", "set", "lo", state], check=True)
+
+    def cut():
+        lab.wait_for_calls(5)
+        link("down")
+        lab.release()
+
+    link("up")
+    with closing(Postgres()) as postgres:
+        lab.set(store=postgres.new_database())
+        lab.hold_after(3)
+        if ending == "SIGTERM":
+            driver = lab.start()
+            cut()
+            time.sleep(3)
+            driver.send_signal(signal.SIGTERM)
+            assert driver.wait(database.PATIENCE / 2) == 130
+            assert "store cannot be used" in lab.said
+        else:
+            monkeypatch.setattr(database, "PATIENCE", 3.0)
+            threading.Thread(target=cut).start()
+            with pytest.raises(Halted, match="store cannot be used"):
+                Campaign.open(lab.file).run()
+        link("up")
+        postgres.crash()  # which drops the sessions that it still takes for alive
+        postgres.start()
+        with psycopg_connection(lab) as db:
+            db.execute("UPDATE emuloop_campaigns SET heartbeat = 0")  # a minute goes by
+        lab.emuloop("run")
+        lab.assert_whole()
+
+
+def psycopg_connection(lab):
+    import psycopg
+
+    return psycopg.connect(lab.settings["store"].replace("+psycopg", ""))
+
+
+@pytest.mark.parametrize("encoding", ["SQL_ASCII", "LATIN1", "EUC_JP"])
+def test_any_server_encoding_holds_any_text(lab, postgres, encoding):
+    lab.set(store=postgres.new_database(encoding), name="étude Δ 🌊", simulator={"retries": 0})
+    lab.set(budget={"runs": 3})
+    lab.hook('echo "Δt é 波 🌊"; mkdir "$LAB/once" 2>&- && exit 1')
+    assert Campaign.open(lab.file).run()["name"] == "étude Δ 🌊"
+    [failed] = [run for run in lab.snapshot().runs if run.status == "failed"]
+    assert "Δt é 波 🌊" in failed.reason
+    assert lab.store().logs(failed.number)[1] == "Δt é 波 🌊"

@@ -72,3 +72,10 @@ def test_bad_input_gets_one_message_and_nothing_is_written(lab, change, command,
     assert str(lab.file) in message
     assert words in message
     assert not (lab.home / "case.emuloop").exists()
+
+
+@pytest.mark.parametrize("command", [[], ["check"]])
+def test_a_flag_is_not_shown_as_taking_a_value(command):
+    shown = subprocess.run([*EMULOOP, *command, "--help"], capture_output=True, text=True).stdout
+    assert "--help" in shown
+    assert "bool" not in shown.lower()

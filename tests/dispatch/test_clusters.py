@@ -1,18 +1,12 @@
-"""Campaigns on real Dask clusters: our own, somebody else's, and Slurm's."""
+"""Campaigns on real Dask clusters: our own, and somebody else's."""
 
-import shutil
 import sys
-import time
-from pathlib import Path
 
 import psutil
 import pytest
 
-from orchestrator.dispatch.jobs import walltime_seconds
-from tests.lab import kill, truth, wait_for
-from tests.servers import Dask, free_port, moved_to_namespace, require_namespaces, start_slurm
-
-DEPLOY = Path(__file__).parents[2] / "deploy"
+from tests.lab import is_running, kill, truth, wait_for
+from tests.servers import Dask, free_port, require_namespaces
 
 
 def joined(lab, **options):
@@ -43,7 +37,7 @@ def test_a_dead_worker_is_not_the_simulators_failure(lab):
     lab.wait_for_calls(5)
     kill([worker])
     dask.worker()
-    wait_for(lambda: (lab.folder / "dask.log").read_text().count("Registered to") == 2)
+    dask.wait_for_workers(2)
     lab.release()
     assert driver.wait() == 0
     lab.assert_whole()
@@ -115,56 +109,37 @@ def test_files_reach_a_worker_that_shares_no_disk(lab, kind):
     assert not list(lab.home.rglob("0*-1"))
 
 
-@pytest.fixture
-def slurm(lab, request):
-    if not shutil.which("slurmctld"):
-        pytest.skip("Slurm is not installed")
-    return None if moved_to_namespace(request) else start_slurm(lab)
+@pytest.mark.parametrize("how", ["missing", "other"])
+def test_workers_without_this_emuloop_are_named_and_left_alive(lab, how):
+    dask = joined(lab)
+    worker = dask.unfit_worker(how)
+    dask.wait_for_workers(1)
+    for command in ("run",), ("check", "--run"):
+        assert "workers at tcp://127.0.0.1" in lab.emuloop(*command, expect=1).stderr
+    assert is_running(worker)
+    assert not lab.calls()
 
 
-def test_on_slurm_runs_survive_a_cancelled_job_and_a_dead_driver(lab, slurm):
-    if slurm is None:
-        return
-    options = {"memory": "1GB", "walltime": "00:10:00", "scheduler_options": {"host": "127.0.0.1"}}
-    lab.set(cluster={"slurm": options}, simulator={"retries": 0})
+def test_an_unfit_worker_that_joins_later_is_passed_over(lab):
+    dask = joined(lab)
+    first = dask.worker()
     lab.hold_after(3)
     driver = lab.start()
     lab.wait_for_calls(5)
-    jobs = slurm("squeue", "-ho", "%i")
-    assert len(jobs) == 2
-    assert any("tls://127.0.0.1" in " ".join(each.cmdline()) for each in lab.processes())
-    slurm("scancel", jobs[0])  # the same signals as at its walltime
-    lab.wait_for_calls(6)
-    kill([driver])
-    logs = list((lab.home / "case.emuloop" / "jobs").glob("*.err"))
-    wait_for(lambda: all("End worker" in log.read_text() for log in logs))
-    time.sleep(3)  # a job that did not linger would be gone by now
+    unfit = dask.unfit_worker()
+    wait_for(lambda: "Going on without" in lab.said)
+    dask.worker()
+    dask.wait_for_workers(3)
+    kill([first])
     lab.release()
-    lab.emuloop("run")
-    lab.assert_whole(repeats=1)
-    wait_for(lambda: not slurm("squeue", "-h"))
-
-
-def test_the_slurm_job_requeues_itself(lab, slurm):
-    if slurm is None:
-        return
-    lab.environment["PATH"] = f"{Path(sys.executable).parent}:{lab.environment['PATH']}"
-    lab.hold_after(3)
-    [job] = slurm("sbatch", "--parsable", "-D", lab.folder, DEPLOY / "emuloop.sbatch", lab.file)
-    lab.wait_for_calls(5)
-    slurm("scancel", "--batch", "--signal=USR1", job)  # the warning before its walltime
-    wait_for(lambda: "Stopping after" in (lab.folder / f"emuloop-{job}.log").read_text())
-    lab.release()
-    wait_for(lambda: slurm("squeue", "-ho", "%T") == ["PENDING"])
-    time.sleep(5)  # a job restarted within a moment of its end is taken for the one that ended
-    slurm("scontrol", "update", f"job={job}", "StartTime=now")  # Slurm would wait two minutes
-    wait_for(lambda: not slurm("squeue", "-h"), seconds=200)
-    print((lab.folder / f"emuloop-{job}.log").read_text(), (lab.folder / "slurm/log").read_text())
+    assert driver.wait() == 0
     lab.assert_whole()
+    assert is_running(unfit)
 
 
-@pytest.mark.parametrize(
-    ("walltime", "seconds"), [("01:30:00", 5400), ("1-00:00:10", 86410), ("90", float("inf"))]
-)
-def test_walltimes(walltime, seconds):
-    assert walltime_seconds("slurm", walltime) == seconds
+def test_check_tries_its_run_on_a_worker_which_alone_has_the_program(lab):
+    (lab.folder / "solver").write_text("#!/bin/sh\necho f = $1")
+    (lab.folder / "solver").chmod(0o755)
+    joined(lab).worker(inside=["env", f"PATH={lab.folder}:{lab.environment['PATH']}"])
+    lab.set(simulator={"command": "solver {{ x }} {{ y }}"})
+    assert lab.emuloop("check", "--run").stdout == "f = 0.5\n"

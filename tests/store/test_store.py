@@ -183,3 +183,37 @@ def test_a_bad_url_is_refused_without_its_password(url):
     with pytest.raises(InputError) as refusal:
         Database(url)
     assert "hunter2" not in str(refusal.value)
+
+
+def test_libpqs_keywords_name_a_server(postgres, tmp_path):
+    url = sa.make_url(postgres.new_database())
+    text = (
+        f"host=127.0.0.1 port={url.port} dbname={url.database} user=lab password='{url.password}'"
+    )
+    with closing(Database(text, tmp_path)) as database:
+        database.prepare()
+        assert url.password not in str(database)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "hots=db password=hush",
+        "Host=db;Password=hush",
+        "host=db;password=hush",
+        "me:hush@db/lab",
+        "postgresql:lab",
+        "postgresql//me:hush@db/lab",
+        "jdbc:postgresql://db/lab?password=hush",
+    ],
+)
+def test_a_connection_string_never_becomes_a_files_name(text):
+    with pytest.raises(InputError, match="neither") as refusal:
+        Database(text)
+    assert "hush" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("text", ["runs", "user=me/store.db", "run:1.db", "/data/me@site/store"])
+def test_an_odd_path_is_still_a_path(text):
+    assert Database(text).is_sqlite

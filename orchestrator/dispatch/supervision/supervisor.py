@@ -19,9 +19,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, BinaryIO
 
-from orchestrator.dispatch import processes
-from orchestrator.dispatch.footprint import Footprint
-from orchestrator.dispatch.processes import ENDING_SIGNALS, MARKER
+from orchestrator.dispatch.supervision import processes
+from orchestrator.dispatch.supervision.footprint import Footprint
+from orchestrator.dispatch.supervision.processes import ENDING_SIGNALS, MARKER
 
 CLAIM = "claim"  # made once: who runs this attempt, or that nobody ever will
 OUTCOME = "outcome"  # appears whole, when no process of the attempt is left

@@ -1,0 +1,195 @@
+"""Keeping as many jobs in a queue as there is work for, whatever the queue does to them."""
+
+import math
+import re
+import time
+import uuid
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+from adapters.logs import tail
+from orchestrator.dispatch.batch.commands import Commands, Refusal
+from orchestrator.dispatch.batch.queues import LASTING, PASSING, QUEUES, Phase
+from orchestrator.dispatch.batch.settings import Settings
+from orchestrator.errors import Halted
+from orchestrator.records import Jobs
+from orchestrator.words import quoted
+
+# In seconds.
+_EAGER_POLL, _CALM_POLL = 3.0, 30.0  # between listings: while a change is due, and otherwise
+_YOUNG = 60.0  # a job that has not connected is asked after eagerly for this long
+_UNLISTED = 15.0  # some queues do not list a job at once
+_MUTE = 900.0  # a job that has run this long without connecting never will
+_FIRST_PAUSE, _LONGEST_PAUSE = 3.0, 120.0  # after a setback, doubling
+_PATIENCE = 3600.0  # with refusals that may pass, while there is no job at all
+_SUSPENDED = 45.0  # a gap this long between two steps is one in which no job could connect
+
+_MOST_SETBACKS = 3  # in a row, with no job at work, before a halt
+_MOST_AT_ONCE = 8  # submissions in one step
+_WORTH_TELLING = re.compile("Held|Down|Inactive|NotAvail")  # among the reasons for waiting
+
+
+@dataclass
+class _Job:
+    id: str
+    since: float  # when it entered this phase
+    phase: Phase = "queued"
+    state: str = ""  # in the queue's words
+    has_connected: bool = False
+
+
+@dataclass
+class _Setbacks:
+    """Of one kind, in a row."""
+
+    count: int = 0
+    since: float = 0.0
+    not_before: float = -math.inf  # when to submit again
+    words: str | None = None
+
+    def add(self, words: str, now: float) -> None:
+        self.since = self.since if self.count else now
+        self.not_before = now + min(_FIRST_PAUSE * 2 ** min(self.count, 10), _LONGEST_PAUSE)
+        self.count, self.words = self.count + 1, words
+
+
+class Supply:
+    """For one thread. `new_job` makes dask-jobqueue's job for a worker of the given name."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        commands: Commands,
+        new_job: Callable[[str], Any],
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._settings, self._commands, self._new_job = settings, commands, new_job
+        self._clock = clock
+        self._jobs: dict[str, _Job] = {}  # by their workers' names
+        self._polled = self._stepped = clock()
+        self._refusals = _Setbacks()  # since a job was last taken
+        self._deaths = _Setbacks()  # since a job last connected
+        self._unanswered: str | None = None
+        self._excused: set[str] = set()
+
+    def step(self, wanted: int, connected: Collection[str]) -> list[str]:
+        """Returns the names of workers whose jobs have ended. Raises Halted if it is hopeless."""
+        now = self._clock()
+        if now - self._stepped > _SUSPENDED:
+            self._excused = set(self._jobs)
+        for name, job in self._jobs.items():
+            if name in connected and not job.has_connected:
+                job.has_connected, job.phase = True, "running"
+                self._deaths = _Setbacks()
+        ended = self._poll(connected) if now > self._polled + self._interval(connected) else []
+        # A job whose worker has gone may still be finishing its run, but takes no other.
+        coming = sum(not job.has_connected for job in self._jobs.values())
+        missing = wanted - len(connected) - coming
+        if missing <= 0:
+            self._refusals = _Setbacks()
+        if self._deaths.count:  # one job at a time finds out whether that has passed
+            missing = min(missing, 1 - coming)
+        for _ in range(min(missing, _MOST_AT_ONCE)):
+            if now >= max(self._refusals.not_before, self._deaths.not_before):
+                self._submit()
+        self._stepped = self._clock()
+        return ended
+
+    def cancel(self, names: Collection[str]) -> None:
+        if ids := [self._jobs.pop(name).id for name in names if name in self._jobs]:
+            self._commands.cancel(self._new_job("none"), ids)
+
+    def close(self, spare: Collection[str] | None) -> None:
+        """Unless `spare` is None, it and all jobs that have connected are left to their runs."""
+        at_work = {name for name, job in self._jobs.items() if job.has_connected}
+        self.cancel(self._jobs.keys() - (set() if spare is None else {*spare, *at_work}))
+
+    def report(self) -> Jobs:
+        jobs = list(self._jobs.values())
+        held = (f"Job {j.id} waits: {j.state}." for j in jobs if _WORTH_TELLING.search(j.state))
+        troubles = self._refusals.words, self._deaths.words, self._unanswered, *held
+        return {
+            "queued": sum(job.phase != "running" for job in jobs),
+            "running": sum(job.phase == "running" for job in jobs),
+            "trouble": next(filter(None, troubles), None),
+        }
+
+    def _interval(self, connected: Collection[str]) -> float:
+        absent = (job for name, job in self._jobs.items() if name not in connected)
+        is_due = any(self._clock() - job.since < _YOUNG or job.has_connected for job in absent)
+        return _EAGER_POLL if is_due else _CALM_POLL
+
+    def _poll(self, connected: Collection[str]) -> list[str]:
+        now = self._polled = self._clock()
+        try:
+            states = (
+                self._commands.states([j.id for j in self._jobs.values()]) if self._jobs else {}
+            )
+        except Refusal as refusal:
+            self._unanswered = f"The queue does not say what became of the jobs: {refusal}."
+            return []
+        self._unanswered, over = None, {}
+        for name, job in self._jobs.items():
+            if job.id not in states and now - job.since < _UNLISTED:
+                continue
+            job.state = states.get(job.id, "gone from the queue")
+            phase = QUEUES[self._settings.kind].phase(job.state) if job.id in states else "ended"
+            if name in connected and job.id not in states:
+                continue  # a listing may leave a job out, as on another of a site's clusters
+            if phase != job.phase:
+                job.phase, job.since = phase, now
+                job.has_connected &= phase != "queued" or name in connected  # it was requeued
+            if phase == "running" and not job.has_connected and now - job.since > _MUTE:
+                job.state = f"running for {_MUTE / 60:.0f} minutes"
+                over[name] = job
+            elif phase in ("ended", "stuck"):
+                over[name] = job
+        self.cancel([name for name, job in over.items() if job.phase != "ended"])
+        self._jobs = {name: job for name, job in self._jobs.items() if name not in over}
+        dead = [
+            job for name, job in over.items() if not (job.has_connected or name in self._excused)
+        ]
+        if dead:
+            self._note_death(dead[-1], hopeless=not connected)
+        elif over:
+            self._refusals.not_before = now  # there is room under a limit again
+        return list(over)
+
+    def _note_death(self, job: _Job, hopeless: bool) -> None:
+        kind, logs = self._settings.kind, self._settings.logs
+        paths = (
+            path
+            for path in sorted(logs.glob("*"))
+            if re.search(rf"(?<!\d){job.id}(?!\d)", path.name)
+        )
+        log = "\n".join(tail(path, 2000) for path in paths)
+        what = "can never start" if job.phase == "stuck" else "gave no worker"
+        words = f"Job {job.id} {what} ({job.state}), and is replaced. Its log is in {logs}."
+        self._deaths.add(words, self._clock())
+        if hopeless and (self._deaths.count >= _MOST_SETBACKS or job.phase == "stuck"):
+            raise Halted(
+                f"The {kind} jobs do not get to work: job {job.id} {what} ({job.state})."
+                f"{quoted(log.strip())}\n"
+                f"Check `cluster.{kind}` and the logs in {logs}, and run again."
+            )
+
+    def _submit(self) -> None:
+        name, kind = f"emuloop-{uuid.uuid4().hex[:12]}", self._settings.kind
+        try:
+            self._jobs[name] = _Job(self._commands.submit(self._new_job(name)), self._clock())
+        except Refusal as refusal:
+            words, now, refusals = str(refusal), self._clock(), self._refusals
+            refusals.add(f"The queue refused a job, which will be submitted again: {words}.", now)
+            if self._jobs:
+                refusals.since = now
+            elif LASTING.search(words) or (
+                now - refusals.since > _PATIENCE
+                if PASSING.search(words)
+                else refusals.count >= _MOST_SETBACKS
+            ):
+                raise Halted(
+                    f"Cannot submit a {kind} job: {words}. Check `cluster.{kind}`, and run again."
+                ) from None
+        else:
+            self._refusals = _Setbacks()

@@ -1,0 +1,48 @@
+"""What can be found wrong with a campaign's simulators and its cluster before any run."""
+
+import logging
+
+import numpy as np
+
+from adapters import Failure
+from adapters.base import NotInstalled
+from orchestrator.errors import InputError
+from orchestrator.spec import Spec
+
+log = logging.getLogger("emuloop")
+
+
+def check(spec: Spec) -> None:
+    _check_simulators(spec)
+    if spec.cluster.kind and not spec.is_manual:
+        _check_queue(spec, spec.cluster.kind)
+
+
+def _check_simulators(spec: Spec) -> None:
+    """Refuse a simulator that plainly cannot run here."""
+    space = spec.space
+    corners = [space.named(row) for row in space.from_unit(np.indices((2, len(space.names)))[0])]
+    for name, simulator in spec.simulators.items():
+        try:
+            if simulator.adapter:
+                simulator.adapter.check(spec.home)
+                simulator.adapter.check_inputs(spec.home, corners)
+        except Failure as failure:
+            where = f"fidelity {name}" if name else "simulator"
+            if isinstance(failure, NotInstalled) and (spec.cluster.kind or spec.cluster.address):
+                log.warning("%s: on this machine %s. `check --run` tries a worker.", where, failure)
+            else:
+                raise InputError(f"{spec.path}: {where}: {failure}") from None
+
+
+def _check_queue(spec: Spec, kind: str) -> None:
+    from orchestrator.dispatch.batch.settings import Settings
+
+    settings = Settings(kind, spec.cluster.options, spec.folder)
+    adapters = (each.adapter for each in spec.simulators.values() if each.adapter)
+    if not settings.may_ask_for_ranks and any(each.launches_mpi(spec.home) for each in adapters):
+        log.warning(
+            "the simulator starts MPI, but each job has room for one rank, however many `cores`; "
+            "ask for them with `ranks` under `cluster.%s`",
+            kind,
+        )
