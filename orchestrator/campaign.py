@@ -1,4 +1,4 @@
-"""A campaign, and the loop that runs it: Algorithm 2 of Busby, Farmer and Iske.
+"""A campaign, and the loop that says when its runs and its levels happen.
 
 Dask and scipy are imported only by what needs them, so that asking for the status stays quick.
 """
@@ -12,7 +12,7 @@ from types import EllipsisType
 from typing import TYPE_CHECKING, Any, Self
 
 from orchestrator import status
-from orchestrator.driver import meaning, preflight
+from orchestrator.driver import compatibility, preflight
 from orchestrator.driver.breaker import require_a_result
 from orchestrator.driver.schedule import Eager, Levels
 from orchestrator.driver.steps import Steps, hold
@@ -23,34 +23,36 @@ from orchestrator.spec.space import Space
 from orchestrator.store import Database, Snapshot, Store
 
 if TYPE_CHECKING:
-    from orchestrator.driver.foreman import Foreman
+    from orchestrator.driver.launcher import Launcher
     from orchestrator.emulator import Emulator
 
 log = logging.getLogger("emuloop")
 
 
-def hierarchical_loop(steps: Steps, foreman: "Foreman") -> str:
-    """Returns why it stopped. The numbers are the paper's steps.
+def hierarchical_loop(steps: Steps, launcher: "Launcher") -> str:
+    """Returns why it stopped. What a level consists of is in `method.algorithm.refine`.
 
     Each pass starts from the ledger alone, so resuming is no special case.
     """
     design = steps.spec.design
     schedule = Eager(design.batch) if design.schedule == "eager" else Levels()
-    steps.open()  # (1) a Latin hypercube
+    steps.open()
     while True:
-        load = foreman.wait_until(schedule.due)  # (3), (6e) run the simulator
+        load = launcher.wait_until(
+            schedule.due
+        )  # the paper's steps (3) and (6e): the simulator runs
         began = time.monotonic()
         if schedule.should_fit(load, steps.fitted):
-            steps.refit()  # (2), (4), (5), (6a) to (6c), (6f) fit, screen, grid, judge the cells
-        reason = "time" if foreman.out_of_time and steps.has_work() else steps.verdict()
-        if reason is None and steps.propose(schedule.count(load, steps.fitted)):  # (6d) new sites
+            steps.refit()
+        reason = "time" if launcher.out_of_time and steps.has_work() else steps.verdict()
+        if reason is None and steps.propose(schedule.count(load, steps.fitted)):
             schedule.planning = time.monotonic() - began
             continue
         if reason in ("time", "target"):
-            foreman.withdraw()
+            launcher.withdraw()
         if load.idle:
             break
-        foreman.wait_until(lambda load: load.idle)  # and then fit once more
+        launcher.wait_until(lambda load: load.idle)  # and then fit once more
     require_a_result(steps.ledger)
     return reason or "exhausted"
 
@@ -116,7 +118,7 @@ def store_of(spec: Spec) -> Store:
 
 def status_of(spec: Spec, snapshot: Snapshot | None) -> dict[str, Any]:
     if snapshot is None:
-        return status.unstarted(spec.name, meaning.describe(spec, workers=1))
+        return status.unstarted(spec.name, compatibility.describe(spec, workers=1))
     return status.status(snapshot)
 
 
@@ -140,12 +142,12 @@ def run(
             "`emuloop ask`, and give their results to `emuloop tell`."
         )
     preflight.check(spec)
-    meaning.require_fit(spec, store.snapshot(), accept_changes)
+    compatibility.require_fit(spec, store.snapshot(), accept_changes)
     with hold(spec, store) as steps:
-        from orchestrator.driver import mending
+        from orchestrator.driver import repairs
         from orchestrator.driver.session import drive
 
-        mending.adopt_simulators(steps)
+        repairs.adopt_simulators(steps)
         steps.withdraw_unwanted()
         drive(steps, hierarchical_loop, watch)
 
@@ -173,7 +175,7 @@ def emulators(
         known = ", ".join(wanted["outputs"])
         raise InputError(f"{spec.path}: there is no output {output!r}. Choose from {known}.")
     stored = Space.from_dict(description["space"])
-    space = stored if meaning.changed_inputs(stored, spec.space) else spec.space
+    space = stored if compatibility.changed_inputs(stored, spec.space) else spec.space
     load_level = cache(store.level)
     found, trouble = [], ""
     for name in [output] if output else wanted["outputs"]:

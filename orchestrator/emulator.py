@@ -13,11 +13,12 @@ from typing import Literal, Self, get_args, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from orchestrator.design import planner
-from orchestrator.design.failures import risk
-from orchestrator.design.state import State
-from orchestrator.design.strategy import Method, Planner, Strategy
 from orchestrator.errors import Halted, InputError
+from orchestrator.method import planner
+from orchestrator.method.algorithm import Planner, refine
+from orchestrator.method.failing_region import risk
+from orchestrator.method.fitting.state import State
+from orchestrator.method.strategy import Method, Strategy
 from orchestrator.records import Errors, Level, Run, Site, Summary
 from orchestrator.spec.space import Space
 
@@ -223,10 +224,10 @@ def in_process(
             runs.append(_run(simulate, site, len(runs) + 1, len(summaries) + 1))
         if all(run.status == "failed" for run in runs):
             raise Halted(f"all {len(runs)} runs failed, the first with {runs[0].reason}")
-        level = steps.fit(runs, level)
+        level, sites = refine(steps, runs, level)
         summaries.append(level.summary)
         yield list(runs), level
-        sites = [] if steps.verdict(runs, summaries) else steps.propose(runs, level, None)
+        sites = [] if steps.verdict(runs, summaries) else sites
 
 
 def _run(simulate: Callable[[Site], dict[str, float]], site: Site, number: int, level: int) -> Run:

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from statistics import fmean
 from typing import Any
 
-from orchestrator.doubts import warnings
 from orchestrator.records import Description, Run
+from orchestrator.run_warnings import warnings
 from orchestrator.store import Snapshot
 
 

@@ -55,7 +55,7 @@ class History:
     rows: deque[Row]
     count: int = 0
     ragged: int | None = None  # a line at its end that is not a whole row
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     sample: list[str] = field(default_factory=list)
     longest_step: float = 0.0  # of the first column; NaN once that has gone back
 
@@ -217,7 +217,7 @@ class _Scan:
         table, best = self._open, self._best
         if table and table is not best and (best is None or table.merit >= best.merit):
             if best and best.merit == table.merit and not self._stems:
-                table.doubts.append(
+                table.warnings.append(
                     f"{self._where} holds several tables, and the last was read. Give the column's "
                     "name, so that it is read from its own."
                 )
@@ -242,16 +242,16 @@ class _Scan:
             return True
         if as_wide and (not is_message or names[0] in table.heading):
             if follows and not (self._parted or set(names) & set(table.heading)):
-                self._doubt(table, number, above)
+                self._warn(table, number, above)
         elif follows or _INTERRUPTION.search(above):
             return True
         elif not (gone < 0 or self._parted or above.rstrip().endswith(":")):
-            self._doubt(table, number, above)
+            self._warn(table, number, above)
         self._close()
         return False
 
-    def _doubt(self, table: History, number: int, above: str) -> None:
-        table.doubts.append(
+    def _warn(self, table: History, number: int, above: str) -> None:
+        table.warnings.append(
             f"in {self._where}, the rows from line {number} on ({shorten(above.strip(), 40)!r} "
             "stands above them) were taken for another table's. If they are not, use a `regex`."
         )

@@ -144,14 +144,14 @@ class Reader(Settings):
             positions = [number(row, 1) for row in rows]
             axis = axis if isinstance(axis, str) else f"column {axis} ="
             value = value_at(position, positions, lambda at: number(rows[at]), where, axis)
-            return Reading({output: value}, tuple(history.doubts))
+            return Reading({output: value}, tuple(history.warnings))
         if history.ragged and self.reduce != "first":
             raise Unfinished(
                 f"{where}, line {history.ragged}: the last row does not have the table's "
                 f"{history.columns.width} cells, so it was cut short or its numbers ran together"
             )
         count = {} if self.reduce == "first" else {output: history.count}
-        return Reading({output: reduced(rows, self.reduce, number)}, tuple(history.doubts), count)
+        return Reading({output: reduced(rows, self.reduce, number)}, tuple(history.warnings), count)
 
     def _from_summary(self, output: str, folder: Path) -> Reading:
         vector = _eclipse.read_vector(folder, str(self.file), str(self.vector), self.well)

@@ -65,14 +65,14 @@ class BuiltIn(Adapter, Generic[S]):
 
     def examine(self, folder: Path, home: Path) -> Reading:
         success, failure = self.settings.success, self.settings.failure
-        doubts = list(_completion.refuse_failure(failure, folder)) if failure else []
+        warnings = list(_completion.refuse_failure(failure, folder)) if failure else []
         if success:
             _completion.require_success(success, folder)
         elif not failure:
-            doubts += _completion.final_errors(folder, self._results())
+            warnings += _completion.final_errors(folder, self._results())
         reading = self._outputs(folder, home)
         rows = {} if success else reading.rows  # a short table is then no cause for doubt
-        return replace(reading, warnings=(*doubts, *reading.warnings), rows=rows)
+        return replace(reading, warnings=(*warnings, *reading.warnings), rows=rows)
 
     def judge_exit(self, status: int) -> Literal["success", "doubtful", "failure"]:
         return "success" if status in (self.settings.exit_codes or [0]) else "failure"

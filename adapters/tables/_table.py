@@ -1,7 +1,6 @@
 """Finding a table's header among the readings of a file, and the cells below it."""
 
 import csv
-import difflib
 import os
 import re
 import sys
@@ -11,6 +10,7 @@ from contextlib import contextmanager, nullcontext
 from functools import lru_cache
 from typing import NamedTuple, TextIO
 
+from adapters.hints import closest
 from adapters.tables._numbers import Notation
 from adapters.tables._sheets import SPACES, WIDE_SPACES, Record, Sheet, TableError, sheets
 
@@ -211,7 +211,7 @@ def _lack(missing: Sequence[str], cells: Sequence[str]) -> str:
     spare = {column_key(cell): cell.strip()[:60] for cell in cells if cell.strip()}
     key = column_key(missing[0])
     near = [other for other in spare if other.startswith((f"{key}_", f"{key}(", f"{key}["))]
-    if near := near or difflib.get_close_matches(key, spare):
+    if near := near or list(filter(None, [closest(key, spare)])):
         return f"{problem}; if {spare[near[0]]!r} is meant, rename it {missing[0]!r}"
     others = f" (it has {', '.join(map(repr, list(spare.values())[:10]))})" if spare else ""
     return f"{problem}; name the columns in a header above the rows{others}"

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from kriging._linalg import Array, LeastSquares, regularised, solve_lower
-from kriging._trends import independent_columns
+from kriging.core.linalg import Array, LeastSquares, regularised, solve_lower
+from kriging.core.trends import independent_columns
 from kriging.criteria._field import Field, covariances, regressors
 
 

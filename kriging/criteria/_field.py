@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import gammaln, kve
 
-from kriging._data import numbers
-from kriging._linalg import Array
-from kriging._trends import monomials
+from kriging.core.data import numbers
+from kriging.core.linalg import Array
+from kriging.core.trends import monomials
 
 _COVARIANCES = ("triangular", "exponential", "matern")
 _PARAMETERS = ("length", "smoothness", "nugget", "variance")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from kriging._likelihood import subsample
-from kriging._linalg import Array, regularised
-from kriging._model import Model
-from kriging._process import Process
+from kriging.core.likelihood import subsample
+from kriging.core.linalg import Array, regularised
+from kriging.core.model import Model
+from kriging.core.process import Process
 from kriging.criteria._experiment import information
 
 _RUNS, _ENTRIES = 400, 8e6  # the most runs used, and the most entries of ∂R/∂θ held

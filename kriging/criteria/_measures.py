@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kriging._data import sites
-from kriging._linalg import Array
+from kriging.core.data import sites
+from kriging.core.linalg import Array
 from kriging.criteria._experiment import Experiment
 from kriging.criteria._field import Field
 

@@ -7,8 +7,8 @@ m correlations. With `return_jacobian` it also gives their m × n derivatives in
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kriging._dace_kernels import Compact, Cubic, Linear, Spherical, Spline
-from kriging._linalg import Array
+from kriging.core.dace_kernels import Compact, Cubic, Linear, Spherical, Spline
+from kriging.core.linalg import Array
 from kriging.dace._arrays import matrix, vector
 from kriging.dace._regression import Values
 

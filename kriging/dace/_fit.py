@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from kriging._linalg import EPSILON, Array, LeastSquares
+from kriging.core.linalg import EPSILON, Array, LeastSquares
 from kriging.dace._arrays import design_data, normalised, vector
+from kriging.dace._boxmin import PatternSearch
 from kriging.dace._correlation import corrcubic, correxpg
 from kriging.dace._functions import Function, correlation, regression, resolved
-from kriging.dace._search import PatternSearch
 
 BLOCK = 50_000  # differences handed to a correlation function at a time, counting every input
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from kriging._linalg import Array
+from kriging.core.linalg import Array
 from kriging.dace import _correlation, _regression
 
 Function = Callable[..., Any]

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kriging._data import numbers
-from kriging._linalg import Array
+from kriging.core.data import numbers
+from kriging.core.linalg import Array
 from kriging.dace._fit import BLOCK, DaceModel
 from kriging.dace._functions import (
     correlation,

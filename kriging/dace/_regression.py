@@ -7,7 +7,7 @@ Jacobian at the first site.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kriging._linalg import Array
+from kriging.core.linalg import Array
 from kriging.dace._arrays import matrix
 
 Values = Array | tuple[Array, Array]

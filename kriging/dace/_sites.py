@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
-from kriging._linalg import Array
+from kriging.core.linalg import Array
 from kriging.dace._arrays import design_data, matrix, normalised, vector
 
 # What stands for a cluster, by wtds and wtdy. Its centre is its first row.

@@ -5,6 +5,7 @@ Commands import what is heavy inside their bodies, so that `--help` and `status`
 
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated, Any
@@ -72,6 +73,8 @@ def _options(
 def main() -> None:
     """Exits with 0 when done, 1 when halted, 2 on bad input and 130 when interrupted."""
     terminal.show_log()
+    if not sys.warnoptions:  # what matters of numpy's and scipy's is said in our own words
+        warnings.simplefilter("ignore", RuntimeWarning)
     try:
         app(prog_name="emuloop")
     except InputError as error:

@@ -8,7 +8,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from orchestrator.cli import wording
 from orchestrator.cli.terminal import console, say
-from orchestrator.doubts import kind_of
+from orchestrator.run_warnings import kind_of
 from orchestrator.status import fraction_done, status
 from orchestrator.store import Snapshot
 

@@ -79,13 +79,13 @@ def stop(file: CampaignFile) -> None:
 def retry(file: CampaignFile) -> None:
     """Queue the failed runs again, at no cost to the budget."""
     from orchestrator.campaign import started
-    from orchestrator.driver import mending
+    from orchestrator.driver import repairs
     from orchestrator.driver.steps import hold
 
     spec, store = open_campaign(file)
     started(spec, store)
     with hold(spec, store) as steps:
-        queued = mending.retry(steps)
+        queued = repairs.retry(steps)
     if queued:
         command = "ask --pending" if spec.is_manual else "run"
         say(f"Queued {counted(len(queued), 'failed run')}. Go on with `emuloop {command}`.")
@@ -96,14 +96,14 @@ def retry(file: CampaignFile) -> None:
 def reread(file: CampaignFile) -> None:
     """Apply a corrected `read`, `success` or `failure` to finished runs, with no simulation."""
     from orchestrator.campaign import started
-    from orchestrator.doubts import warnings
-    from orchestrator.driver import mending
+    from orchestrator.driver import repairs
     from orchestrator.driver.steps import hold
+    from orchestrator.run_warnings import warnings
 
     spec, store = open_campaign(file)
     started(spec, store)
     with hold(spec, store, rereading=True) as steps:
-        changed = mending.reread(steps)
+        changed = repairs.reread(steps)
         snapshot = steps.ledger.snapshot()
     say(f"New outputs for {counted(sum(each.status == 'done' for each in changed), 'run')}.")
     if failed := [each for each in (*changed, *snapshot.runs) if each.status == "failed"]:

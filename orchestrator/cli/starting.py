@@ -57,11 +57,11 @@ def check(
     ] = False,
 ) -> None:
     """Validate a campaign file, its simulator, and its fit with the store."""
-    from orchestrator.driver import meaning, preflight
+    from orchestrator.driver import compatibility, preflight
 
     spec, store = open_campaign(file)
     preflight.check(spec)
-    meaning.require_fit(spec, store.snapshot())
+    compatibility.require_fit(spec, store.snapshot())
     sizes = counted(len(spec.space.names), "input"), counted(len(spec.outputs), "output")
     say(f"{file} is valid: {', '.join(sizes)}.")
     for fidelity, simulator in spec.simulators.items():

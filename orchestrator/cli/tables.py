@@ -47,7 +47,7 @@ def ask(
     ] = False,
 ) -> None:
     """Hand out new sites as CSV, to be run by hand and given to `tell`."""
-    from orchestrator.driver import meaning
+    from orchestrator.driver import compatibility
     from orchestrator.exchange import manual
 
     spec, store = open_campaign(file)
@@ -55,7 +55,7 @@ def ask(
     if not pending:
         runs = manual.ask(spec, store, count)
     elif snapshot := store.snapshot():
-        meaning.require_same_problem(spec, snapshot)
+        compatibility.require_same_problem(spec, snapshot)
         manual.require_count(count)
         runs = [run for run in snapshot.runs if run.status == "pending"][:count]
     rows = (list(manual.site_row(spec, run).values()) for run in runs)
@@ -86,13 +86,15 @@ def export(
     ] = False,
 ) -> None:
     """Print the runs as CSV: run, level, status, then inputs and outputs."""
-    from orchestrator.driver import meaning
+    from orchestrator.driver import compatibility
 
     spec, store = open_campaign(file)
     snapshot = store.snapshot()
     runs = snapshot.runs if snapshot else []
     # The stored description, since export is the way out when the file no longer fits its runs.
-    description = snapshot.header.description if snapshot and runs else meaning.describe(spec, 1)
+    description = (
+        snapshot.header.description if snapshot and runs else compatibility.describe(spec, 1)
+    )
     header = ["run", "level", "status", *(["fidelity"] if description["costs"] else [])]
     header += [axis["name"] for axis in description["space"]["inputs"]]
     header += description["outputs"]

@@ -74,30 +74,34 @@ def _judge(outcome: Record, adapter: Adapter, folder: Path, home: Path) -> Resul
     last = [(outcome["program"], outcome["code"])] if "code" in outcome else []
     statuses, completed = outcome.get("statuses", last), outcome["end"] == "completed"
     endings = {adapter.judge_exit(status): (name, status) for name, status in statuses}
-    doubts = list(_doubts(outcome))
+    warnings = list(_warnings(outcome))
     if "failure" in endings or not completed:
         ending = _ending(*endings.get("failure", statuses[-1]))
         reason = ": ".join(filter(None, [ending, adapter.explain(folder)]))
         return Result("failed", reason, completed=completed)
     if "doubtful" in endings:
-        doubts.append(
+        warnings.append(
             f"{_ending(*endings['doubtful'])}, which Dakota ignores. List the statuses that mean "
             "success under `exit_codes`."
         )
     try:
         reading = adapter.examine(folder, home)
     except Exception as error:
-        reason = "; ".join([reason_for(error, "read the outputs"), *doubts]).rstrip(".")
+        reason = "; ".join([reason_for(error, "read the outputs"), *warnings]).rstrip(".")
         return Result(
             "failed", reason, completed=True, unreadable=not isinstance(error, Unfinished)
         )
-    warnings = (*doubts, *reading.warnings)
     return Result(
-        "done", None, reading.outputs, completed=True, warnings=warnings, rows=reading.rows
+        "done",
+        None,
+        reading.outputs,
+        completed=True,
+        warnings=(*warnings, *reading.warnings),
+        rows=reading.rows,
     )
 
 
-def _doubts(outcome: Record) -> Iterator[str]:
+def _warnings(outcome: Record) -> Iterator[str]:
     if names := outcome.get("left_running"):
         yield (
             f"the command returned and left {', '.join(names)} running, which was ended before it "

@@ -10,7 +10,7 @@ from orchestrator.dispatch.dispatcher import Dispatcher
 from orchestrator.dispatch.pools import cores
 from orchestrator.dispatch.task import Place
 from orchestrator.driver.cluster import open_dispatcher
-from orchestrator.driver.foreman import Foreman, Stopped
+from orchestrator.driver.launcher import Launcher, Stopped
 from orchestrator.driver.signals import stopping_gently
 from orchestrator.driver.steps import Steps
 from orchestrator.errors import Halted, InputError
@@ -23,7 +23,7 @@ _MOST_BY_DEFAULT = 8  # workers; more is for the user to ask, on a shared machin
 
 
 def drive(
-    steps: Steps, loop: Callable[[Steps, Foreman], str], watch: Callable[[Snapshot], None]
+    steps: Steps, loop: Callable[[Steps, Launcher], str], watch: Callable[[Snapshot], None]
 ) -> None:
     """Run `loop`, which returns why the campaign has finished, and record how it ended."""
     spec, ledger = steps.spec, steps.ledger
@@ -36,17 +36,17 @@ def drive(
         with closing(opened) as dispatcher:
             steps.describe(_workers(steps, dispatcher))
             ledger.set_state("running")
-            foreman = Foreman(spec, ledger, dispatcher, watch)
+            launcher = Launcher(spec, ledger, dispatcher, watch)
 
             def stop() -> None:
                 ledger.store.database.hurry()
-                foreman.stop("signal")
+                launcher.stop("signal")
 
-            with stopping_gently(stop), foreman:
+            with stopping_gently(stop), launcher:
                 try:
-                    reason = loop(steps, foreman)
+                    reason = loop(steps, launcher)
                 except KeyboardInterrupt:
-                    foreman.abort()
+                    launcher.abort()
                     raise Stopped("signal") from None
         ledger.set_state("finished", reason)
     except Stopped as stopped:

@@ -11,13 +11,14 @@ from itertools import accumulate
 from math import inf
 from typing import TYPE_CHECKING
 
-from orchestrator.driver import meaning
+from orchestrator.driver import compatibility
 from orchestrator.records import Level, Run
 from orchestrator.spec import Spec
 from orchestrator.store import Ledger, Store
 
 if TYPE_CHECKING:
-    from orchestrator.design.strategy import Planner, Verdict
+    from orchestrator.method.algorithm import Planner
+    from orchestrator.method.strategy import Verdict
 
 log = logging.getLogger("emuloop")
 
@@ -31,8 +32,8 @@ class Steps:
 
     @cached_property
     def planner(self) -> "Planner":
-        from orchestrator.design import planner
-        from orchestrator.design.strategy import Strategy
+        from orchestrator.method import planner
+        from orchestrator.method.strategy import Strategy
 
         spec, description = self.spec, self.ledger.header.description
         strategy = Strategy(
@@ -64,7 +65,7 @@ class Steps:
 
     def describe(self, workers: int) -> None:
         """Store the file's present budget, targets and so on."""
-        description = meaning.describe(self.spec, workers)
+        description = compatibility.describe(self.spec, workers)
         if description != self.ledger.header.description:
             self.ledger.record(description=description)
             vars(self).pop("planner", None)
@@ -141,8 +142,8 @@ class Steps:
 def hold(spec: Spec, store: Store, rereading: bool = False) -> Iterator[Steps]:
     """Take the campaign's lease, once the file is known to fit what is stored."""
     workers = spec.cluster.workers or 1
-    with Ledger(store, meaning.describe(spec, workers)) as ledger:
-        meaning.require_same_problem(spec, ledger.snapshot(), rereading)
+    with Ledger(store, compatibility.describe(spec, workers)) as ledger:
+        compatibility.require_same_problem(spec, ledger.snapshot(), rereading)
         steps = Steps(spec, ledger)
         if not rereading:
             steps.describe(spec.cluster.workers or ledger.header.description["workers"])

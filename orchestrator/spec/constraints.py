@@ -4,7 +4,6 @@ The text is parsed, and the tree is walked here over whole columns. It is never 
 """
 
 import ast
-import difflib
 import re
 from collections.abc import Callable, Sequence
 from functools import reduce
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from adapters.hints import suggestion
 from orchestrator.errors import InputError
 
 MAX_LENGTH = 5000
@@ -72,8 +72,7 @@ class Constraint:
             return f"_{names.index(word)}"
         if word in _KNOWN_WORDS:
             return word
-        near = difflib.get_close_matches(word, [*names, *_KNOWN_WORDS], n=1)
-        cure = f"did you mean {near[0]!r}?" if near else f"the inputs are {', '.join(names)}"
+        cure = suggestion(word, names, "inputs", others=_KNOWN_WORDS)
         raise InputError(f"{word!r} in {self.text!r} is not an input or a known function; {cure}")
 
     def _truth(self, node: ast.expr, X: np.ndarray) -> Any:

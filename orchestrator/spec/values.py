@@ -1,16 +1,15 @@
 """The kinds of value in a campaign file, and how a wrong one is put into words."""
 
-import difflib
 import math
 import re
 import shlex
 import unicodedata
-from collections.abc import Iterable
 from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import ErrorDetails
 
+from adapters.hints import suggestion
 from adapters.tables import parse_number
 from orchestrator.spec.document import Place
 
@@ -46,13 +45,6 @@ def shown(value: Any) -> str:
     if value is None or isinstance(value, bool):
         return "a blank" if value is None else str(value).lower()
     return repr(value[:60] if isinstance(value, str) else value)
-
-
-def nearest(word: Any, choices: Iterable[str]) -> str:
-    """The cure for a word that is not among the choices."""
-    choices = list(choices)
-    near = difflib.get_close_matches(str(word)[:100].lower(), choices, n=1)
-    return f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(choices)}"
 
 
 def number(value: Any) -> float:
@@ -144,7 +136,7 @@ class Section(BaseModel):
             for inner in (field.annotation, *get_args(field.annotation)):
                 if key in getattr(inner, "model_fields", ()):
                     return f"it belongs under {name!r}, indented"
-        return nearest(key, cls.model_fields)
+        return suggestion(key, cls.model_fields)
 
 
 def explain(error: ErrorDetails) -> tuple[Place, str]:
@@ -157,7 +149,7 @@ def explain(error: ErrorDetails) -> tuple[Place, str]:
             return place[:-1], f"{place[-1]!r} is missing; add it"
         case "literal_error":
             choices = re.findall(r"'(.*?)'", context["expected"])
-            return place, f"{shown(value)} is not known; {nearest(value, choices)}"
+            return place, f"{shown(value)} is not known; {suggestion(value, choices)}"
         case "less_than_equal":
             return place, f"{shown(value)} is over the limit of {context['le']}; lower it"
         case "too_long":

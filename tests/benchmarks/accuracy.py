@@ -15,7 +15,7 @@ from scipy.stats import gmean
 
 from tests.benchmarks.paper_example import table_8_1
 from tests.benchmarks.planning import planning_times
-from tests.benchmarks.trials import REFERENCE, ROOT, markdown, problem, suites, trial
+from tests.benchmarks.trials import ROOT, SUITES, markdown, problem, trial
 
 NAMES = {
     "libkriging": "libKriging",
@@ -27,7 +27,7 @@ NAMES = {
 
 
 def seeds(name):
-    return range(3 if name in suites()["held-out"] else 5)
+    return range(3 if name in SUITES["held-out"] else 5)
 
 
 def median(tool, name, key="error", runs=None):
@@ -36,8 +36,8 @@ def median(tool, name, key="error", runs=None):
 
 def best_peer(name, rerun):
     """Its name and error. Unless rerun, those on record stand, and slow SMT is left out."""
-    if name in suites().get("reference", ()) and not rerun:
-        errors = json.loads((REFERENCE / "peers.json").read_text())[name]
+    if name in SUITES["reference"] and not rerun:
+        errors = json.loads((ROOT / "tests/benchmarks/problems-peers.json").read_text())[name]
     else:
         errors = {peer: median(peer, name) for peer in NAMES if rerun or peer != "smt"}
     peer = min(errors, key=errors.get)
@@ -58,7 +58,7 @@ def runs_to_reach(name, error):
 
 def comparison(suite, rerun):
     rows, ratios, honest = [], [], 0
-    for name in suites()[suite]:
+    for name in SUITES[suite]:
         _, inputs, runs = problem(name)
         peer, theirs = best_peer(name, rerun)
         ours, hypercube = median("hierarchical", name), median("lhs", name)
@@ -79,7 +79,7 @@ def comparison(suite, rerun):
 
 
 def single_campaigns(suite):
-    found = [trial("hierarchical", name, seed) for name in suites()[suite] for seed in seeds(name)]
+    found = [trial("hierarchical", name, seed) for name in SUITES[suite] for seed in seeds(name)]
     estimate, coverage = np.transpose([(each["estimate"], each["coverage"]) for each in found])
     return (
         f"Of the {len(found)} single campaigns, {np.sum((estimate >= 0.5) & (estimate <= 2))} have "
@@ -91,7 +91,7 @@ def single_campaigns(suite):
 
 def methods(rerun):
     tools = ["hierarchical", "lhs", "paper", "quadratic"]
-    names = list(suites()["reference"])
+    names = list(SUITES["reference"])
     ratios = [[median(tool, name) / best_peer(name, rerun)[1] for tool in tools] for name in names]
     rows = [[name, *row] for name, row in zip(names, ratios, strict=True)]
     return markdown(["problem", *tools], [*rows, ["geometric mean", *gmean(ratios)]])
@@ -101,7 +101,7 @@ def plot(rerun, path):
     from matplotlib.figure import Figure
 
     figure = Figure((13, 5.6), layout="constrained")
-    for axes, name in zip(figure.subplots(2, 5).flat, suites()["reference"], strict=True):
+    for axes, name in zip(figure.subplots(2, 5).flat, SUITES["reference"], strict=True):
         budget = problem(name)[2]
         sizes = [budget // 3, 2 * budget // 3, budget]
         peer = [median("libkriging", name, runs=runs) for runs in sizes]
@@ -143,8 +143,6 @@ def main():
     parts = arguments.parts or list(PARTS)
     if unknown := set(parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()!r}: choose from {', '.join(PARTS)}")
-    if set(parts) - {"held-out", "table-8.1"} and "reference" not in suites():
-        parser.error(f"{REFERENCE} is missing; held-out and table-8.1 run without it")
     for part in parts:
         text = PARTS[part](arguments.rerun_peers)
         print(f"## {part}\n\n{text}\n", flush=True)

@@ -20,8 +20,8 @@ from scipy import stats
 from orchestrator import analyze, emulate
 from orchestrator.dashboard.outlook import outlook
 from orchestrator.dashboard.report import write_report
-from orchestrator.design import planner
-from orchestrator.design.strategy import Strategy
+from orchestrator.method import planner
+from orchestrator.method.strategy import Strategy
 from orchestrator.records import Attempt, Level, Run
 from orchestrator.spec.space import Space
 from orchestrator.store import Database, Ledger, Store
@@ -186,7 +186,7 @@ def intervals():
     sources = (*trials.OURS, "orchestrator/analysis/*.py", "orchestrator/dashboard/outlook.py")
     results = [
         trials.cached(f"intervals-{name}", sources, partial(judged, name))
-        for name in trials.suites()["reference"]
+        for name in trials.SUITES["reference"]
     ]
     for k, stage in enumerate(("a quarter", "half", "all")):
         held, error, width = np.hstack([result["levels"][k] for result in results])

@@ -12,7 +12,7 @@ from pathlib import Path
 from orchestrator import Campaign
 from orchestrator.dispatch.pools import LocalPool
 from tests.benchmarks.schedules import busy_share
-from tests.benchmarks.trials import REFERENCE
+from tests.benchmarks.trials import ROOT
 from tests.lab import Lab
 
 SLOTS = 8
@@ -21,7 +21,7 @@ import os, random, runpy, time
 import numpy as np
 
 def simulate(**inputs):
-    f, box, _ = runpy.run_path({str(REFERENCE / "problems.py")!r})["PROBLEMS"]["piston"]
+    f, box, _ = runpy.run_path({str(ROOT / "tests/benchmarks/problems.py")!r})["PROBLEMS"]["piston"]
     start = time.time()
     time.sleep(4 * random.Random(repr(inputs)).lognormvariate(0, 0.5))
     with open(os.environ["LAB"] + "/spans", "a") as spans:

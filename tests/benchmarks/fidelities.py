@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 from scipy.stats import gmean, qmc
 
-from orchestrator.design import planner
-from orchestrator.design.strategy import Strategy
 from orchestrator.emulator import Emulator, in_process
+from orchestrator.method import planner
+from orchestrator.method.strategy import Strategy
 from orchestrator.spec.space import Space
 from tests.benchmarks.trials import OURS, cached
 

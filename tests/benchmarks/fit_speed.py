@@ -3,7 +3,7 @@
     python -m tests.benchmarks.fit_speed [speed] [growth] [large] [auto]
 
 It prints the tables of docs/kriging.md. Times are CPU seconds on one thread. It needs the
-`benchmark` extra and the reference problems.
+`benchmark` extra.
 """
 
 import resource

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from orchestrator.design.assessment import errors
-from orchestrator.design.strategy import Strategy
+from orchestrator.method.fitting.assessment import errors
+from orchestrator.method.strategy import Strategy
 from orchestrator.spec.space import Space
 from tests.benchmarks.trials import OURS, cached, emulators, markdown
 

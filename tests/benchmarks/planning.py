@@ -8,8 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from orchestrator.design import planner
-from orchestrator.design.strategy import Strategy
+from orchestrator.method import planner
+from orchestrator.method.strategy import Strategy
 from orchestrator.records import Run
 from orchestrator.spec.space import Space
 from tests.benchmarks.peers import fit_libkriging

@@ -18,17 +18,17 @@ import numpy as np
 from scipy.stats import gmean, qmc
 
 from orchestrator import campaign
-from orchestrator.design import planner
-from orchestrator.design.strategy import Strategy
 from orchestrator.driver.schedule import Load
 from orchestrator.emulator import Emulator
+from orchestrator.method import planner
+from orchestrator.method.strategy import Strategy
 from orchestrator.records import Level, Run, Site
 from orchestrator.spec.space import Space
-from tests.benchmarks.trials import OURS, cached, problem, suites
+from tests.benchmarks.trials import OURS, SUITES, cached, problem
 
 
 class Night:
-    """Plays both the steps and the foreman of `campaign.hierarchical_loop`."""
+    """Plays both the steps and the launcher of `campaign.hierarchical_loop`."""
 
     out_of_time = False
 
@@ -155,7 +155,7 @@ def final_error(schedule, name, seed):
 
 def error_table(seeds):
     sources, logs = [*OURS, "orchestrator/driver/schedule.py"], []
-    for name in suites()["reference"]:
+    for name in SUITES["reference"]:
         eager, levels = (
             [
                 cached(f"{kind}-{name}-{seed}", sources, partial(final_error, kind, name, seed))

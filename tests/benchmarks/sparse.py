@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from threadpoolctl import threadpool_limits
 
 from kriging import Kriging, dace
-from kriging._banded import _banded
+from kriging.core._banded import _banded
 
 
 def milliseconds(work):

@@ -3,41 +3,32 @@
 import hashlib
 import json
 import os
-import runpy
 import sys
 import time
 import warnings
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
-from orchestrator.design import planner
-from orchestrator.design.strategy import Strategy
 from orchestrator.emulator import Emulator, in_process
+from orchestrator.method import planner
+from orchestrator.method.strategy import Strategy
 from orchestrator.spec.space import Space
 from tests.benchmarks.further_problems import HELD_OUT, TUNING
 from tests.benchmarks.peers import PEERS
+from tests.benchmarks.problems import PROBLEMS
 
 ROOT = Path(__file__).resolve().parents[2]
-REFERENCE = ROOT.parent / "shared" / "reference"
 CACHE = Path(os.environ.get("EMULOOP_BENCHMARK_CACHE", ROOT / "build" / "benchmarks"))
-OURS = ("kriging/**/*.py", "orchestrator/design/*.py")
-
-
-@cache
-def suites():
-    found = {"held-out": HELD_OUT, "tuning": TUNING}
-    if REFERENCE.is_dir():
-        found["reference"] = runpy.run_path(REFERENCE / "problems.py")["PROBLEMS"]
-    return found
+OURS = ("kriging/**/*.py", "orchestrator/method/**/*.py")
+SUITES = {"reference": PROBLEMS, "held-out": HELD_OUT, "tuning": TUNING}
 
 
 def problem(name):
     """Its function on the unit cube, its number of inputs and its budget."""
-    f, box, runs = next(suite[name] for suite in suites().values() if name in suite)
+    f, box, runs = next(suite[name] for suite in SUITES.values() if name in suite)
     low, high = np.transpose(box)
     return lambda U: f(low + U * (high - low)), len(box), runs
 

@@ -12,8 +12,8 @@ import pytest
 from orchestrator.dashboard.access import TOKEN_VARIABLE, Door
 from orchestrator.dashboard.catalogue import Catalogue
 from orchestrator.dashboard.server import serve
-from orchestrator.design import planner
-from orchestrator.design.strategy import Strategy
+from orchestrator.method import planner
+from orchestrator.method.strategy import Strategy
 from orchestrator.records import Attempt
 from orchestrator.store import Database, Ledger, Store
 

@@ -1,0 +1,170 @@
+"""A candidate conditioned on the data, and predicting in the response's own scale."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from kriging.auto import _tuning as tuning
+from kriging.auto._censoring import beyond_limits, plateau_sides
+from kriging.auto._forms import Candidate
+from kriging.auto._jumps import draw_jumps
+from kriging.core.linalg import Array, solve_lower
+from kriging.core.process import Process, View, hidden
+from kriging.core.trends import CONSTANT
+
+
+class Prediction(NamedTuple):
+    """A predictor's prediction at some points."""
+
+    mean: Array
+    sd: Array
+    deviations: Array  # rows whose outer products sum to the covariance among the draws
+    view: View  # of the latent process
+    gain: Array  # the ratio of the response's sd to the process's
+
+
+class Predictor:
+    """Predictions of one candidate. If `censored`, it takes the response's plateaus for limits.
+
+    `draws` are other values of its hyperparameters that fit nearly as well.
+    """
+
+    def __init__(
+        self, candidate: Candidate, U: Array, z: Array, censored: bool, draws: Sequence[Array] = ()
+    ) -> None:
+        self.candidate, self.U, self.z, self.censored = candidate, U, z, censored
+        self.sides = plateau_sides(z) if censored else np.zeros(len(z), dtype=int)
+        # Beside a learnt surface, a prediction far beyond all the runs is most likely an artefact.
+        reach = tuning.REACH_BESIDE_A_SURFACE if candidate.form.surfaces else np.inf
+        reach = tuning.REACH_BESIDE_A_JUMP if candidate.jumps else reach
+        self.limits = (
+            z.min() - (0 if -1 in self.sides else reach),
+            z.max() + (0 if 1 in self.sides else reach),
+        )
+        free = self.sides == 0
+        self.likelihood = candidate.form.likelihood(U[free], z[free])
+        self.t = self.likelihood.parameters.vector(candidate.values)
+        self.process = self._condition(self.t)
+        self.draws = [self._condition(np.array(t)) for t in draws]
+
+    @cached_property
+    def noise(self) -> float:
+        """The variance of the noise, averaged over the runs."""
+        latent_sd = np.sqrt(self.process.sigma2 * self.likelihood.split(self.t)[1])
+        return float(np.mean(self._spread(self.process.z, latent_sd) ** 2))
+
+    def mean(self, A: Array) -> Array:
+        return np.mean([self._response(p.mean(A)) for p in (self.process, *self.draws)], axis=0)
+
+    def at(self, A: Array) -> Prediction:
+        view = self.process.at(A)
+        means = self._response(np.array([view.mean, *(draw.mean(A) for draw in self.draws)]))
+        mean, latent_sd = means.mean(axis=0), np.sqrt(view.variance) + 1e-12
+        sd = self._spread(view.mean, latent_sd)
+        deviations = (means - mean) / np.sqrt(len(means))
+        return Prediction(mean, sd, deviations, view, sd / latent_sd)
+
+    def between(self, a: Prediction, b: Prediction) -> Array:
+        """The covariance of the response, to first order in that of the process."""
+        covariance = self.process.between(a.view, b.view)
+        covariance *= a.gain[:, None]
+        covariance *= b.gain
+        return covariance
+
+    def mean_variance(self, A: Array) -> float:
+        """The mean variance at A. It exposes a model that goes wild between the runs."""
+        view = self.process.at(A)
+        return float(np.mean(self._spread(view.mean, np.sqrt(view.variance)) ** 2))
+
+    def loo(self, corrected: bool = True) -> tuple[Array, Array]:
+        """Residuals and variances; if corrected, as if the hyperparameters had not seen the run."""
+        residuals, variances = self.process.loo()
+        latent = self.process.z - residuals
+        if corrected:
+            reach = self.process.z.std() / 2  # the correction is linear, so it must stay small
+            latent -= np.clip(residuals * (self.inflation - 1), -reach, reach)
+        spread = self._spread(self.process.z - residuals, np.sqrt(variances))
+        return self.z - self._response(latent), spread**2
+
+    def without(self, inputs: list[int]) -> "Predictor":
+        """The predictor that cannot see some inputs, with the same hyperparameters."""
+        blind = Predictor(self.candidate, hidden(self.U, inputs), self.z, self.censored)
+        blind.inflation = self.inflation
+        return blind
+
+    def draw_surfaces(self) -> list[Array]:
+        """Other places where the fronts and kinks could be, given the runs on either side.
+
+        Each is as far from the best, in a random direction, as the likelihood allows.
+        """
+        moving = self.likelihood.parameters.are("plane", "bend")
+        if not moving.any() or len(self.z) > tuning.FEW_RUNS:
+            return []
+        if draws := draw_jumps(self.candidate, self.likelihood, tuning.JUMP_DRAWS):
+            return draws
+        H = self.likelihood.curvature(self.t)
+        normals = np.random.default_rng(0).normal(size=(tuning.SURFACE_DRAW_PAIRS, len(H)))
+        root = np.linalg.cholesky(H[moving][:, moving] + 1e-9 * np.diag(H.diagonal()[moving]))
+        steps = np.zeros(normals.shape)
+        steps[:, moving] = solve_lower(
+            np.asarray(root, float), normals[:, moving].T, transposed=True
+        ).T
+        allowed = self.likelihood.deviance(self.t) + moving.sum()
+        for step in (*steps, *-steps):
+            low, high = -6.0, 2.0  # log₂ of the stride, found by bisection
+            for _ in range(4):
+                middle = (low + high) / 2
+                fits = self.likelihood.deviance(self.t + 2**middle * step) < allowed
+                low, high = (middle, high) if fits else (low, middle)
+            draws.append(self.t + 2**low * step)
+        return draws
+
+    @cached_property
+    def inflation(self) -> Array:
+        """How much larger each residual would be if its run had not shaped the hyperparameters.
+
+        To first order they are further coefficients of the trend, whose regressors V are their
+        influences. That lowers each Pᵢᵢ in the residual γᵢ/Pᵢᵢ, by (C⁻ᵀV (VᵀV + Λ)⁻¹ VᵀC⁻¹)ᵢᵢ.
+        """
+        leverage = np.zeros(len(self.z))
+        if 2 < len(self.z) <= tuning.FEW_RUNS:
+            fit, V = self.likelihood.influence(self.t)
+            prior = np.sqrt(
+                self.likelihood.parameters.penalty(self.t)[2] / 2 + tuning.LEAST_PRIOR_CURVATURE
+            )
+            basis = np.linalg.qr(np.vstack([V, np.diag(prior)]))[0][: len(V)]
+            lowering = np.sum(solve_lower(fit.C, basis, transposed=True) ** 2, axis=1)
+            leverage[self.sides == 0] = lowering * fit.loo()[1]
+        return 1 / (1 - np.minimum(leverage, tuning.MOST_LEVERAGE))
+
+    def _condition(self, t: Array) -> Process:
+        """The latent process, in which a run on a plateau is a noisy value beyond its limit."""
+        likelihood = self.likelihood
+        kernel, (own, nugget) = likelihood.kernel, likelihood.split(t)
+        latent = likelihood.transform.forward(t[likelihood.shaping], self.z)[0]
+        free, held = self.sides == 0, self.sides != 0
+        process = Process(kernel, own, likelihood.U, CONSTANT, latent[free], nugget)
+        if free.all():
+            return process
+        sites, sides = self.U[held], self.sides[held]
+        excess, variances = beyond_limits(
+            sides * (process.mean(sites) - latent[held]),
+            np.outer(sides, sides) * process.covariance(sites, sites),
+        )
+        latent, nuggets = latent.copy(), np.full(len(latent), nugget)
+        latent[held] += sides * excess
+        nuggets[held] += variances / process.sigma2
+        kernel = self.candidate.form.likelihood(self.U, self.z).kernel
+        whole = Process(kernel, own, self.U, CONSTANT, latent, nuggets)
+        whole.sigma2 = process.sigma2
+        return whole
+
+    def _response(self, latent: Array) -> Array:
+        t = self.t[self.likelihood.shaping]
+        return np.clip(self.likelihood.transform.inverse(t, latent), *self.limits)
+
+    def _spread(self, latent: Array, sd: Array | float) -> Array:
+        """A quarter of the width that the latent interval of ±2 sd has in the response."""
+        return (self._response(latent + 2 * sd) - self._response(latent - 2 * sd)) / 4

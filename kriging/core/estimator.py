@@ -1,0 +1,57 @@
+"""scikit-learn's conventions for a regressor, without depending on it."""
+
+import inspect
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kriging.core.data import responses
+
+
+class NotFittedError(ValueError, AttributeError):
+    """A model was asked for something before `fit`."""
+
+
+class Estimator(ABC):
+    """The constructor only stores its arguments, and what `fit` learns ends in an underscore."""
+
+    @abstractmethod
+    def predict(self, X: ArrayLike) -> Any:
+        """The mean at each row of X."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments."""
+        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+
+    def set_params(self, **params: Any) -> Self:
+        """Change some of the constructor's arguments, for the next fit."""
+        known = self.get_params()
+        for name, value in params.items():
+            if name not in known:
+                raise ValueError(f"{type(self).__name__} takes {', '.join(known)}, not {name!r}")
+            setattr(self, name, value)
+        return self
+
+    def score(self, X: ArrayLike, y: ArrayLike) -> float:
+        """R²: 1 for perfect predictions, and 0 for those no better than the mean of y."""
+        predicted = self.predict(X)
+        actual = responses(y, len(predicted))
+        if not np.ptp(actual):
+            return float(np.allclose(predicted, actual, rtol=1e-12, atol=0))
+        return float(1 - np.mean((actual - predicted) ** 2) / actual.var())
+
+    def __repr__(self) -> str:
+        defaults = inspect.signature(type(self)).parameters
+        changed = [
+            f"{name}={value!r}"
+            for name, value in self.get_params().items()
+            if repr(value) != repr(defaults[name].default)
+        ]
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import RegressorTags, Tags, TargetTags  # only scikit-learn calls this
+
+        return Tags("regressor", TargetTags(required=True), regressor_tags=RegressorTags())

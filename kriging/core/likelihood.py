@@ -1,0 +1,215 @@
+"""The likelihood of hyperparameters, and the search for its greatest value."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from numpy.typing import NDArray
+
+from kriging.core._newton import Descent, descend
+from kriging.core.kernels import Kernel
+from kriging.core.linalg import EPSILON, Array, LeastSquares, regularised, solve_lower
+from kriging.core.numerics import one_quiet_thread
+from kriging.core.parameters import NO_PARAMETERS, Parameters
+from kriging.core.transforms import IDENTITY, Transform
+from kriging.core.trends import independent_columns
+
+_LOG_NUGGET = Parameters.of(1, np.log(1e-4), np.log(1e-16), np.log(1e2), name="nugget")
+
+_SMALL = 200  # up to this many runs, a search from several starts is cheap
+_LONG = np.log(20.0)  # the likelihood is so flat in longer lengths that they never come back
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """−2 log (likelihood × prior) of z at the sites U with regressors F, or "the deviance".
+
+    Its argument holds the kernel's hyperparameters, the transform's, and the logarithm of the
+    nugget if that is None.
+    """
+
+    kernel: Kernel
+    U: Array
+    F: Array
+    z: Array
+    nugget: float | None = 0.0
+    restricted: bool = True
+    transform: Transform = IDENTITY
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        noise = _LOG_NUGGET if self.nugget is None else NO_PARAMETERS
+        return self.kernel.parameters + self.transform.parameters + noise
+
+    def split(self, t: Array) -> tuple[Array, float]:
+        """The kernel's hyperparameters, and the nugget."""
+        nugget = float(np.exp(t[-1])) if self.nugget is None else self.nugget
+        return t[: len(self.kernel.parameters)], nugget
+
+    @cached_property
+    def shaping(self) -> slice:
+        """Where the transform's hyperparameters are."""
+        first = len(self.kernel.parameters)
+        return slice(first, first + len(self.transform.parameters))
+
+    def deviance(self, t: Array) -> float:
+        """Infinite where the kernel is not positive definite."""
+        try:
+            return self._deviance(t, self.solve(t))
+        except np.linalg.LinAlgError:
+            return np.inf
+
+    def __call__(self, t: Array) -> tuple[float, Array]:
+        """The deviance D and its gradient, ∂D/∂tₖ = Σᵢⱼ (∂D/∂R)ᵢⱼ ∂Rᵢⱼ/∂tₖ."""
+        own, nugget = self.split(t)
+        R, pullback = self.kernel.evaluate(own, self.U)
+        try:
+            fit, _ = regularised(R, self.F, self.response(t)[0], nugget)
+        except np.linalg.LinAlgError:
+            return np.inf, np.zeros(len(t))
+        W = fit.deviance_gradient(self.restricted)
+        gradient = self.parameters.penalty(t)[1]
+        gradient[: len(own)] += pullback(W)[0]
+        for k in range(self.shaping.start, self.shaping.stop):
+            dz, dlog_slope = self._response_gradient(t, k)
+            gradient[k] += 2 * fit.gamma @ dz / fit.variance(self.restricted)
+            gradient[k] -= 2 * fit.freedom(self.restricted) * dlog_slope.mean()
+        if self.nugget is None:
+            gradient[-1] += nugget * np.trace(W)
+        return self._deviance(t, fit), gradient
+
+    def solve(self, t: Array) -> LeastSquares:
+        own, nugget = self.split(t)
+        R = self.kernel.evaluate(own, self.U)[0]
+        return regularised(R, self.F, self.response(t)[0], nugget)[0]
+
+    def influence(self, t: Array) -> tuple[LeastSquares, Array]:
+        """The fit, and how each hyperparameter moves it: (∂R/∂tₖ γ − ∂z/∂tₖ)/σ, decorrelated.
+
+        What the trend or a change of σ² would absorb is taken out of each column.
+        """
+        (own, nugget), fit = self.split(t), self.solve(t)
+        # Rounding errors in a difference of R grow with ‖γ‖²/σ², and the step must outrun them.
+        sensitivity = EPSILON * (fit.gamma @ fit.gamma) / fit.variance(self.restricted)
+        step = float(np.clip(sensitivity, 1e-5, 0.02))
+        V = np.zeros((len(self.z), len(t)))
+        V[:, : len(own)] = self.kernel.influence(own, self.U, fit.gamma, step)
+        for k in range(self.shaping.start, self.shaping.stop):
+            V[:, k] = -self._response_gradient(t, k)[0]
+        if self.nugget is None:
+            V[:, -1] = nugget * fit.gamma
+        V = solve_lower(fit.C, V)
+        absorbed = np.column_stack([fit.Q, fit.rho / np.sqrt(fit.sse + 1e-300)])
+        return fit, (V - absorbed @ (absorbed.T @ V)) / np.sqrt(fit.variance(self.restricted))
+
+    def curvature(self, t: Array) -> Array:
+        """The average information of Gilmour, Thompson and Cullis: nearly the Hessian of D."""
+        V = self.influence(t)[1]
+        return V.T @ V + np.diag(self.parameters.penalty(t)[2])
+
+    def descend(self, start: Array, tolerance: float, steps: int = 60) -> Descent:
+        """A local minimum and its deviance. With many runs, a few of them give the curvature."""
+        few = self.subsample(min(max(len(self.z) // 3, _SMALL), 2 * _SMALL))
+        growth = len(self.z) / len(few.z)
+        with one_quiet_thread():
+            return descend(
+                self, lambda t: growth * few.curvature(t), self.parameters, start, tolerance, steps
+            )
+
+    def maximise(self, start: Array | None = None) -> Array:
+        """The most likely hyperparameters found, from `start` and from fresh guesses."""
+        n, p = self.F.shape
+        if n - p < 2 or self.explained_by_trend():
+            return self.parameters.start
+        if self.subsample(_SMALL) is self:
+            probes = sorted(self.probes(), key=self.deviance)
+            starts = probes[:2] if start is None else [self.with_lengths_capped(start), probes[0]]
+            return min((self.descend(t, 1e-3) for t in starts), key=lambda end: end.value).point
+        # An evaluation costs n³, so most of the way is covered on parts of the runs.
+        if start is None:
+            few = self.subsample(_SMALL // 2)
+            start = few.descend(min(few.probes(), key=few.deviance), 1.0).point
+        part = self.subsample(max(n // 3, _SMALL))
+        start = part.descend(part.with_lengths_capped(start), n / 200).point
+        return self.descend(self.with_lengths_capped(start, _LONG + 4), enough(n)).point
+
+    def probes(self) -> list[Array]:
+        """Fresh guesses: lengths that are all alike, or that follow the inputs' main effects."""
+        box, d = self.parameters, self.U.shape[1]
+        tilts = np.zeros((2, len(box)))
+        tilts[1, :d] = _indifference(self.U, self.z)
+        guesses = [
+            box.start + shift * self._lengths + tilt
+            for tilt in tilts
+            for shift in (-4.5, -3.5, -2.5, -1.5, -0.5, 0.5)
+        ]
+        return [np.clip(t, box.low, box.high) for t in guesses]
+
+    def with_lengths_capped(self, t: Array, longest: float = _LONG) -> Array:
+        """A start from which an input or a nugget that was given up can return."""
+        t = np.where(self._lengths, np.minimum(t, longest), t)
+        if self.nugget is None:
+            allowed = self.deviance(t) + 2
+            for log_nugget in np.arange(-6.0, t[-1] + 2, -4.0):
+                if self.deviance(noisier := np.append(t[:-1], log_nugget)) < allowed:
+                    return noisier
+        return t
+
+    def subsample(self, size: int) -> Self:
+        """The likelihood of about `size` runs, or of more if the trend needs them."""
+        size = max(size, 3 * self.F.shape[1])
+        if size >= len(self.z):
+            return self
+        rows = subsample(len(self.z), size)
+        F = self.F[rows]
+        return replace(self, U=self.U[rows], F=F[:, independent_columns(F)], z=self.z[rows])
+
+    def explained_by_trend(self) -> bool:
+        Q = np.linalg.qr(self.F)[0]
+        return bool(np.abs(self.z - Q @ (Q.T @ self.z)).max() < 1e-8)
+
+    @cached_property
+    def _lengths(self) -> NDArray[np.bool_]:
+        return self.parameters.are("length")
+
+    def response(self, t: Array) -> tuple[Array, Array]:
+        """The transformed response, and the logarithm of the transform's slope."""
+        return self.transform.forward(t[self.shaping], self.z)
+
+    def _response_gradient(self, t: Array, k: int) -> tuple[Array, Array]:
+        shift = 1e-4 * (np.arange(len(t)) == k)
+        above, below = self.response(t + shift), self.response(t - shift)
+        return (above[0] - below[0]) / 2e-4, (above[1] - below[1]) / 2e-4
+
+    def _deviance(self, t: Array, fit: LeastSquares) -> float:
+        jacobian = 2 * fit.freedom(self.restricted) * float(self.response(t)[1].mean())
+        return fit.deviance(self.restricted) - jacobian + self.parameters.penalty(t)[0]
+
+
+def _indifference(U: Array, z: Array) -> Array:
+    """A guess at each log length less the shortest, from cubics in one input at a time.
+
+    From equal lengths, a descent can give up an input whose effect is strong but has no slope.
+    """
+    degrees = np.arange(1, 4)
+    basis = legvander(2 * U - 1, 3)[:, :, 1:] * np.sqrt(2 * degrees + 1)
+    F = basis.reshape(len(U), -1)
+    F = F - F.mean(axis=0)
+    coefficients = np.linalg.solve(F.T @ F + len(U) / 10 * np.eye(F.shape[1]), F.T @ z)
+    roughness = coefficients.reshape(-1, 3) ** 2 @ degrees**4 + 1e-30
+    return np.minimum(np.log(roughness.max() / roughness) / 2, 3.0)
+
+
+def enough(runs: int) -> float:
+    """The gain g in deviance that is not worth another step. It is about g/2n in the error.
+
+    That is 2% from 1000 runs on, and far less where steps are cheap.
+    """
+    return runs / 25 * min(runs / 1000, 1) ** 3
+
+
+def subsample(count: int, size: int) -> NDArray[np.intp]:
+    """Some of `count` rows: always the same ones, and the fewer among the more."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:size])

@@ -1,0 +1,97 @@
+"""What a campaign is for: where in the domain the error matters, and when it is small enough."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from orchestrator.method.failing_region import FailingRegion, risk
+from orchestrator.method.sampling import even_points
+from orchestrator.method.strategy import Domain
+from orchestrator.records import Summary
+
+_CONFIRMATION = 0.92  # a target must have held since the design was this share of its size
+_SURPRISE = (
+    2.0  # targets; new runs go where the variance is greatest, so they miss by more than most
+)
+_LONG_SHARE, _LONG_RUNS = 0.75, 15  # not for ever: runs astride a jump never cease to surprise
+
+
+class Aim(Protocol):
+    def points(
+        self, region: FailingRegion | None, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """About `count` points of the unit cube, spread as the error matters.
+
+        The error is estimated over them, and new sites are chosen to lower it there.
+        """
+
+    def is_reached(self, levels: Sequence[Summary]) -> bool: ...
+
+
+@dataclass(frozen=True)
+class GlobalAccuracy:
+    """A small error wherever runs are allowed and expected to finish."""
+
+    space: Domain
+    targets: Mapping[str, float | None]
+    by_cells: bool = False  # the paper's test, in place of the estimate
+
+    def points(
+        self, region: FailingRegion | None, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        U = even_points(self.space, count, rng)
+        working = risk(region, U) <= 0.5
+        return U[working] if working.any() else U
+
+    def is_reached(self, levels: Sequence[Summary]) -> bool:
+        return (no_bad_cell if self.by_cells else estimates_meet)(self.targets, levels)
+
+
+def estimates_meet(targets: Mapping[str, float | None], levels: Sequence[Summary]) -> bool:
+    """Whether every target has held, on the error estimate, over more than one level.
+
+    Levels may be a single run apart, so they must also span a fair share of the runs. If the
+    newest runs came as a surprise, two levels may share one wrong idea, and the span must be long.
+    """
+    if not levels:
+        return False
+    runs, outputs = levels[-1]["runs"], levels[-1]["outputs"]
+    surprised = any(
+        (outputs[name]["forecast_rmse"] or 0.0) > _SURPRISE * target
+        for name, target in targets.items()
+        if target is not None and name in outputs
+    )
+    since = _CONFIRMATION * runs
+    if surprised:
+        since = min(_LONG_SHARE * runs, runs - _LONG_RUNS)
+    for level in reversed(levels):
+        estimates = {name: output["estimated_rmse"] for name, output in level["outputs"].items()}
+        if not _meet(targets, level, estimates):
+            return False
+        if level["runs"] <= since:
+            return True
+    return False
+
+
+def no_bad_cell(targets: Mapping[str, float | None], levels: Sequence[Summary]) -> bool:
+    """Section 5.2: whether η_ω < η* in every cell that holds a run."""
+    if not levels:
+        return False
+    outputs = levels[-1]["outputs"].items()
+    worst = {name: output["loo"]["max"] if output["loo"] else None for name, output in outputs}
+    return _meet(targets, levels[-1], worst)
+
+
+def _meet(
+    targets: Mapping[str, float | None], level: Summary, reached: Mapping[str, float | None]
+) -> bool:
+    verdicts = [
+        (error := reached.get(name)) is not None
+        and error < target
+        and not level["outputs"][name]["warning"]
+        for name, target in targets.items()
+        if target is not None
+    ]
+    return bool(verdicts) and all(verdicts)

@@ -1,0 +1,114 @@
+"""Algorithm 2 of Busby, Farmer and Iske, and what it asks of a planner."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kriging.core.numerics import one_quiet_thread
+from orchestrator.method.aim import Aim
+from orchestrator.method.fitting.outputs import Fits
+from orchestrator.method.fitting.screening import screen
+from orchestrator.method.fitting.state import State
+from orchestrator.method.grid import Grid
+from orchestrator.method.strategy import Domain, Strategy, Verdict
+from orchestrator.records import Cell, Level, Run, Screening, Site, Summary
+
+_CELLS_PER_RUN = 2, 4  # the fewest and the most, where each cell only proposes a site
+
+
+@one_quiet_thread()
+def refine(
+    planner: "Planner", runs: Sequence[Run], previous: Level | None, count: int | None = None
+) -> tuple[Level, list[Site]]:
+    """One pass of the loop: a level, and up to `count` sites for the next.
+
+    The numbers are the paper's steps. (1) is `Planner.opening`, and the caller runs the simulator.
+    """
+    fits = planner.fit_outputs(runs, previous)  # (2), (5), (6a), (6f)
+    screening = screen(planner.space.names, fits.objections, previous)  # (4)
+    grid = adaptive_grid(planner.strategy, fits, screening)  # (6b)
+    cells = judge_cells(grid, fits)  # (6c)
+    level = planner.level(runs, previous, fits, screening, grid, cells)
+    sites = planner.propose(runs, level, count) if count != 0 else []  # (6d)
+    return level, sites
+
+
+def adaptive_grid(strategy: Strategy, fits: Fits, screening: dict[str, Screening]) -> Grid:
+    """Each active input is cut as finely as the output that varies fastest along it needs."""
+    runs, known = len(fits.sites), fits.lengths
+    lengths = np.array(
+        [
+            min((each[name] for each in known), default=1.0) if verdict["active"] else np.inf
+            for name, verdict in screening.items()
+        ]
+    )
+    if strategy.method == "paper":
+        return Grid.following(lengths, max(runs // 2, strategy.batch or strategy.workers), runs)
+    return Grid.following(lengths, *(runs * cells for cells in _CELLS_PER_RUN))
+
+
+def judge_cells(grid: Grid, fits: Fits) -> list[Cell]:
+    U, loo = fits.sites, fits.loo
+    residuals = [np.subtract(points["actual"], points["predicted"]) for points in loo.values()]
+    cells, errors = grid.errors(U, np.reshape(residuals, (len(loo), len(U))).T)
+    return [
+        {"index": index, "errors": dict(zip(loo, row, strict=True))}
+        for index, row in zip(cells.tolist(), errors.tolist(), strict=True)
+    ]
+
+
+@dataclass(frozen=True)
+class Planner(ABC):
+    """It is pure: the same runs give the same answer. `runs` is always every run so far."""
+
+    space: Domain
+    strategy: Strategy
+    aim: Aim
+
+    @abstractmethod
+    def opening(self, runs: Sequence[Run]) -> list[Site]:
+        """The sites still missing from the first design and then from the validation set."""
+
+    @abstractmethod
+    def fit_outputs(self, runs: Sequence[Run], previous: Level | None) -> Fits:
+        """From at least one finished run. One output's failure does not raise."""
+
+    @abstractmethod
+    def propose(self, runs: Sequence[Run], level: Level | None, count: int | None) -> list[Site]:
+        """Up to `count` (default: a batch) new sites within the budget, clear of all `runs`.
+
+        Without a level, or without any emulator in it, they fill the space.
+        """
+
+    @abstractmethod
+    def verdict(self, runs: Sequence[Run], levels: Sequence[Summary]) -> Verdict | None:
+        """Why no more runs should be planned, if there is a reason. Pending runs count as spent."""
+
+    def fit(self, runs: Sequence[Run], previous: Level | None) -> Level:
+        """The next level alone, for a campaign that commits it before it asks for sites."""
+        return refine(self, runs, previous, count=0)[0]
+
+    def level(
+        self,
+        runs: Sequence[Run],
+        previous: Level | None,
+        fits: Fits,
+        screening: dict[str, Screening],
+        grid: Grid,
+        cells: list[Cell],
+    ) -> Level:
+        """The record of a pass."""
+        summary: Summary = {
+            "level": previous.number + 1 if previous else 1,
+            "runs": len(fits.sites),
+            "active_inputs": [name for name, verdict in screening.items() if verdict["active"]],
+            "screening": screening,
+            "grid": dict(zip(self.space.names, grid.shape, strict=True)),
+            "failing_region": fits.region.describe(self.space) if fits.region else None,
+            "outputs": {name: fit.summary for name, fit in fits.outputs.items()},
+        }
+        states = {name: fit.state for name, fit in fits.outputs.items() if fit.state}
+        state = State.encode(fits.sites, states, fits.region)
+        return Level(summary, {"cells": cells, "loo": fits.loo}, state)

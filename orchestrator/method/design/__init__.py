@@ -1,0 +1,1 @@
+"""Choosing sites: the first design, and those that follow a level."""

@@ -1,0 +1,133 @@
+"""Where runs fail: a region learnt from the runs, told apart from failures that strike anywhere."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.stats import binom
+
+from kriging import Kriging
+from orchestrator.method.sampling import even_points
+from orchestrator.method.strategy import Domain
+
+_MOST_FITTED = 300  # runs from which the metric is learnt
+_CHANCE = 0.005  # failures form a region if chance would cluster them so less often than this
+_CHANCE_IF_KNOWN = 0.05  # the same, once a region has been found
+_NEIGHBOURS = 3  # of each failure, among which other failures are counted
+_MOST_BOXES, _MOST_FACES = 3, 6  # in its description
+_WORTH_A_FACE = 1.03  # the factor by which another face must improve a box
+
+
+@dataclass(frozen=True)
+class FailingRegion:
+    """The places nearer to a failed run than to a finished one, with inputs weighted by `rates`."""
+
+    failed: np.ndarray
+    finished: np.ndarray
+    rates: np.ndarray
+
+    @classmethod
+    def learn(cls, failed: np.ndarray, finished: np.ndarray, known: bool = False) -> Self | None:
+        """None unless the failures keep together.
+
+        A region that is `known` needs less proof, since avoiding it brings no more.
+        """
+        if len(failed) < 2 or len(finished) < 2:
+            return None
+        U = np.vstack([failed, finished])
+        fails = np.arange(len(U)) < len(failed)
+        rates = _metric(U, fails)
+        neighbours = KDTree(U * rates).query(failed * rates, k=1 + _NEIGHBOURS)[1][:, 1:]
+        together = fails[neighbours[:, : 1 + 2 * known]]
+        chance = binom.sf(together.sum() - 1, together.size, (len(failed) - 1) / (len(U) - 1))
+        if chance > (_CHANCE_IF_KNOWN if known else _CHANCE):
+            return None
+        return cls(failed[fails[neighbours].any(axis=1)], finished, rates)
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any], finished: np.ndarray) -> Self:
+        return cls(np.array(data["failed"]), finished, np.array(data["rates"]))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"failed": self.failed.tolist(), "rates": self.rates.tolist()}
+
+    def risk(self, U: np.ndarray) -> np.ndarray:
+        """0 at a finished run, 1 at a failed one, and ½ on the region's edge."""
+        to_failed, to_finished = (tree.query(U * self.rates)[0] for tree in self._trees)
+        return to_finished / np.maximum(to_failed + to_finished, 1e-300)
+
+    def describe(self, space: Domain) -> str:
+        """Up to three boxes that cover most of the region, each with its evidence."""
+        U = np.vstack([even_points(space, 1024, np.random.default_rng(0)), self.failed])
+        fails, uncovered = self.risk(U) > 0.5, self.failed
+        boxes: list[str] = []
+        while len(boxes) < _MOST_BOXES and len(uncovered) >= max(2, len(self.failed) / 5):
+            faces = _box(U, fails)
+            if boxes and _inside(uncovered, faces).sum() < 2:
+                break
+            failed, finished = (_inside(V, faces).sum() for V in (self.failed, self.finished))
+            evidence = f"{failed} of {failed + finished} runs there failed"
+            boxes.append(f"{_conditions(space, faces)} ({evidence})")
+            outside = ~_inside(U, faces)
+            U, fails, uncovered = U[outside], fails[outside], uncovered[~_inside(uncovered, faces)]
+        return ", or ".join(boxes)
+
+    @cached_property
+    def _trees(self) -> tuple[KDTree, KDTree]:
+        return KDTree(self.failed * self.rates), KDTree(self.finished * self.rates)
+
+
+def risk(region: FailingRegion | None, U: np.ndarray) -> np.ndarray:
+    return np.zeros(len(U)) if region is None else region.risk(U)
+
+
+def _metric(U: np.ndarray, fails: np.ndarray) -> np.ndarray:
+    """How much each input has to do with failure, from a kriging of its indicator."""
+    rows = np.concatenate(
+        [np.flatnonzero(kind)[-_MOST_FITTED // 2 :] for kind in (fails, ~fails)],
+    )
+    model = Kriging("matern32", nugget="estimate", bounds=[(0, 1)] * U.shape[1])
+    lengths = model.fit(U[rows], fails[rows].astype(float)).lengths_
+    return lengths.min() / lengths
+
+
+def _box(U: np.ndarray, fails: np.ndarray) -> np.ndarray:
+    """Upper limits of U and of −U, set one at a time while the F-score of 'inside fails' rises."""
+    faces, score = np.full((2, U.shape[1]), np.inf), 0.0
+    for _ in range(_MOST_FACES):
+        inside = _inside(U, faces)
+        sides = np.stack([U[inside], -U[inside]])
+        order = np.argsort(sides, axis=1)
+        values = np.take_along_axis(sides, order, axis=1)
+        held = np.arange(1, inside.sum() + 1)[:, None]
+        scores = 2 * np.cumsum(fails[inside][order], axis=1) / (held + fails.sum())
+        scores = np.where(np.diff(values, axis=1) > 0, scores[:, :-1], 0)
+        if scores.max(initial=0) <= _WORTH_A_FACE * score:
+            break
+        side, row, j = np.unravel_index(scores.argmax(), scores.shape)
+        score, faces[side, j] = scores.max(), values[side, row : row + 2, j].mean()
+    return faces
+
+
+def _inside(U: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    return np.all((faces[0] > U) & (faces[1] > -U), axis=1)
+
+
+def _conditions(space: Domain, faces: np.ndarray) -> str:
+    # The faces, then the cube's own, in the user's units.
+    places = space.from_unit(np.clip([*faces * [[1], [-1]], *np.indices(faces.shape)[0]], 0, 1))
+    conditions = []
+    for name, (capped, floored), column in zip(
+        space.names, np.isfinite(faces.T), places.T, strict=True
+    ):
+        high, low, least, greatest = column
+        # Enough digits to place a face within a range that is narrow for its size.
+        digits = 3 + max(int(np.log10(max(abs(least), abs(greatest)) / (greatest - least))), 0)
+        low, high = (f"{float(f'{value:.{digits}g}'):.15g}" for value in (low, high))
+        if capped:
+            conditions.append(f"{f'{low} ≤ ' * bool(floored)}{name} ≤ {high}")
+        elif floored:
+            conditions.append(f"{name} ≥ {low}")
+    return " and ".join(conditions)

@@ -1,0 +1,1 @@
+"""Fitting emulators to the runs so far, and judging them."""

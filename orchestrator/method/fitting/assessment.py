@@ -1,0 +1,81 @@
+"""How good an emulator is, and whether it has any skill at all."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.stats import pearsonr
+
+from orchestrator.records import Errors, OutputSummary
+
+FEWEST_RUNS = 4  # below which leave-one-out errors say nothing
+_CERTAIN_SKILL = 0.9  # a Q² that needs no second opinion
+_CHANCE_SKILL, _CHANCE_RUNS = 0.2, 6  # a fit to n runs of noise seldom has a Q² above 0.2 + 6 / n
+_SIGNIFICANCE = 0.05  # of the correlation between forecasts and their runs
+
+
+def errors(residuals: np.ndarray, actual: np.ndarray) -> Errors:
+    """(8.1) to (8.3), and Q²."""
+    largest = float(np.abs(residuals).max())
+    rmse = largest * float(np.sqrt(np.mean((residuals / (largest or 1)) ** 2)))
+    q2 = None if is_constant(actual) else 1 - (rmse / float(np.std(actual))) ** 2
+    return {"mae": float(np.abs(residuals).mean()), "rmse": rmse, "max": largest, "q2": q2}
+
+
+def forecast_rmse(forecasts: Sequence[Sequence[float]]) -> float | None:
+    if not forecasts:
+        return None
+    predicted, actual = np.transpose(forecasts)
+    rmse = errors(actual - predicted, actual)["rmse"]
+    return rmse if np.isfinite(rmse) else None
+
+
+def is_constant(y: np.ndarray) -> bool:
+    """Whether the responses differ by no more than rounding."""
+    return bool(np.ptp(y) <= 4 * np.spacing(np.abs(y).max()))
+
+
+def has_skill(loo: Errors, runs: int) -> bool:
+    """Whether Q² is above what fitting a model to pure noise usually earns."""
+    return runs >= FEWEST_RUNS and (loo["q2"] or 0) >= min(
+        _CHANCE_SKILL + _CHANCE_RUNS / runs, _CERTAIN_SKILL
+    )
+
+
+def _foresees(forecasts: Sequence[Sequence[float]]) -> bool:
+    """Whether predictions made before their runs agree with them more than chance would."""
+    predicted, actual = np.transpose(forecasts)
+    if len(actual) < 3 or is_constant(predicted) or is_constant(actual):
+        return False
+    scaled = [(values - values.min()) / np.ptp(values) for values in (predicted, actual)]
+    return bool(pearsonr(*scaled, alternative="greater").pvalue < _SIGNIFICANCE)
+
+
+def warning(y: np.ndarray, loo: Errors, forecasts: Sequence[Sequence[float]]) -> str | None:
+    """Why a small estimated error must not be taken for success, if there is a reason.
+
+    `forecasts` pairs what earlier levels predicted for runs that they had not seen with the result.
+    """
+    if len(y) < FEWEST_RUNS:
+        return "too few runs to judge the emulator"
+    if loo["q2"] is None:
+        return (
+            f"the response is constant: every run gave {y[0]:.6g}; check that the inputs reach "
+            "the simulator and that the right value is read"
+        )
+    if not has_skill(loo, len(y)):
+        return (
+            f"no skill yet (Q² = {loo['q2']:.2f}): chance could do as well on {len(y)} runs, so "
+            "the response is noise or needs more runs"
+        )
+    if loo["q2"] < _CERTAIN_SKILL and forecasts and not _foresees(forecasts):
+        return (
+            f"no skill yet on new runs (though Q² = {loo['q2']:.2f}): earlier levels predicted "
+            "them no better than chance could, so the response is noise or needs more runs"
+        )
+    return None
+
+
+def can_guide(output: OutputSummary, runs: int) -> bool:
+    """Whether an emulator may place runs. One without skill may: it has often found a peak."""
+    varies = output["loo"] is not None and output["loo"]["q2"] is not None
+    return varies and runs >= FEWEST_RUNS and bool(output["estimated_rmse"])

@@ -1,0 +1,61 @@
+"""A level's emulators as plain numbers, and back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from orchestrator.errors import InputError
+from orchestrator.method.failing_region import FailingRegion
+from orchestrator.method.fitting.coupled import restore
+from orchestrator.method.fitting.surrogate import Surrogate
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class State:
+    """A view of `Level.state`. Models are large, so each is rebuilt only when it is asked for."""
+
+    data: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        if self.data["version"] > VERSION:
+            raise InputError("this emulator was fitted by a newer emuloop: upgrade emuloop")
+
+    @staticmethod
+    def encode(
+        U: np.ndarray, outputs: dict[str, dict[str, Any]], region: FailingRegion | None
+    ) -> dict[str, Any]:
+        failing = region.to_dict() if region else None
+        if region and failing and len(region.finished) > len(U):  # it rests on cheaper runs too
+            failing["finished"] = region.finished.tolist()
+        return {"version": VERSION, "sites": U.tolist(), "outputs": outputs, "failing": failing}
+
+    @cached_property
+    def sites(self) -> np.ndarray:
+        return np.array(self.data["sites"])
+
+    @cached_property
+    def region(self) -> FailingRegion | None:
+        found = self.data["failing"]
+        return found and FailingRegion.from_dict(found, np.array(found.get("finished", self.sites)))
+
+    def has(self, output: str) -> bool:
+        return output in self.data["outputs"]
+
+    def spread(self, output: str) -> float:
+        """The standard deviation of an output's responses."""
+        return float(np.std(self.data["outputs"][output]["y"]))
+
+    def forecasts(self, output: str) -> list[list[float]]:
+        """[predicted, actual] for the latest runs, each predicted by the level before its own."""
+        return self.data["outputs"].get(output, {}).get("forecasts", [])
+
+    def surrogate(self, output: str) -> Surrogate:
+        return restore(self.data["outputs"][output], self.sites, self.data.get("cheaper", {}))
+
+    def only(self, output: str) -> "State":
+        return State({**self.data, "outputs": {output: self.data["outputs"][output]}})

@@ -1,0 +1,77 @@
+"""What a planner is told, and what it answers. It is pure: the same runs, the same answer."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+Method = Literal["hierarchical", "paper", "lhs"]
+Verdict = Literal["budget", "target", "exhausted"]  # exhausted: every distinct site has been run
+
+
+class Domain(Protocol):
+    """What a design needs of `spec.Space`. X is in the user's units and U in the unit cube."""
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+    @property
+    def constrained(self) -> bool: ...
+    @property
+    def size(self) -> int | None: ...
+    def to_unit(self, X: np.ndarray) -> np.ndarray: ...
+    def from_unit(self, U: np.ndarray) -> np.ndarray: ...
+    def snap(self, U: np.ndarray) -> np.ndarray: ...
+    def feasible(self, U: np.ndarray) -> np.ndarray: ...
+    def sample(self, count: int, rng: np.random.Generator) -> np.ndarray: ...
+    def named(self, row: Iterable[float]) -> dict[str, float]: ...
+    def matrix(self, sites: Iterable[Mapping[str, float]]) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """The choices that shape a design. None stands for the default."""
+
+    targets: Mapping[str, float | None]  # every output, in order, with its η*
+    runs: int | None  # the budget; None only where `cost` is given
+    method: Method = "hierarchical"
+    seed: int = 0
+    initial: int | None = None
+    batch: int | None = None
+    validation: int = 0
+    workers: int = 1
+    start: str | None = None  # the kind of first design, where it is not the method's own
+    model: Mapping[str, Any] | None = None  # arguments of Kriging, in place of the method's own
+    costs: Mapping[str, float] = field(default_factory=dict)  # by fidelity, cheapest first
+    cost: float | None = None  # the budget in those costs
+
+    def first_size(self, inputs: int, budget: int) -> int:
+        """Enough runs to fit a first model, and most of the budget left to be placed by it.
+
+        That is a quarter of the budget, between about 5 and 10 runs an input, and at most 3/5.
+        """
+        if self.method == "lhs":
+            return budget
+        if self.initial is not None:
+            return self.initial
+        least = max(min(5 * inputs, budget // 3), 2 * inputs + 2)
+        if self.method == "paper":
+            least = 6 * inputs
+        size = min(max(budget // 4, least, 10), 10 * inputs + 10)
+        return min(self.rounds(size), max(budget * 3 // 5, min(budget, 4)))
+
+    def batch_size(self, inputs: int, runs: int, budget: int) -> int:
+        """Levels grow with the design and the inputs, so that each refit has something to learn.
+
+        One adds a seventh to the design, or a run an input, and small budgets get about 16.
+        """
+        size = max(runs // 7, min(inputs, runs // 4), min(budget // 16, 4), 1)
+        return self.batch or self.rounds(size)
+
+    def random(self, *keys: int) -> np.random.Generator:
+        """Random numbers that depend on the seed and the keys, and on nothing that went before."""
+        return np.random.default_rng([self.seed % 2**64, len(keys), *keys])
+
+    def rounds(self, runs: int) -> int:
+        """The next number of runs that leaves no worker idle."""
+        return -(-runs // self.workers) * self.workers

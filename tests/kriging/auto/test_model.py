@@ -1,0 +1,179 @@
+"""AutoKriging finds structure that a stationary model cannot, and knows its error."""
+
+import re
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.stats import qmc, truncnorm
+
+from kriging import AutoKriging, Kriging, restore
+from kriging.auto._censoring import beyond_limits
+from kriging.auto._ensemble import stacking_weights
+from kriging.auto._features import surface_terms
+from kriging.auto._forms import Candidate, Form
+from kriging.auto._jumps import draw_jumps, relocated
+from kriging.auto._predictor import Predictor
+from kriging.auto._quadrature import Quadrature
+from kriging.auto._search import Search
+from kriging.core.parameters import Name
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+# What it should say it found: the response, and the most error that it may keep of Kriging's.
+RESPONSES = {
+    "kink": (lambda a, b, c: np.abs(a - 0.6 * b + 0.3 * c - 0.4) + b**2, 0.2),
+    "front": (lambda a, b, c: np.tanh(15 * (a + b - c - 0.5)) + c, 0.2),
+    "plateau": (lambda a, b, c: np.maximum(np.sin(3 * a) * (1 + b) - 2 * c**2, 0), 0.2),
+    "direction": (lambda a, b, c: np.sin(5 * a - 4 * b + 3 * c), 0.2),
+    "anova": (lambda a, b, c: np.sin(9 * a) + np.cos(11 * b) + np.sin(8 * c + 1), 0.3),
+    "warped": (lambda a, b, c: (0.05 + a) ** 0.3 * (0.2 + b) ** -0.7 * (1 + c), 0.2),
+    "of output": (lambda a, b, c: -np.exp(4 * np.sin(3 * a * b) + 2 * c), 0.3),
+}
+X = qmc.LatinHypercube(3, rng=0).random(70)
+NEW = qmc.Sobol(3, rng=1).random(1024)
+
+
+@cache
+def fitted(name):
+    return AutoKriging([(0, 1)] * 3).fit(X, RESPONSES[name][0](*X.T))
+
+
+def misses(model, name):
+    return model.predict(NEW) - RESPONSES[name][0](*NEW.T)
+
+
+@pytest.mark.parametrize("name", RESPONSES)
+def test_it_finds_the_structure_and_says_so(name):
+    response, share = RESPONSES[name]
+    plain = Kriging().fit(X, response(*X.T))
+    assert np.std(misses(fitted(name), name)) < share * np.std(misses(plain, name))
+    # A front across a direction makes a kink too.
+    assert re.search("kink|front" if name == "kink" else name, fitted(name).describe())
+
+
+@pytest.mark.parametrize("name", RESPONSES)
+def test_every_structure_is_restored_exactly(name):
+    again = restore(fitted(name).to_dict(), X, RESPONSES[name][0](*X.T))
+    np.testing.assert_array_equal(again.predict(NEW, True), fitted(name).predict(NEW, True))
+
+
+def test_its_intervals_cover_about_as_often_as_they_claim():
+    covered = [
+        np.mean(np.abs(misses(fitted(name), name)) <= 1.96 * fitted(name).predict(NEW, True)[1])
+        for name in RESPONSES
+    ]
+    assert 0.9 <= np.median(covered) < 0.998
+    assert min(covered) > 0.75
+
+
+def test_it_finds_nothing_in_noise():
+    y = np.random.default_rng(0).normal(size=len(X))
+    model = AutoKriging().fit(X, y)
+    mean, sd = model.predict(NEW, return_std=True)
+    assert np.std(mean) < 0.5
+    assert 0.7 < np.mean(sd) < 1.4
+    assert np.std(model.loo()[0]) > 0.9 * np.std(y)
+
+
+def test_it_doubts_most_where_a_jump_might_lie():
+    def level(X):
+        return X[:, 0] + 0.5 * X[:, 1] - 0.7
+
+    sd = AutoKriging().fit(X, X[:, 2] + (level(X) > 0)).predict(NEW, return_std=True)[1]
+    assert np.abs(level(NEW[np.argsort(sd)[-10:]])).max() < 0.05
+
+
+def test_a_warm_start_keeps_what_was_found_at_a_fraction_of_the_work(monkeypatch):
+    more = np.vstack([X, NEW[:5]])
+    y, start = RESPONSES["front"][0](*more.T), fitted("front").to_dict()
+    descents, fit = [], Search.fit
+    monkeypatch.setattr(Search, "fit", lambda *arguments: descents.append(1) or fit(*arguments))
+    warm = AutoKriging([(0, 1)] * 3).fit(more, y, start)
+    count = len(descents)
+    AutoKriging([(0, 1)] * 3).fit(more, y)
+    assert count < (len(descents) - count) / 2
+    assert np.std(misses(warm, "front")) < 0.01
+
+
+def test_many_runs_are_searched_in_part_and_then_all_used():
+    sites = np.random.default_rng(0).random((450, 2))
+    y = np.sin(25 * sites[:, 0]) * np.cos(20 * sites[:, 1] ** 2)
+    model = AutoKriging().fit(sites, y)
+    np.testing.assert_allclose(model.predict(sites), y, atol=1e-3)
+    assert np.std(model.loo()[0]) < np.std(Kriging().fit(sites, y).loo()[0])
+
+
+def test_corrected_residuals_are_nearer_those_of_refitting_without_each_run():
+    U = X[:30]
+    z = (np.sin(3 * U[:, 0] ** 2 + U[:, 1]) * np.exp(-U[:, 2]) + 1) / 2
+    form = Form("matern52", warped=True, scaled=True)
+    candidate = Search(U, z, None).fit([Candidate(form, {})], 60)
+    refitted = []
+    for i in range(len(U)):
+        rest = np.delete(U, i, axis=0), np.delete(z, i)
+        predictor = Predictor(Search(*rest, None).fit([candidate], 60), *rest, censored=False)
+        refitted.append(z[i] - predictor.mean(U[[i]])[0])
+    predictor = Predictor(candidate, U, z, censored=False)
+    plain, corrected = (np.abs(predictor.loo(flag)[0]).mean() for flag in (False, True))
+    assert plain < 0.75 * np.abs(refitted).mean()
+    assert corrected == pytest.approx(np.abs(refitted).mean(), rel=0.3)
+
+
+@pytest.mark.parametrize("mean", [-3.0, 0.0, 1.5])
+def test_one_censored_value_gets_the_moments_of_a_truncated_normal(mean):
+    [observed], [variance] = beyond_limits(np.array([mean]), np.array([[4.0]]))
+    gain = 4 / (4 + variance)
+    expected = truncnorm(-mean / 2, np.inf, loc=mean, scale=2)
+    assert mean + gain * (observed - mean) == pytest.approx(expected.mean(), rel=1e-3)
+    assert 4 * (1 - gain) == pytest.approx(expected.var(), rel=1e-3)
+
+
+def test_weights_favour_small_and_independent_errors():
+    a, b = np.random.default_rng(0).normal(size=(2, 500))
+    weights = stacking_weights(np.column_stack([a, a, b, 30 * b]), np.zeros(4), most=3)
+    assert weights.sum() == pytest.approx(1)
+    assert weights[2] > weights[0] == pytest.approx(weights[1])
+    assert weights[3] == 0
+
+
+def test_no_weight_goes_to_a_model_that_is_wild_between_the_runs():
+    residuals = np.random.default_rng(0).normal(size=(50, 2)) * [0.1, 1]
+    assert stacking_weights(residuals, np.array([100.0, 1.0]), most=2).tolist() == [0, 1]
+
+
+def test_a_jump_is_moved_across_a_run_on_its_wrong_side():
+    U = np.vstack([X, [0.51, 0.5, 0.5]])
+    z = (U[:, 2] + (U[:, 0] > 0.52)) / 2
+    form = Form("matern52", features=("front",))
+    at_a_half = {Name("plane", 1, 0): 5.0, Name("width", 0, 0): -8.0, Name("length", 3): 0.0}
+    likelihood = form.likelihood(U, z)
+
+    moved = relocated(Candidate(form, at_a_half), likelihood)
+
+    for t in [likelihood.parameters.vector(moved.values), *draw_jumps(moved, likelihood, 5)]:
+        named = likelihood.parameters.named(t)
+        level = surface_terms(U, curved=False) @ [named[Name("plane", k, 0)] for k in range(4)]
+        np.testing.assert_array_equal(level > 0, U[:, 0] > 0.52)
+
+
+def test_crowded_runs_count_for_less_than_lonely_ones():
+    U = np.append(np.linspace(0, 0.1, 21), [0.4, 0.7, 1.0])[:, None]
+    weights = Quadrature.around(U, np.arange(len(U))).weights
+    assert weights[-2] > 20 * weights[1:20].max()
+    assert Quadrature.around(U, np.arange(21)).points.max() < 0.25
+
+
+@pytest.mark.parametrize(
+    "stored", ["length12", "second.weight0", "feature0.plane3", "feature2.width0"]
+)
+def test_a_hyperparameters_name_keeps_its_stored_form(stored):
+    assert str(Name.parse(stored)) == stored
+
+
+def test_wild_points_and_hyperparameters_raise_no_floating_point_warning():
+    U = np.random.default_rng(0).random((30, 2))
+    model = AutoKriging().fit(U, np.abs(U[:, 0] - U[:, 1]))
+    with np.errstate(all="raise"):
+        model.predict([[1e200, -1e200]], return_std=True)
+        model.covariance([[1e200, -1e200]])

@@ -1,0 +1,49 @@
+import re
+
+import numpy as np
+import pytest
+
+from orchestrator.emulator import Emulator
+from orchestrator.method.failing_region import FailingRegion
+from tests.method.helpers import campaign, cube, matrix, steps, through_json, wave
+
+REGIONS = {
+    "side": lambda X: X[:, 0] > 0.7,
+    "corner": lambda X: (X[:, 0] > 0.5) & (X[:, 1] < 0.5),
+    "oblique": lambda X: X[:, 0] + X[:, 1] > 1.25,
+}
+
+
+def failing_campaign(region, **choices):
+    def f(**inputs):
+        return np.nan if region(np.array([list(inputs.values())]))[0] else wave(**inputs)
+
+    return campaign(steps(cube(3), 70, initial=22, batch=8, **choices), f)
+
+
+@pytest.mark.parametrize("method", ["hierarchical", "paper"])
+@pytest.mark.parametrize("name", REGIONS)
+def test_the_design_learns_to_avoid_a_region_and_the_emulator_knows_it(name, method):
+    region = REGIONS[name]
+    runs, levels = failing_campaign(region, method=method)
+    X = np.random.default_rng(0).random((2000, 3))
+    emulator = Emulator.from_levels(cube(3), "y", [], through_json(levels[-1]))
+    assert region(matrix(runs[30:])).mean() < 0.6 * region(X).mean()
+    assert np.mean(emulator.fails(X) == region(X)) > 0.9
+    assert len(np.unique(matrix(runs), axis=0)) == 70
+
+
+def test_the_region_is_put_in_words_and_left_out_of_the_estimate():
+    _, levels = failing_campaign(REGIONS["side"])
+    summary = levels[-1].summary
+    edge = re.fullmatch(r"x1 ≥ (\S+) \((\d+) of \2 runs there failed\)", summary["failing_region"])
+    assert float(edge[1]) == pytest.approx(0.7, abs=0.06)
+    assert summary["outputs"]["y"]["estimated_rmse"] < 0.02
+
+
+def test_failures_that_strike_anywhere_make_no_region():
+    found = 0
+    for seed in range(20):
+        U = np.random.default_rng(seed).random((50, 3))
+        found += FailingRegion.learn(U[:8], U[8:]) is not None
+    assert found <= 1
