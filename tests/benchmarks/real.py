@@ -4,7 +4,7 @@
     python -m tests.benchmarks.real [NAME ...] [--seeds N]
 
 Each study is one campaign for both of its outputs, with the defaults. The peers' errors are
-recorded ones, for one optimised hypercube of the whole budget. Results are cached as for `accuracy`.
+recorded, for one optimised hypercube of the whole budget. Results are cached as for `accuracy`.
 """
 
 import argparse
@@ -97,11 +97,12 @@ def tables(results):
     campaigns = [levels for seeds in results.values() for levels in seeds]
     ratios = np.array([each["estimate"] / each["error"] for levels in campaigns for each in levels])
     coverages = np.array([levels[-1]["coverage"] for levels in campaigns])
+    within = abs(np.log2(ratios)) <= 1
     figures = {
         "Error over the best peer's, geometric mean": float(gmean([row[-1] for row in rows])),
         "The worst output": max(row[-1] for row in rows),
         "Levels whose estimate is under half the true RMSE": f"{np.mean(ratios < 0.5):.1%}",
-        "Levels whose estimate is within a factor of 2": f"{np.mean(abs(np.log2(ratios)) <= 1):.1%}",
+        "Levels whose estimate is within a factor of 2": f"{np.mean(within):.1%}",
         "Last levels whose 95% intervals cover under 88%": f"{np.mean(coverages < 0.88):.1%}",
         "Their median coverage": f"{np.median(coverages):.1%}",
     }

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from kriging import Kriging, _banded, dace, restore
+from kriging import Kriging, dace, restore
+from kriging.core import _banded
 
 approx = pytest.approx
 
