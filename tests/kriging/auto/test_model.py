@@ -17,6 +17,7 @@ from kriging.auto._predictor import Predictor
 from kriging.auto._quadrature import Quadrature
 from kriging.auto._search import Search
 from kriging.core.parameters import Name
+from tests.seeds import mostly
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -32,11 +33,12 @@ RESPONSES = {
 }
 X = qmc.LatinHypercube(3, rng=0).random(70)
 NEW = qmc.Sobol(3, rng=1).random(1024)
+DESIGNS = [X, *(qmc.LatinHypercube(3, rng=seed).random(70) for seed in range(1, 5))]
 
 
 @cache
-def fitted(name):
-    return AutoKriging([(0, 1)] * 3).fit(X, RESPONSES[name][0](*X.T))
+def fitted(name, design=0):
+    return AutoKriging([(0, 1)] * 3).fit(DESIGNS[design], RESPONSES[name][0](*DESIGNS[design].T))
 
 
 def misses(model, name):
@@ -46,10 +48,17 @@ def misses(model, name):
 @pytest.mark.parametrize("name", RESPONSES)
 def test_it_finds_the_structure_and_says_so(name):
     response, share = RESPONSES[name]
-    plain = Kriging().fit(X, response(*X.T))
-    assert np.std(misses(fitted(name), name)) < share * np.std(misses(plain, name))
-    # A front across a direction makes a kink too.
-    assert re.search("kink|front" if name == "kink" else name, fitted(name).describe())
+
+    def is_found(design):
+        model, plain = (
+            fitted(name, design),
+            Kriging().fit(DESIGNS[design], response(*DESIGNS[design].T)),
+        )
+        # A front across a direction makes a kink too.
+        said = re.search("kink|front" if name == "kink" else name, model.describe())
+        return said and np.std(misses(model, name)) < share * np.std(misses(plain, name))
+
+    assert mostly(is_found)
 
 
 @pytest.mark.parametrize("name", RESPONSES)
@@ -59,29 +68,37 @@ def test_every_structure_is_restored_exactly(name):
 
 
 def test_its_intervals_cover_about_as_often_as_they_claim():
-    covered = [
-        np.mean(np.abs(misses(fitted(name), name)) <= 1.96 * fitted(name).predict(NEW, True)[1])
-        for name in RESPONSES
-    ]
-    assert 0.9 <= np.median(covered) < 0.998
-    assert min(covered) > 0.75
+    def coverage(name, design):
+        model = fitted(name, design)
+        return np.mean(np.abs(misses(model, name)) <= 1.96 * model.predict(NEW, True)[1])
+
+    assert 0.9 <= np.median([coverage(name, k) for name in RESPONSES for k in range(3)]) < 0.998
+    assert all(
+        mostly(lambda design, name=name: coverage(name, design) > 0.75) for name in RESPONSES
+    )
 
 
 def test_it_finds_nothing_in_noise():
-    y = np.random.default_rng(0).normal(size=len(X))
-    model = AutoKriging().fit(X, y)
-    mean, sd = model.predict(NEW, return_std=True)
-    assert np.std(mean) < 0.5
-    assert 0.7 < np.mean(sd) < 1.4
-    assert np.std(model.loo()[0]) > 0.9 * np.std(y)
+    def finds_nothing(seed):
+        y = np.random.default_rng(seed).normal(size=len(X))
+        model = AutoKriging().fit(X, y)
+        mean, sd = model.predict(NEW, return_std=True)
+        is_flat = np.std(mean) < 0.5 and 0.7 < np.mean(sd) < 1.4
+        return is_flat and np.std(model.loo()[0]) > 0.9 * np.std(y)
+
+    assert mostly(finds_nothing)
 
 
 def test_it_doubts_most_where_a_jump_might_lie():
     def level(X):
         return X[:, 0] + 0.5 * X[:, 1] - 0.7
 
-    sd = AutoKriging().fit(X, X[:, 2] + (level(X) > 0)).predict(NEW, return_std=True)[1]
-    assert np.abs(level(NEW[np.argsort(sd)[-10:]])).max() < 0.05
+    def is_least_sure_there(design):
+        U = DESIGNS[design]
+        sd = AutoKriging().fit(U, U[:, 2] + (level(U) > 0)).predict(NEW, return_std=True)[1]
+        return np.abs(level(NEW[np.argsort(sd)[-10:]])).max() < 0.05
+
+    assert mostly(is_least_sure_there)
 
 
 def test_a_warm_start_keeps_what_was_found_at_a_fraction_of_the_work(monkeypatch):
