@@ -1,9 +1,25 @@
-"""Statistical claims. Rounding decides between forms of model, so one seed is one draw."""
+"""Statistical claims. Rounding decides between forms of model, so one seed is only one draw."""
+
+import functools
+import inspect
 
 
-def mostly(holds):
-    """Whether `holds(seed)` is true of most of five seeds. It stops as soon as that is settled."""
-    verdicts = []
-    while max(verdicts.count(True), verdicts.count(False)) < 3:
-        verdicts.append(bool(holds(len(verdicts))))
-    return verdicts[-1]
+def for_most_seeds(test):
+    """The test gets a `seed`, and must pass with three of the first five."""
+
+    @functools.wraps(test)
+    def repeated(*arguments, **keywords):
+        passes, failures = 0, []
+        while passes < 3:
+            try:
+                test(*arguments, **keywords, seed=passes + len(failures))
+                passes += 1
+            except AssertionError as failure:
+                failures.append(failure)
+                if len(failures) == 3:
+                    raise
+
+    signature = inspect.signature(test)
+    others = [each for each in signature.parameters.values() if each.name != "seed"]
+    repeated.__signature__ = signature.replace(parameters=others)  # or pytest seeks a fixture
+    return repeated

@@ -8,6 +8,7 @@ from orchestrator.method.fitting.assessment import errors, warning
 from orchestrator.method.fitting.surrogate import Surrogate
 from orchestrator.spec.space import Input, Space
 from tests.method.helpers import as_runs, campaign, cube, matrix, steps, through_json, wave
+from tests.seeds import for_most_seeds
 
 METHODS = ["hierarchical", "paper"]
 
@@ -41,9 +42,10 @@ def test_a_stored_level_gives_the_same_sites_and_the_same_next_level(method):
     assert loop.fit(runs[::-1], through_json(level)) == loop.fit(runs, level)
 
 
-def test_validation_runs_are_measured_and_change_nothing():
-    plain, _ = campaign(steps(cube(2), 20, batch=5), wave)
-    runs, levels = campaign(steps(cube(2), 20, batch=5, validation=64), wave)
+@for_most_seeds
+def test_validation_runs_are_measured_and_change_nothing(seed):
+    plain, _ = campaign(steps(cube(2), 20, batch=5, seed=seed), wave)
+    runs, levels = campaign(steps(cube(2), 20, batch=5, validation=64, seed=seed), wave)
     assert (matrix(run for run in runs if run.origin == "design") == matrix(plain)).all()
     first, last = (levels[k].summary["outputs"]["y"]["validation"] for k in (0, -1))
     assert last["mae"] < last["rmse"] < last["max"]
@@ -51,8 +53,9 @@ def test_validation_runs_are_measured_and_change_nothing():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_sites_asked_for_one_by_one_keep_clear_of_the_pending_ones(method):
-    loop = steps(cube(2), 40, method=method, initial=10)
+@for_most_seeds
+def test_sites_asked_for_one_by_one_keep_clear_of_the_pending_ones(method, seed):
+    loop = steps(cube(2), 40, method=method, initial=10, seed=seed)
     runs, level = first_level(loop)
     for _ in range(8):
         runs = as_runs(loop.propose(runs, level, 1), after=runs)
@@ -70,26 +73,33 @@ def test_without_an_emulator_sites_fill_the_space():
     assert cdist(matrix(loop.propose(runs, None, 5)), matrix(runs)).min() > 0.15
 
 
-def test_runs_do_not_pile_onto_a_jump():
-    runs, _ = campaign(steps(cube(2), 40, initial=16, batch=6), lambda x1, x2: x1 + x2 > 0.9)
+@for_most_seeds
+def test_runs_do_not_pile_onto_a_jump(seed):
+    runs, _ = campaign(
+        steps(cube(2), 40, initial=16, batch=6, seed=seed), lambda x1, x2: x1 + x2 > 0.9
+    )
     assert pdist(matrix(runs)).min() > 0.015
 
 
-def test_every_output_draws_runs_to_where_it_is_hard():
+@for_most_seeds
+def test_every_output_draws_runs_to_where_it_is_hard(seed):
     def f(x1, x2):
         return {
             "a": np.exp(-40 * ((x1 - 0.2) ** 2 + (x2 - 0.2) ** 2)),
             "b": 1e6 * np.exp(-40 * ((x1 - 0.8) ** 2 + (x2 - 0.8) ** 2)),
         }
 
-    runs, _ = campaign(steps(cube(2), 60, {"a": None, "b": None}, initial=20, batch=8), f)
+    runs, _ = campaign(
+        steps(cube(2), 60, {"a": None, "b": None}, initial=20, batch=8, seed=seed), f
+    )
     quadrants = (matrix(runs[20:]) > 0.5).sum(axis=1)
     assert min(np.sum(quadrants == 0), np.sum(quadrants == 2)) > np.sum(quadrants == 1)
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_sites_and_the_estimate_keep_inside_the_constraints(method):
-    loop = steps(cube(2, ["x1 + x2 < 0.6"]), 24, method=method, validation=40, batch=6)
+@for_most_seeds
+def test_sites_and_the_estimate_keep_inside_the_constraints(method, seed):
+    loop = steps(cube(2, ["x1 + x2 < 0.6"]), 24, method=method, validation=40, batch=6, seed=seed)
     runs, levels = campaign(loop, wave)
     assert (matrix(runs).sum(axis=1) < 0.6).all()
     output = levels[-1].summary["outputs"]["y"]
@@ -133,8 +143,11 @@ def test_a_level_from_other_settings_can_be_built_on():
 
 class TestTarget:
     @pytest.mark.parametrize("method", METHODS)
-    def test_a_campaign_stops_once_it_is_really_met(self, method):
-        loop = steps(cube(2), 100, {"y": 0.02}, method=method, initial=10, validation=128)
+    @for_most_seeds
+    def test_a_campaign_stops_once_it_is_really_met(self, method, seed):
+        loop = steps(
+            cube(2), 100, {"y": 0.02}, method=method, initial=10, validation=128, seed=seed
+        )
         runs, levels = campaign(loop, wave)
         assert loop.verdict(runs, [level.summary for level in levels]) == "target"
         assert levels[-1].summary["runs"] < 80
@@ -181,17 +194,19 @@ class TestTarget:
 
 
 class TestScreening:
-    def test_an_unused_input_is_dropped_but_still_varied(self):
-        runs, levels = campaign(steps(cube(3), 45, initial=25, batch=10), wave)
+    @for_most_seeds
+    def test_an_unused_input_is_dropped_but_still_varied(self, seed):
+        runs, levels = campaign(steps(cube(3), 45, initial=25, batch=10, seed=seed), wave)
         summary = levels[-1].summary
         assert summary["active_inputs"] == ["x1", "x2"]
         assert summary["grid"]["x3"] == 1
         assert summary["outputs"]["y"]["unidentified"] == ["x3"]
         assert np.diff(np.sort(matrix(runs)[:, 2])).max() < 0.06
 
-    def test_a_weak_linear_input_stays_though_its_length_is_long(self):
+    @for_most_seeds
+    def test_a_weak_linear_input_stays_though_its_length_is_long(self, seed):
         _, level = first_level(
-            steps(cube(3), 90, initial=60), lambda x1, x2, x3: wave(x1, x2) + 0.1 * x3
+            steps(cube(3), 90, initial=60, seed=seed), lambda x1, x2, x3: wave(x1, x2) + 0.1 * x3
         )
         assert level.summary["outputs"]["y"]["lengths"]["x3"] > 10
         assert "leave-one-out" in level.summary["screening"]["x3"]["reason"]

@@ -6,6 +6,7 @@ import pytest
 from orchestrator.emulator import Emulator
 from orchestrator.method.failing_region import FailingRegion
 from tests.method.helpers import campaign, cube, matrix, steps, through_json, wave
+from tests.seeds import for_most_seeds
 
 REGIONS = {
     "side": lambda X: X[:, 0] > 0.7,
@@ -23,9 +24,10 @@ def failing_campaign(region, **choices):
 
 @pytest.mark.parametrize("method", ["hierarchical", "paper"])
 @pytest.mark.parametrize("name", REGIONS)
-def test_the_design_learns_to_avoid_a_region_and_the_emulator_knows_it(name, method):
+@for_most_seeds
+def test_the_design_learns_to_avoid_a_region_and_the_emulator_knows_it(name, method, seed):
     region = REGIONS[name]
-    runs, levels = failing_campaign(region, method=method)
+    runs, levels = failing_campaign(region, method=method, seed=seed)
     X = np.random.default_rng(0).random((2000, 3))
     emulator = Emulator.from_levels(cube(3), "y", [], through_json(levels[-1]))
     assert region(matrix(runs[30:])).mean() < 0.6 * region(X).mean()
@@ -33,8 +35,9 @@ def test_the_design_learns_to_avoid_a_region_and_the_emulator_knows_it(name, met
     assert len(np.unique(matrix(runs), axis=0)) == 70
 
 
-def test_the_region_is_put_in_words_and_left_out_of_the_estimate():
-    _, levels = failing_campaign(REGIONS["side"])
+@for_most_seeds
+def test_the_region_is_put_in_words_and_left_out_of_the_estimate(seed):
+    _, levels = failing_campaign(REGIONS["side"], seed=seed)
     summary = levels[-1].summary
     edge = re.fullmatch(r"x1 ≥ (\S+) \((\d+) of \2 runs there failed\)", summary["failing_region"])
     assert float(edge[1]) == pytest.approx(0.7, abs=0.06)

@@ -17,7 +17,7 @@ from kriging.auto._predictor import Predictor
 from kriging.auto._quadrature import Quadrature
 from kriging.auto._search import Search
 from kriging.core.parameters import Name
-from tests.seeds import mostly
+from tests.seeds import for_most_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -37,7 +37,7 @@ DESIGNS = [X, *(qmc.LatinHypercube(3, rng=seed).random(70) for seed in range(1, 
 
 
 @cache
-def fitted(name, design=0):
+def fitted(name, design):
     return AutoKriging([(0, 1)] * 3).fit(DESIGNS[design], RESPONSES[name][0](*DESIGNS[design].T))
 
 
@@ -46,64 +46,55 @@ def misses(model, name):
 
 
 @pytest.mark.parametrize("name", RESPONSES)
-def test_it_finds_the_structure_and_says_so(name):
-    response, share = RESPONSES[name]
-
-    def is_found(design):
-        model, plain = (
-            fitted(name, design),
-            Kriging().fit(DESIGNS[design], response(*DESIGNS[design].T)),
-        )
-        # A front across a direction makes a kink too.
-        said = re.search("kink|front" if name == "kink" else name, model.describe())
-        return said and np.std(misses(model, name)) < share * np.std(misses(plain, name))
-
-    assert mostly(is_found)
+@for_most_seeds
+def test_it_finds_the_structure_and_says_so(name, seed):
+    (response, share), model = RESPONSES[name], fitted(name, seed)
+    plain = Kriging().fit(DESIGNS[seed], response(*DESIGNS[seed].T))
+    assert np.std(misses(model, name)) < share * np.std(misses(plain, name))
+    # A front across a direction makes a kink too.
+    assert re.search("kink|front" if name == "kink" else name, model.describe())
 
 
 @pytest.mark.parametrize("name", RESPONSES)
 def test_every_structure_is_restored_exactly(name):
-    again = restore(fitted(name).to_dict(), X, RESPONSES[name][0](*X.T))
-    np.testing.assert_array_equal(again.predict(NEW, True), fitted(name).predict(NEW, True))
+    again = restore(fitted(name, 0).to_dict(), X, RESPONSES[name][0](*X.T))
+    np.testing.assert_array_equal(again.predict(NEW, True), fitted(name, 0).predict(NEW, True))
 
 
 def test_its_intervals_cover_about_as_often_as_they_claim():
-    def coverage(name, design):
-        model = fitted(name, design)
+    def coverage(name, model):
         return np.mean(np.abs(misses(model, name)) <= 1.96 * model.predict(NEW, True)[1])
 
-    assert 0.9 <= np.median([coverage(name, k) for name in RESPONSES for k in range(3)]) < 0.998
-    assert all(
-        mostly(lambda design, name=name: coverage(name, design) > 0.75) for name in RESPONSES
-    )
+    covered = [[coverage(name, fitted(name, seed)) for seed in range(3)] for name in RESPONSES]
+    assert 0.9 <= np.median(covered) < 0.998
+    assert np.median(covered, axis=1).min() > 0.75
 
 
-def test_it_finds_nothing_in_noise():
-    def finds_nothing(seed):
-        y = np.random.default_rng(seed).normal(size=len(X))
-        model = AutoKriging().fit(X, y)
-        mean, sd = model.predict(NEW, return_std=True)
-        is_flat = np.std(mean) < 0.5 and 0.7 < np.mean(sd) < 1.4
-        return is_flat and np.std(model.loo()[0]) > 0.9 * np.std(y)
+@for_most_seeds
+def test_it_finds_nothing_in_noise(seed):
+    y = np.random.default_rng(seed).normal(size=len(X))
+    model = AutoKriging().fit(X, y)
+    mean, sd = model.predict(NEW, return_std=True)
+    assert np.std(mean) < 0.5
+    assert 0.7 < np.mean(sd) < 1.4
+    assert np.std(model.loo()[0]) > 0.9 * np.std(y)
 
-    assert mostly(finds_nothing)
 
-
-def test_it_doubts_most_where_a_jump_might_lie():
+@for_most_seeds
+def test_it_doubts_most_where_a_jump_might_lie(seed):
     def level(X):
         return X[:, 0] + 0.5 * X[:, 1] - 0.7
 
-    def is_least_sure_there(design):
-        U = DESIGNS[design]
-        sd = AutoKriging().fit(U, U[:, 2] + (level(U) > 0)).predict(NEW, return_std=True)[1]
-        return np.abs(level(NEW[np.argsort(sd)[-10:]])).max() < 0.05
-
-    assert mostly(is_least_sure_there)
+    U = DESIGNS[seed]
+    sd = AutoKriging().fit(U, U[:, 2] + (level(U) > 0)).predict(NEW, return_std=True)[1]
+    assert np.abs(level(NEW[np.argsort(sd)[-10:]])).max() < 0.05
 
 
-def test_a_warm_start_keeps_what_was_found_at_a_fraction_of_the_work(monkeypatch):
-    more = np.vstack([X, NEW[:5]])
-    y, start = RESPONSES["front"][0](*more.T), fitted("front").to_dict()
+@for_most_seeds
+def test_a_warm_start_keeps_what_was_found_at_a_fraction_of_the_work(monkeypatch, seed):
+    monkeypatch.undo()
+    more = np.vstack([DESIGNS[seed], NEW[:5]])
+    y, start = RESPONSES["front"][0](*more.T), fitted("front", seed).to_dict()
     descents, fit = [], Search.fit
     monkeypatch.setattr(Search, "fit", lambda *arguments: descents.append(1) or fit(*arguments))
     warm = AutoKriging([(0, 1)] * 3).fit(more, y, start)
