@@ -22,7 +22,7 @@ from orchestrator.method.strategy import Method, Strategy
 from orchestrator.records import Errors, Level, Run, Site, Summary
 from orchestrator.spec.space import Space
 
-_FORMAT, _VERSION = "emuloop emulator", 1
+_FORMAT, _VERSION = "emuloop emulator", 2
 _OUTPUT = "y"  # the name that `emulate` gives to the response
 
 
@@ -38,6 +38,7 @@ class LevelReport:
     active_inputs: list[str]
     model: str
     warning: str | None
+    rmse_interval: list[float] | None = None
 
 
 class Emulator:
@@ -52,7 +53,7 @@ class Emulator:
     ) -> None:
         self.space, self.output, self.unit, self.levels = space, output, unit, levels
         self._state = state
-        self._surrogate = state.surrogate(output)
+        self._error = state.stated_error(output)
 
     @classmethod
     def from_levels(
@@ -85,7 +86,7 @@ class Emulator:
     ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
         """The response at each site and, if asked, the standard deviation of its error."""
         U = self._to_unit(X)
-        return self._surrogate.moments(U) if return_std else self._surrogate.mean(U)
+        return self._error.moments(U) if return_std else self._error.surrogate.mean(U)
 
     def fails(self, X: ArrayLike) -> np.ndarray:
         """Which sites lie where runs have kept failing. Predictions there rest on no data."""
@@ -252,4 +253,5 @@ def _report(summary: Summary, output: str) -> LevelReport:
         active_inputs=summary["active_inputs"],
         model=found["model"],
         warning=found["warning"],
+        rmse_interval=found.get("rmse_interval"),
     )

@@ -50,6 +50,7 @@ class OutputSummary(TypedDict):
     """How good one output's emulator is at one level."""
 
     estimated_rmse: float | None
+    rmse_interval: NotRequired[list[float] | None]  # 90%; levels of store format 1 have none
     forecast_rmse: float | None  # of the level before, on the runs that it had not seen
     loo: Errors | None
     validation: Errors | None
@@ -65,6 +66,7 @@ class OutputSummary(TypedDict):
 def no_emulator(failure: str) -> OutputSummary:
     return {
         "estimated_rmse": None,
+        "rmse_interval": None,
         "forecast_rmse": None,
         "loo": None,
         "validation": None,
@@ -76,6 +78,12 @@ def no_emulator(failure: str) -> OutputSummary:
         "warning": None,
         "failure": failure,
     }
+
+
+def error_bound(output: OutputSummary) -> float | None:
+    """What must meet a target: the upper end of the interval, or the estimate if it has none."""
+    interval = output.get("rmse_interval")
+    return interval[1] if interval else output["estimated_rmse"]
 
 
 class Screening(TypedDict):

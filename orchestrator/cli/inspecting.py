@@ -97,12 +97,13 @@ def _levels(levels: list[Summary], outputs: dict[str, OutputDescription]) -> Ite
     for name, output in last["outputs"].items():
         yield ""
         yield wording.error(name, output, outputs.get(name))
-        yield "  level  runs  estimated  leave-one-out       Q²  validation"
+        yield "  level  runs  estimated        90% interval  leave-one-out       Q²  validation"
         for level in (each for each in shown if name in each["outputs"]):
             at = level["outputs"][name]
             loo, validation = at["loo"], at["validation"]
             yield (
                 f"  {level['level']:>5} {level['runs']:>5} {_figure(at['estimated_rmse']):>10} "
+                f"{wording.interval(at):>19} "
                 f"{_figure(loo['rmse'] if loo else None):>14} "
                 f"{_figure(loo['q2'] if loo else None, '.4f'):>8} "
                 f"{_figure(validation['rmse'] if validation else None):>11}"

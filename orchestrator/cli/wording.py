@@ -61,10 +61,16 @@ def error(name: str, output: OutputSummary, description: OutputDescription | Non
     if output["estimated_rmse"] is None:
         return f"{name} error not yet known"
     unit, target = (description["unit"], description["target"]) if description else (None, None)
-    notes = [f"validation {output['validation']['rmse']:.3g}"] if output["validation"] else []
+    notes = [f"likely {interval(output)}"] if output.get("rmse_interval") else []
+    notes += [f"validation {output['validation']['rmse']:.3g}"] if output["validation"] else []
     notes += [f"target {target:.3g}"] if target else []
     figure = " ".join(filter(None, [f"{output['estimated_rmse']:.3g}", unit]))
     return f"{name} estimated error {figure}" + (f" ({', '.join(notes)})" if notes else "")
+
+
+def interval(output: OutputSummary) -> str:
+    ends = output.get("rmse_interval")
+    return f"{ends[0]:.2g} to {ends[1]:.2g}" if ends else "-"
 
 
 def cautions(summary: Summary) -> list[str]:

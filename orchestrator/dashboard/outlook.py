@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from statistics import linear_regression
 from typing import Literal, TypedDict
 
-from orchestrator.records import OutputSummary
+from orchestrator.records import OutputSummary, error_bound
 
 _FEWEST_LEVELS = 3
 _LEAST_GROWTH = 1.3  # of the runs, across the levels from which a rate is taken
@@ -17,7 +17,7 @@ class Outlook(TypedDict, total=False):
     """Each pair is a range, from the hopeful end to the cautious one."""
 
     verdict: Literal["met", "early", "flat", "falling", "reachable", "far"]
-    error: float  # from which the forecast starts
+    error: float  # what must meet the target, from which the forecast starts
     doubling: list[float]  # the share of the error that twice the runs would remove
     more_runs: list[int | None]  # to reach the target; None is beyond reach
 
@@ -26,10 +26,14 @@ def outlook(
     fits: Sequence[tuple[int, OutputSummary]], target: float | None, method: str = "hierarchical"
 ) -> Outlook:
     """Fit error ∝ runs^(−rate) to the later levels' (runs, fit), and carry it forward."""
-    errors = {runs: error for runs, fit in fits if (error := _error(fit, method)) is not None}
-    if not errors:
+    known = {runs: fit for runs, fit in fits if fit["estimated_rmse"] is not None}
+    if not known:
         return {"verdict": "early"}
-    runs, error = list(errors.items())[-1]
+    errors = {runs: _error(fit, method) for runs, fit in known.items()}
+    runs = list(known)[-1]
+    error = errors[runs]
+    if method != "paper":  # which stops by its cells
+        error = max(error, error_bound(known[runs]) or 0.0)
     if target is not None and error <= target:
         return {"verdict": "met", "error": error}
     history = sorted((n, e) for n, e in errors.items() if e > 0)
@@ -52,13 +56,11 @@ def outlook(
     return {"verdict": verdict, "error": error, "doubling": doubling, "more_runs": more}
 
 
-def _error(fit: OutputSummary, method: str) -> float | None:
-    """What must meet the target: the largest of the figures that bear on it."""
-    if fit["estimated_rmse"] is None:
-        return None
+def _error(fit: OutputSummary, method: str) -> float:
+    """The largest of the figures that bear on the target."""
     validation = fit["validation"]["rmse"] if fit["validation"] else 0.0
     worst_cell = fit["loo"]["max"] if method == "paper" and fit["loo"] else 0.0
-    return max(fit["estimated_rmse"], validation, worst_cell)
+    return max(fit["estimated_rmse"] or 0.0, validation, worst_cell)
 
 
 def _rate(points: Sequence[tuple[int, float]]) -> tuple[float, float]:

@@ -71,7 +71,8 @@ def fit_of(level: Summary, output: str) -> OutputSummary:
 
 def _quality(summary: OutputSummary) -> Document:
     fields: Document = dict(summary)
-    return {key: fields[key] for key in ("estimated_rmse", "loo", "validation", "model", "warning")}
+    shown = "estimated_rmse", "rmse_interval", "loo", "validation", "model", "warning"
+    return {key: fields.get(key) for key in shown}
 
 
 def _failures(runs: list[Run]) -> list[Document]:

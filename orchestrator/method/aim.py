@@ -9,7 +9,7 @@ import numpy as np
 from orchestrator.method.failing_region import FailingRegion, risk
 from orchestrator.method.sampling import even_points
 from orchestrator.method.strategy import Domain
-from orchestrator.records import Summary
+from orchestrator.records import Summary, error_bound
 
 _CONFIRMATION = 0.92  # a target must have held since the design was this share of its size
 _SURPRISE = (
@@ -50,7 +50,7 @@ class GlobalAccuracy:
 
 
 def estimates_meet(targets: Mapping[str, float | None], levels: Sequence[Summary]) -> bool:
-    """Whether every target has held, on the error estimate, over more than one level.
+    """Whether every target has held, on the estimate's upper end, over more than one level.
 
     Levels may be a single run apart, so they must also span a fair share of the runs. If the
     newest runs came as a surprise, two levels may share one wrong idea, and the span must be long.
@@ -67,8 +67,8 @@ def estimates_meet(targets: Mapping[str, float | None], levels: Sequence[Summary
     if surprised:
         since = min(_LONG_SHARE * runs, runs - _LONG_RUNS)
     for level in reversed(levels):
-        estimates = {name: output["estimated_rmse"] for name, output in level["outputs"].items()}
-        if not _meet(targets, level, estimates):
+        bounds = {name: error_bound(output) for name, output in level["outputs"].items()}
+        if not _meet(targets, level, bounds):
             return False
         if level["runs"] <= since:
             return True

@@ -96,7 +96,7 @@ class SinglePlanner(Planner):
 
     def steering(self, state: State, summary: Summary) -> list[tuple[Surrogate, float]]:
         """The emulators that choose those sites, each with the worth of its squared error."""
-        weights = _weights(summary, self._tolerances(state, summary))
+        weights = _weights(state, summary, self._tolerances(state, summary))
         return [(state.surrogate(name), weight) for name, weight in weights.items()]
 
     @property
@@ -117,12 +117,16 @@ def _spent(runs: Sequence[Run]) -> int:
     return sum(run.origin == "design" for run in runs)
 
 
-def _weights(summary: Summary, tolerances: dict[str, float]) -> dict[str, float]:
+def _weights(state: State, summary: Summary, tolerances: dict[str, float]) -> dict[str, float]:
     """The outputs furthest from their tolerances, each with the worth of its squared error.
 
     The aim is to lower Σ RMSE / tolerance, whose slope in an MSE is 1 / (2 RMSE tolerance).
+    The RMSE is the surrogate's own, like the variance that it weighs.
     """
-    errors = {name: summary["outputs"][name]["estimated_rmse"] or 0.0 for name in tolerances}
+    errors = {
+        name: state.stored_error(name).get("own_rmse", summary["outputs"][name]["estimated_rmse"])
+        for name in tolerances
+    }
     worst = sorted(errors, key=lambda name: -errors[name] / tolerances[name])
     most = np.clip(int(_STEERING_MEMORY / summary["runs"] ** 2), 1, _MOST_STEERING)
     return {name: 1 / errors[name] / tolerances[name] for name in worst[:most]}

@@ -1,7 +1,7 @@
 """Error at equal runs on real simulators, and how honest the stated error is at every level.
 
     pip install -e '.[simulators]'
-    python -m tests.benchmarks.real [NAME ...] [--seeds N]
+    python -m tests.benchmarks.real [NAME ...] [--seeds N] [--tables CSV ...]
 
 Each study is one campaign for both of its outputs, with the defaults. The peers' errors are
 recorded, for one optimised hypercube of the whole budget. Results are cached as for `accuracy`.
@@ -19,12 +19,15 @@ from scipy.stats import gmean, qmc
 
 from orchestrator.emulator import Emulator, in_process
 from orchestrator.method import planner
+from orchestrator.method.aim import estimates_meet
 from orchestrator.method.strategy import Strategy
+from orchestrator.records import Run
 from orchestrator.spec.space import Input, Space
 from tests.benchmarks.trials import OURS, cached, markdown
 
 FOLDER = Path(__file__).with_name("simulators")
 NAMES = sorted(path.stem for path in FOLDER.glob("*.py"))
+TARGETS = np.geomspace(0.005, 0.5, 21)  # of an output's sd, to see where each would have stopped
 
 
 def study(name):
@@ -58,28 +61,50 @@ def levels_of(name, seed):
     return [level for _, level in passes]
 
 
-def campaign(name, seed):
+def judged(space, levels, X, truths):
     """By output, a record of each level. Errors are in units of the output's sd."""
+    summaries, records = [level.summary for level in levels], {}
+    for output, truth in truths.items():
+        for level in levels:
+            emulator = Emulator.from_levels(space, output, summaries, level)
+            mean, sd = emulator.predict(X, return_std=True)
+            stated, so_far = level.summary["outputs"][output], summaries[: level.number]
+            records.setdefault(output, []).append(
+                {
+                    "runs": level.summary["runs"],
+                    "error": np.sqrt(np.mean((mean - truth) ** 2)) / truth.std(),
+                    "estimate": stated["estimated_rmse"] / truth.std(),
+                    "interval": [end / truth.std() for end in stated["rmse_interval"]],
+                    "coverage": np.mean(np.abs(mean - truth) <= 1.96 * sd),
+                    "met": [estimates_meet({output: t * truth.std()}, so_far) for t in TARGETS],
+                }
+            )
+    return records
 
-    def measure():
-        (X, truths), levels = held_out(name), levels_of(name, seed)
-        summaries, records = [level.summary for level in levels], {}
-        for output, truth in truths.items():
-            for level in levels:
-                emulator = Emulator.from_levels(study(name)[1], output, summaries, level)
-                mean, sd = emulator.predict(X, return_std=True)
-                stated = level.summary["outputs"][output]
-                records.setdefault(output, []).append(
-                    {
-                        "runs": level.summary["runs"],
-                        "error": np.sqrt(np.mean((mean - truth) ** 2)) / truth.std(),
-                        "estimate": stated["estimated_rmse"] / truth.std(),
-                        "coverage": np.mean(np.abs(mean - truth) <= 1.96 * sd),
-                    }
-                )
-        return records
 
-    return cached(f"{name}-{seed}", OURS, measure)
+def campaign(name, seed):
+    return cached(
+        f"{name}-{seed}",
+        OURS,
+        lambda: judged(study(name)[1], levels_of(name, seed), *held_out(name)),
+    )
+
+
+def table_of_runs(path):
+    """Levels from 40, 60 and 90 random rows, for the first and last output, tested on the rest."""
+    table = np.random.default_rng(0).permutation(np.genfromtxt(path, delimiter=",", names=True))
+    inputs, outputs = ([n for n in table.dtype.names if n.startswith(k)] for k in ("x_", "y_"))
+    outputs = [outputs[0], outputs[-1]]
+    space = Space.from_bounds({name: (table[name].min(), table[name].max()) for name in inputs})
+    X = np.column_stack([table[name] for name in inputs])
+    runs = [
+        Run(space.named(x), number=k, level=1, status="done", outputs={o: row[o] for o in outputs})
+        for k, (x, row) in enumerate(zip(X, table, strict=True), start=1)
+    ]
+    steps, levels = planner(space, Strategy(dict.fromkeys(outputs), 90)), [None]
+    for size in (40, 60, 90):
+        levels.append(steps.fit(runs[:size], levels[-1]))
+    return judged(space, levels[1:], X[90:], {name: table[name][90:] for name in outputs})
 
 
 def best_peer(name, output):
@@ -88,33 +113,53 @@ def best_peer(name, output):
     )
 
 
-def tables(results):
+def runs_to_match(seeds, peer):
+    """The first level from which the error stays at or below the peer's final one."""
+    errors = gmean([[level["error"] for level in levels] for levels in seeds])
+    stays = np.flatnonzero(np.maximum.accumulate(errors[::-1])[::-1] <= peer)
+    return seeds[0][stays[0]]["runs"] if len(stays) else "never"
+
+
+def accuracy(results):
     """`results` has a list of each seed's levels, by study and output."""
     rows = []
     for (name, output), seeds in results.items():
         error, peer = gmean([levels[-1]["error"] for levels in seeds]), best_peer(name, output)
-        rows.append([name, output, seeds[0][-1]["runs"], peer, error, error / peer])
-    campaigns = [levels for seeds in results.values() for levels in seeds]
-    ratios = np.array([each["estimate"] / each["error"] for levels in campaigns for each in levels])
-    coverages = np.array([levels[-1]["coverage"] for levels in campaigns])
+        runs = seeds[0][-1]["runs"]
+        rows.append([name, output, runs, peer, error, error / peer, runs_to_match(seeds, peer)])
+    rows.append(["geometric mean", "", "", "", "", float(gmean([row[-2] for row in rows])), ""])
+    header = ["study", "output", "runs", "best peer", "emuloop", "ratio", "runs to match"]
+    return markdown(header, rows)
+
+
+def honesty(campaigns):
+    every = [level for levels in campaigns for level in levels]
+    ratios = np.array([level["estimate"] / level["error"] for level in every])
     within = abs(np.log2(ratios)) <= 1
+    held = [level["interval"][0] <= level["error"] <= level["interval"][1] for level in every]
+    coverages = np.array([levels[-1]["coverage"] for levels in campaigns])
+    false = [
+        stops[0]["error"] > target
+        for levels in campaigns
+        for k, target in enumerate(TARGETS)
+        if (stops := [level for level in levels if level["met"][k]])
+    ]
     figures = {
-        "Error over the best peer's, geometric mean": float(gmean([row[-1] for row in rows])),
-        "The worst output": max(row[-1] for row in rows),
         "Levels whose estimate is under half the true RMSE": f"{np.mean(ratios < 0.5):.1%}",
         "Levels whose estimate is within a factor of 2": f"{np.mean(within):.1%}",
+        "Levels whose interval holds the true RMSE": f"{np.mean(held):.1%}",
         "Last levels whose 95% intervals cover under 88%": f"{np.mean(coverages < 0.88):.1%}",
         "Their median coverage": f"{np.median(coverages):.1%}",
+        "Stops on a target that was not met": f"{sum(false)} of {len(false)}",
     }
-    header = ["study", "output", "runs", "best peer", "emuloop", "ratio"]
-    overall = [f"over {len(ratios)} levels of {len(campaigns)} emulators", "measured"]
-    return f"{markdown(header, rows)}\n\n{markdown(overall, figures.items())}"
+    return markdown([f"{len(every)} levels of {len(campaigns)} emulators", ""], figures.items())
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--tables", nargs="+", default=[], help="with columns x_* and y_*")
     arguments = parser.parse_args()
     jobs = [(name, seed) for seed in range(arguments.seeds) for name in arguments.names or NAMES]
     results = {}
@@ -126,7 +171,11 @@ def main():
         ):
             for output, levels in outputs.items():
                 results.setdefault((name, output), []).append(levels)
-    print(tables(results))
+        tables = list(pool.map(table_of_runs, arguments.tables))
+    print(accuracy(results), end="\n\n")
+    print(honesty([levels for seeds in results.values() for levels in seeds]), end="\n\n")
+    if tables:
+        print(honesty([levels for table in tables for levels in table.values()]))
 
 
 if __name__ == "__main__":

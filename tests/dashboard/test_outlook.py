@@ -45,3 +45,9 @@ def test_the_papers_target_is_for_the_worst_cell():
     fits = [(20, {"estimated_rmse": 0.5, "validation": None, "loo": {"max": 2.0}})]
     assert outlook(fits, 1, "hierarchical")["verdict"] == "met"
     assert outlook(fits, 1, "paper")["verdict"] != "met"
+
+
+def test_a_target_is_met_only_by_the_upper_end_of_the_interval():
+    fits = [(20, {"estimated_rmse": 0.8, "rmse_interval": [0.3, 1.4], "validation": None})]
+    assert outlook(fits, 1) == {"verdict": "early", "error": 1.4}
+    assert outlook(fits, 1.5)["verdict"] == "met"

@@ -62,6 +62,9 @@ def test_the_live_page_follows_a_campaign_from_before_its_start(driver, dashboar
     settled(page)
     estimates = [level["outputs"]["rate"]["estimated_rmse"] for level in campaign.ledger.levels]
     assert traces(page, "errors")["Estimate"]["y"] == estimates
+    first, second = (level["outputs"]["rate"]["rmse_interval"] for level in campaign.ledger.levels)
+    assert traces(page, "errors")["90% interval"]["y"] == [first[0], *second, first[1]]
+    expect(page.locator("#accuracy")).to_contain_text("90% interval")
     shown, unit = page.inner_text("#accuracy .headline").split()
     assert (float(shown), unit) == (pytest.approx(estimates[-1], rel=5e-3), "m/s")
     assert "Old" in traces(page, "grid")

@@ -48,6 +48,7 @@ async function chart({ output, subject }, levels) {
       ),
     );
   const traces = [
+    ...interval(levels),
     ...measured("loo", "Leave-one-out", "orange", "square"),
     ...measured("validation", "Validation", "green", "diamond"),
     series(
@@ -76,6 +77,27 @@ async function chart({ output, subject }, levels) {
   });
 }
 
+/** The estimate's interval, as a band through the levels that have one. */
+function interval(levels) {
+  const known = levels.filter((level) => level.rmse_interval?.[0] > 0);
+  if (!known.length) return [];
+  const x = known.map((level) => level.runs);
+  const [low, high] = [0, 1].map((end) => known.map((level) => level.rmse_interval[end]));
+  return [
+    {
+      name: "90% interval",
+      x: [...x, ...x.toReversed()],
+      y: [...low, ...high.toReversed()],
+      mode: "lines",
+      line: { color: colour("band"), width: known.length > 1 ? 0 : 12 },
+      fill: "toself",
+      fillcolor: colour("band"),
+      hoverinfo: "skip",
+      legendrank: 1.5,
+    },
+  ];
+}
+
 function targetLine(target, x) {
   const line = { color: colour("ink"), width: 1.25, dash: "dashdot" };
   return {
@@ -102,7 +124,8 @@ function ahead({ runs, outlook: { error, doubling, more_runs: more } }) {
       name: "Forecast",
       x: [...x, ...x.toReversed()],
       y: [...hopeful, ...cautious.toReversed()],
-      mode: "none",
+      mode: "lines",
+      line: { color: colour("blue"), width: 1, dash: "dot" },
       fill: "toself",
       fillcolor: colour("band"),
       hoverinfo: "skip",

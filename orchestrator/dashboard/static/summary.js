@@ -127,6 +127,8 @@ function accuracy(output) {
     headline([number(fit.estimated_rmse), " ", el("small", output.unit)]),
     line(el("strong", goal), " ", verdict && el(`span.tag.${tone}`, verdict)),
     line(`RMSE at level ${level}, from ${count(runs, "run")}.`),
+    fit.rmse_interval &&
+      line(`90% interval: ${withUnit(span(fit.rmse_interval.map((end) => number(end, 2))), output)}`),
     fit.validation &&
       line(
         `Validation: ${withUnit(number(fit.validation.rmse), output)}, Q² ${q2(fit.validation.q2)}`,
@@ -139,12 +141,9 @@ function accuracy(output) {
 function againstTarget({ fit, target, outlook }) {
   if (!target || !fit || fit.estimated_rmse === null) return [];
   if (outlook.verdict === "met") return fit.warning ? ["not confirmed", "warn"] : ["met", "good"];
-  if (fit.estimated_rmse <= target)
-    return [
-      fit.validation?.rmse > target ? "not met on validation" : "not met in every cell",
-      "warn",
-    ];
-  return ["not met", "warn"];
+  if (fit.estimated_rmse > target) return ["not met", "warn"];
+  if (fit.validation?.rmse > target) return ["not met on validation", "warn"];
+  return [fit.rmse_interval?.[1] > target ? "not yet certain" : "not met in every cell", "warn"];
 }
 
 /** An answer, and the reasons for it. */

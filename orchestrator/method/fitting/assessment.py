@@ -13,10 +13,15 @@ _CHANCE_SKILL, _CHANCE_RUNS = 0.2, 6  # a fit to n runs of noise seldom has a QÂ
 _SIGNIFICANCE = 0.05  # of the correlation between forecasts and their runs
 
 
+def root_mean_square(values: np.ndarray) -> float:
+    """Even of values whose squares would overflow."""
+    largest = float(np.abs(values).max())
+    return largest * float(np.sqrt(np.mean((values / (largest or 1)) ** 2)))
+
+
 def errors(residuals: np.ndarray, actual: np.ndarray) -> Errors:
     """(8.1) to (8.3), and QÂ²."""
-    largest = float(np.abs(residuals).max())
-    rmse = largest * float(np.sqrt(np.mean((residuals / (largest or 1)) ** 2)))
+    largest, rmse = float(np.abs(residuals).max()), root_mean_square(residuals)
     q2 = None if is_constant(actual) else 1 - (rmse / float(np.std(actual))) ** 2
     return {"mae": float(np.abs(residuals).mean()), "rmse": rmse, "max": largest, "q2": q2}
 

@@ -12,16 +12,12 @@ from orchestrator.method.aim import Aim
 from orchestrator.method.failing_region import FailingRegion
 from orchestrator.method.fitting import assessment, screening
 from orchestrator.method.fitting.state import State
+from orchestrator.method.fitting.stated_error import Estimate, StatedError
 from orchestrator.method.fitting.surrogate import Surrogate
 from orchestrator.method.sampling import fresh, unit_sites
 from orchestrator.method.strategy import Domain, Strategy
 from orchestrator.records import LeaveOneOut, Level, OutputSummary, Run, no_emulator
 
-_AVERAGED_POINTS, _CLOSER_LOOK = 2048, 16_384  # over which the error is estimated
-_FEW_POINTS, _STEEP_FALL = (
-    8,
-    4,
-)  # carrying half of the variance, or a fall by this factor, asks for more
 _MOST_FORECASTS = 100
 _LONGEST = 1e5  # stands for an infinite length, which JSON cannot hold
 _UNIDENTIFIED = 1.0  # a standard error of log λ beyond which λ is not known within a factor of 7
@@ -93,13 +89,14 @@ def fit_outputs(
         surrogate = (
             fitter(name, before) if fitter else Surrogate.fit(strategy, U, y, before, dropped)
         )
-        last = previous.summary["outputs"][name] if previous and before else None
-        estimate = _estimate(surrogate, points, last["estimated_rmse"] if last else None)
+        past = earlier.stored_error(name) if earlier else {}
+        stated = StatedError.fit(surrogate, past, points)
+        estimate = stated.estimate(points, past.get("own_rmse"))
         # One kind of model, as the paper fits, cannot flatter itself as a search can.
         checked = earlier if strategy.method != "paper" else None
         latest = _forecasts(before, U, y)
         forecasts = checked.forecasts(name) + latest if checked else []
-        fit = _assess(space, surrogate, name, training, validation, estimate, forecasts)
+        fit = _assess(space, stated, name, training, validation, estimate, forecasts)
         fit.summary["forecast_rmse"] = assessment.forecast_rmse(latest)
         return fit
 
@@ -123,41 +120,28 @@ def _forecasts(before: Surrogate | None, U: np.ndarray, y: np.ndarray) -> list[l
     return np.column_stack([before.mean(U[new]), y[new]]).tolist()
 
 
-def _estimate(
-    surrogate: Surrogate, domain: Callable[[int], np.ndarray], last: float | None
-) -> float:
-    """√(mean of the variance over the domain).
-
-    All the variance may lie in a sliver along a jump. If a few points carry the mean, or it has
-    fallen so far that they may all have missed, it is taken over more.
-    """
-    variance = np.sort(surrogate.moments(domain(_AVERAGED_POINTS))[1] ** 2)
-    if variance[-_FEW_POINTS:].sum() > variance.sum() / 2 or _STEEP_FALL * np.sqrt(
-        variance.mean()
-    ) < (last or 0):
-        variance = surrogate.moments(domain(_CLOSER_LOOK))[1] ** 2
-    return float(np.sqrt(variance.mean()))
-
-
 def _assess(
     space: Domain,
-    surrogate: Surrogate,
+    stated: StatedError,
     output: str,
     training: Sequence[Run],
     validation: Sequence[Run],
-    estimate: float,
+    estimate: Estimate,
     forecasts: list[list[float]],
 ) -> Fit:
+    surrogate = stated.surrogate
     model, y = surrogate.model, surrogate.y
     residuals, sd = surrogate.loo
     loo = assessment.errors(residuals, y)
-    if not np.isfinite([estimate, loo["rmse"], *sd]).all():
-        raise ValueError("the model's errors overflow: rescale the output")
     actual = _responses(validation, output)
     predicted = surrogate.mean(unit_sites(space, validation)) if validation else actual
+    stated, estimate = stated.validated(estimate, actual - predicted)
+    if not np.isfinite([*estimate.interval, loo["rmse"], *sd]).all():
+        raise ValueError("the model's errors overflow: rescale the output")
     length_errors = criteria.length_errors(model)
     summary: OutputSummary = {
-        "estimated_rmse": estimate,
+        "estimated_rmse": estimate.rmse,
+        "rmse_interval": estimate.interval,
         "forecast_rmse": None,
         "loo": loo,
         "validation": assessment.errors(actual - predicted, actual) if validation else None,
@@ -188,5 +172,8 @@ def _assess(
         objections = {}
         for part in surrogate.parts():
             objections |= screening.objections(part)
-    state = surrogate.to_dict() | {"forecasts": forecasts[-_MOST_FORECASTS:]}
+    state = surrogate.to_dict() | {
+        "forecasts": forecasts[-_MOST_FORECASTS:],
+        "error": stated.to_dict() | {"own_rmse": estimate.own_rmse},
+    }
     return Fit(summary, objections, points, state)

@@ -10,9 +10,10 @@ import numpy as np
 from orchestrator.errors import InputError
 from orchestrator.method.failing_region import FailingRegion
 from orchestrator.method.fitting.coupled import restore
+from orchestrator.method.fitting.stated_error import StatedError
 from orchestrator.method.fitting.surrogate import Surrogate
 
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,13 @@ class State:
 
     def surrogate(self, output: str) -> Surrogate:
         return restore(self.data["outputs"][output], self.sites, self.data.get("cheaper", {}))
+
+    def stored_error(self, output: str) -> Mapping[str, Any]:
+        """Empty if the output has no emulator, and in version 1."""
+        return self.data["outputs"].get(output, {}).get("error", {})
+
+    def stated_error(self, output: str) -> StatedError:
+        return StatedError.from_dict(self.stored_error(output), self.surrogate(output))
 
     def only(self, output: str) -> "State":
         return State({**self.data, "outputs": {output: self.data["outputs"][output]}})
