@@ -57,35 +57,30 @@ def runs_to_reach(name, error):
 
 
 def comparison(suite, rerun):
-    rows, ratios, honest = [], [], 0
+    rows, ratios = [], []
     for name in SUITES[suite]:
         _, inputs, runs = problem(name)
         peer, theirs = best_peer(name, rerun)
         ours, hypercube = median("hierarchical", name), median("lhs", name)
-        estimate, coverage = (median("hierarchical", name, key) for key in ("estimate", "coverage"))
-        honest += 0.5 <= estimate <= 2 and 0.88 <= coverage <= 0.99
         ratios.append([ours / theirs, hypercube / theirs, ours / hypercube])
         errors = [f"{peer} {theirs:.2g}", ours, *ratios[-1], runs_to_reach(name, theirs)]
-        rows.append([name, inputs, runs, *errors, f"{estimate:.2f}", f"{coverage:.1%}"])
+        rows.append([name, inputs, runs, *errors])
     header = ["problem", "inputs", "runs", "best peer", "emuloop", "ratio", "model", "design"]
-    rows.append(["geometric mean", "", "", "", "", *gmean(ratios), "", "", ""])
-    table = markdown([*header, "runs to match", "estimate", "coverage"], rows)
-    middle = np.median(ratios, axis=0)[0]
-    return (
-        f"{table}\n\nThe median ratio is {middle:.2g}. In the median, the estimate and the "
-        f"coverage are both in range on {honest} problems of {len(ratios)}.\n"
-        + single_campaigns(suite)
-    )
+    rows.append(["geometric mean", "", "", "", "", *gmean(ratios), ""])
+    table = markdown([*header, "runs to match"], rows)
+    return f"{table}\n\nThe median ratio is {np.median(ratios, axis=0)[0]:.2g}."
 
 
-def single_campaigns(suite):
-    found = [trial("hierarchical", name, seed) for name in SUITES[suite] for seed in seeds(name)]
+def stated_errors():
+    names = SUITES["reference"]
+    found = [trial("hierarchical", name, seed) for name in names for seed in seeds(name)]
     estimate, coverage = np.transpose([(each["estimate"], each["coverage"]) for each in found])
     return (
-        f"Of the {len(found)} single campaigns, {np.sum((estimate >= 0.5) & (estimate <= 2))} have "
-        f"the estimate in range (all lie from {estimate.min():.2f} to {estimate.max():.1f}),\n"
-        f"and {np.sum((coverage >= 0.88) & (coverage <= 0.99))} the coverage "
-        f"({np.sum(coverage < 0.88)} are too low, and the least is {coverage.min():.1%})."
+        f"Of the {len(found)} campaigns on the reference problems, {np.sum(estimate < 0.5)} end "
+        f"with an estimate under half the true RMSE,\nand {np.sum(estimate > 2)} with one over "
+        f"twice it. The median is {np.median(estimate):.1f} times, and all lie from "
+        f"{estimate.min():.2f} to {estimate.max():.1f}.\nThe 95% intervals cover "
+        f"{np.median(coverage):.1%} in the median, and under 88% in {np.sum(coverage < 0.88)}."
     )
 
 
@@ -120,6 +115,7 @@ def plot(rerun, path):
 PARTS = {
     "reference": lambda rerun: comparison("reference", rerun),
     "held-out": lambda rerun: comparison("held-out", rerun),
+    "stated": lambda rerun: stated_errors(),
     "methods": methods,
     "table-8.1": lambda rerun: table_8_1(),
     "planning": lambda rerun: planning_times(),

@@ -178,7 +178,7 @@ def judged(name):
     (half, _), (whole, last) = fits[3], fits[-1]
     ahead = outlook(fits[:4], None)
     promised = "doubling" in ahead and (1 - ahead["doubling"][1]) ** np.log2(whole / half)
-    kept = bool(last["estimated_rmse"] <= promised * ahead["error"]) if promised else None
+    kept = bool(last["rmse_interval"][1] <= promised * ahead["error"]) if promised else None
     return {"levels": rows, "forecast": kept}
 
 

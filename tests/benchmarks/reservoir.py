@@ -119,8 +119,8 @@ def levels():
     for level in json.loads(emuloop("status", full_campaign(0), "--json"))["levels"]:
         output = level["outputs"][OUTPUT]
         measured = [output["validation"][key] for key in ("mae", "rmse", "max")]
-        rows.append([level["level"], level["runs"], output["estimated_rmse"], *measured])
-    show(["level", "runs", "estimated RMSE", "η1", "η2", "η∞"], rows)
+        rows.append([level["level"], level["runs"], *measured])
+    show(["level", "runs", "η1", "η2", "η∞"], rows)
 
 
 def peers():
