@@ -124,8 +124,9 @@ def test_results_are_recorded_while_a_level_is_being_fitted(lab, monkeypatch):
         refit(steps)
 
     monkeypatch.setattr(Steps, "refit", slow_refit)
-    lab.set(design={"schedule": "eager"})
-    lab.hold_after(5)
+    # With every run in the first design, no later one can fill the queue and put the fit off.
+    lab.set(design={"schedule": "eager", "initial": 10})
+    lab.hold_after(8)
     run(lab)
     lab.assert_whole()
 
