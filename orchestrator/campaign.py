@@ -38,9 +38,8 @@ def hierarchical_loop(steps: Steps, launcher: "Launcher") -> str:
     schedule = Eager(design.batch) if design.schedule == "eager" else Levels()
     steps.open()
     while True:
-        load = launcher.wait_until(
-            schedule.due
-        )  # the paper's steps (3) and (6e): the simulator runs
+        # The paper's steps (3) and (6e): the simulator runs.
+        load = launcher.wait_until(schedule.due)
         began = time.monotonic()
         if schedule.should_fit(load, steps.fitted):
             steps.refit()

@@ -5,6 +5,7 @@ A simulator that leaks, hangs or crashes the interpreter then takes only its own
 
 import json
 import re
+import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -36,6 +37,16 @@ class Function:
         """
         (folder / child.CALL).write_text(json.dumps({**asdict(self), "arguments": arguments}))
         return (sys.executable, *_OPTIONS, child.__file__)
+
+
+def run_logged(argv: Sequence[str], folder: Path, seconds: float, **options: Any) -> int | None:
+    """Run a command in `folder`, which takes what it prints. Returns None if it is too slow."""
+    with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
+        streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": err}
+        try:
+            return subprocess.call(argv, cwd=folder, timeout=seconds, **streams, **options)
+        except subprocess.TimeoutExpired:
+            return None
 
 
 def result(folder: Path) -> dict[str, Any]:

@@ -1,13 +1,12 @@
 """The user's own function of an attempt's folder, for formats that no other reader knows."""
 
 import os
-import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from adapters.base import STDERR, STDOUT, Failure
+from adapters.base import Failure
 from adapters.functions import calls
 from adapters.functions.target import Target
 
@@ -35,17 +34,8 @@ def _called(target: Target, folder: Path, *options: str) -> Iterator[tuple[Path,
     with tempfile.TemporaryDirectory(prefix="emuloop-") as name:
         scratch = Path(name)
         argv = *target.function().write_call(scratch, os.path.abspath(folder)), *options
-        with (scratch / STDOUT).open("wb") as out, (scratch / STDERR).open("wb") as err:
-            try:
-                status = subprocess.call(
-                    argv,
-                    cwd=scratch,
-                    stdin=subprocess.DEVNULL,
-                    stdout=out,
-                    stderr=err,
-                    timeout=_SECONDS,
-                    start_new_session=True,  # a Ctrl-C that lets runs finish must not fail them
-                )
-            except subprocess.TimeoutExpired:
-                raise Failure(f"{target.text} had not returned after {_SECONDS} s") from None
+        # In a session of its own: a Ctrl-C that lets runs finish must not fail them.
+        status = calls.run_logged(argv, scratch, _SECONDS, start_new_session=True)
+        if status is None:
+            raise Failure(f"{target.text} had not returned after {_SECONDS} s")
         yield scratch, status

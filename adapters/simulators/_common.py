@@ -3,7 +3,6 @@
 import logging
 import os
 import re
-import subprocess
 import tempfile
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -16,8 +15,6 @@ from typing import Generic, Literal, TypeVar
 from adapters.base import (
     COMPLETION,
     HELPER,
-    STDERR,
-    STDOUT,
     Adapter,
     Failure,
     Reading,
@@ -25,6 +22,7 @@ from adapters.base import (
     Step,
     Supervision,
 )
+from adapters.functions.calls import run_logged
 from adapters.simulators import _completion, _scripts
 from adapters.simulators._settings import CommonSettings
 from adapters.simulators._setup import after_setup
@@ -78,7 +76,7 @@ class BuiltIn(Adapter, Generic[S]):
         return "success" if status in (self.settings.exit_codes or [0]) else "failure"
 
     def supervision(self, home: Path) -> Supervision:
-        programs = (*self._programs(home), *self._helpers(home))
+        programs = self._with_helpers(home)
         visited = tuple(program.parent.resolve() for program in self._leaving(home))
         return Supervision(self.settings.wait, tuple(self._results()), programs, visited)
 
@@ -89,13 +87,16 @@ class BuiltIn(Adapter, Generic[S]):
         # What is linked from an absolute path is large, and taken to be on every machine.
         near = [name for name in self.settings.links if not name.startswith((os.sep, "~"))]
         entries = files.matches([*self.settings.files, *near], home, "file")
-        return sorted({*map(os.path.normpath, entries), *files.within(home, self._helpers(home))})
+        helpers = self._helpers(home, self._programs(home))
+        return sorted({*map(os.path.normpath, entries), *files.within(home, helpers)})
 
     def fingerprint(self, home: Path) -> dict[str, str]:
         settings = self.settings
         supplied = files.find([*settings.files, *settings.links], home, "file")
         layout = self._layout(home)
-        helpers = {files.label(path, home): path for path in self._helpers(home)}
+        helpers = {
+            files.label(path, home): path for path in self._helpers(home, self._programs(home))
+        }
         content: dict[str, object] = {
             **{f"constant {name}": value for name, value in settings.constants.items()},
             **{
@@ -151,20 +152,27 @@ class BuiltIn(Adapter, Generic[S]):
         """The user's own that the steps name."""
         return []
 
+    def _in_place(self, home: Path) -> list[Path]:
+        """Those that run from where they are."""
+        return self._programs(home)
+
     def _leaving(self, home: Path) -> list[Path]:
-        """Those that run from where they are, and make that their working folder."""
-        return list(filter(_scripts.goes_to_its_own_folder, self._programs(home)))
+        """Those that make that their working folder."""
+        return list(filter(_scripts.goes_to_its_own_folder, self._in_place(home)))
 
     def _command_lines(self) -> list[str]:
         return [*self.settings.setup, *self.settings.env.values()]
 
-    def _helpers(self, home: Path) -> list[Path]:
-        return _scripts.helpers(home, "\n".join(self._command_lines()), self._programs(home))
+    def _helpers(self, home: Path, programs: Iterable[Path]) -> list[Path]:
+        return _scripts.helpers(home, "\n".join(self._command_lines()), programs)
+
+    def _with_helpers(self, home: Path) -> tuple[Path, ...]:
+        programs = self._programs(home)
+        return *programs, *self._helpers(home, programs)
 
     def _code(self, home: Path) -> str:
         """The text of all the commands and scripts."""
-        programs = *self._programs(home), *self._helpers(home)
-        return "\n".join([*self._command_lines(), *map(_scripts.code_of, programs)])
+        return "\n".join([*self._command_lines(), *map(_scripts.code_of, self._with_helpers(home))])
 
     def _layout(self, home: Path) -> Layout:
         return Layout.of(home, self.settings.files, self.settings.links)
@@ -191,19 +199,7 @@ class BuiltIn(Adapter, Generic[S]):
         """Run something harmless as a step would be run. Returns None if it is slow."""
         env = {name: text for name, text in self.settings.env.items() if "{{" not in text}
         [step] = self._steps([argv], folder, layout, env)
-        with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
-            try:
-                return subprocess.call(
-                    step.argv,
-                    cwd=folder,
-                    env={**os.environ, **step.env},
-                    stdin=subprocess.DEVNULL,
-                    stdout=out,
-                    stderr=err,
-                    timeout=_PROBE_SECONDS,
-                )
-            except subprocess.TimeoutExpired:
-                return None
+        return run_logged(step.argv, folder, _PROBE_SECONDS, env={**os.environ, **step.env})
 
     def _values(self, inputs: Mapping[str, float]) -> Values:
         """As Python's own numbers, which print with the digits that bring them back exactly."""

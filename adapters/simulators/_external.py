@@ -43,9 +43,8 @@ class External(BuiltIn[S]):
     def _programs(self, home: Path) -> list[Path]:
         return self._commands(home).programs()
 
-    def _leaving(self, home: Path) -> list[Path]:
-        in_place = self._commands(home).local.values()
-        return [program for program in super()._leaving(home) if program in in_place]
+    def _in_place(self, home: Path) -> list[Path]:
+        return list(dict.fromkeys(self._commands(home).local.values()))
 
     def _command_lines(self) -> list[str]:
         return [*super()._command_lines(), *self._lines]

@@ -13,9 +13,8 @@ from kriging.core.linalg import Array, LeastSquares, solve_lower
 _FIRST, _LATER, _ROUNDS, _ELITE = 1200, 240, 5, 12
 _STRIDES = 0.25, 0.04  # of the first round and the last
 _OFFSET = 0.1  # the sd of a plane's distance from its run
-_STEADY_SLOPE = (
-    0.05  # how much an input's mean slope counts towards its activity, beside its variance
-)
+# How much an input's mean slope counts towards its activity, beside its variance.
+_STEADY_SLOPE = 0.05
 
 
 def likely_surface(feature: Surface, U: Array, fit: LeastSquares, slopes: Array) -> Array:

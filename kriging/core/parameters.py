@@ -18,9 +18,7 @@ class Name(NamedTuple):
 
     kind: str
     place: int = 0  # among those of its kind, which is often the input's number
-    owner: int | Literal["second"] | None = (
-        None  # a feature's number, or the second kernel of a sum
-    )
+    owner: int | Literal["second"] | None = None  # a feature's number, or a sum's second kernel
 
     def __str__(self) -> str:
         """As it is stored: length2, second.weight0, feature0.width0."""

@@ -27,7 +27,7 @@ def open_dispatcher(spec: Spec, place: Place, folder: Path, slots: Callable[[], 
             pool = JobPool(cluster.kind, cluster.options, slots(), encrypt, folder)
         else:
             pool = LocalPool(slots())
-        pool.adapters = [each.adapter for each in spec.simulators.values() if each.adapter]
+        pool.adapters = spec.adapters
         return pool
 
     return Dispatcher(place, open_pool)

@@ -13,9 +13,10 @@ class EditWatch:
     def __init__(self, spec: Spec, fingerprints: dict[str, str]) -> None:
         self._spec = spec
         self._fingerprints = fingerprints
-        adapters = [each.adapter for each in spec.simulators.values() if each.adapter]
         sources = [
-            locate(source, spec.home) for each in adapters for source in each.sources(spec.home)
+            locate(source, spec.home)
+            for each in spec.adapters
+            for source in each.sources(spec.home)
         ]
         self._files = [*sources, *(path for source in sources for path in source.rglob("*"))]
         self._stamps = [_stamp(path) for path in self._files]

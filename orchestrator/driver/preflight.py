@@ -39,8 +39,8 @@ def _check_queue(spec: Spec, kind: str) -> None:
     from orchestrator.dispatch.batch.settings import Settings
 
     settings = Settings(kind, spec.cluster.options, spec.folder)
-    adapters = (each.adapter for each in spec.simulators.values() if each.adapter)
-    if not settings.may_ask_for_ranks and any(each.launches_mpi(spec.home) for each in adapters):
+    starts_mpi = (each.launches_mpi(spec.home) for each in spec.adapters)
+    if not settings.may_ask_for_ranks and any(starts_mpi):
         log.warning(
             "the simulator starts MPI, but each job has room for one rank, however many `cores`; "
             "ask for them with `ranks` under `cluster.%s`",

@@ -12,9 +12,8 @@ from orchestrator.method.strategy import Domain
 from orchestrator.records import Summary, error_bound
 
 _CONFIRMATION = 0.92  # a target must have held since the design was this share of its size
-_SURPRISE = (
-    2.0  # targets; new runs go where the variance is greatest, so they miss by more than most
-)
+# In targets. New runs go where the variance is greatest, so they miss by more than most.
+_SURPRISE = 2.0
 _LONG_SHARE, _LONG_RUNS = 0.75, 15  # not for ever: runs astride a jump never cease to surprise
 
 

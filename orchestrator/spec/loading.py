@@ -81,6 +81,11 @@ class Spec:
         return self.path.parent
 
     @property
+    def adapters(self) -> list[Adapter]:
+        """Of the simulators that are not run by hand."""
+        return [each.adapter for each in self.simulators.values() if each.adapter]
+
+    @property
     def folder(self) -> Path:
         return self.home / f"{self.name}.emuloop"
 

@@ -114,9 +114,8 @@ class Settings:
             skipped = self._list("job_directives_skip") or self._list("header_skip")
             skipped += ["#SBATCH -e ", "#SBATCH -o "]
             arguments |= {"job_directives_skip": skipped, "job_extra_directives": directives}
-        if os.path.isdir(
-            scratch := str(self._get("local_directory"))
-        ):  # else it may hold $VARIABLES
+        scratch = str(self._get("local_directory"))
+        if os.path.isdir(scratch):  # else it may hold $VARIABLES
             arguments["local_directory"] = shlex.quote(scratch)
         return arguments | (self._for_ranks(arguments) if self.ranks > 1 else {})
 

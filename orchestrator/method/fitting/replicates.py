@@ -6,7 +6,7 @@ the form was partly luck, and the error is larger than any one of them knows.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -27,24 +27,6 @@ class Replicate:
     model: Model
     weight: float  # on its departure from the emulator
 
-    @classmethod
-    def fit(
-        cls, surrogate: Surrogate, fold: int, start: Mapping[str, Any] | None, probes: np.ndarray
-    ) -> Self:
-        """`start` is this fold's earlier model: the emulator's own has seen the fold.
-
-        One that lacks what the emulator has plainly found says little of the emulator's error.
-        """
-        U, y, kept = surrogate.U, surrogate.y, _kept(surrogate, fold)
-        model = kriging.AutoKriging(bounds=[(0, 1)] * U.shape[1]).fit(U[kept], y[kept], start)
-        mean, sd = surrogate.moments(probes)
-        departure = root_mean_square(model.predict(probes) - mean)
-        cap = min(_FURTHEST * root_mean_square(sd) / departure, 1.0) if departure else 1.0
-        miss = root_mean_square(model.predict(U[~kept]) - y[~kept])
-        bearable = _LOST * root_mean_square(surrogate.loo[0])
-        lost = min(miss / bearable, 1e6) if bearable else 0.0
-        return cls(model, cap / (1 + lost**4) ** 0.5)
-
     def to_dict(self) -> dict[str, Any]:
         return {"model": self.model.to_dict(), "weight": self.weight}
 
@@ -59,7 +41,24 @@ def fit_replicates(
     if not _FEWEST_RUNS <= len(surrogate.y) <= _MOST_RUNS:
         return []
     starts = [each["model"] for each in earlier] or [None] * _COUNT
-    return [Replicate.fit(surrogate, fold, start, probes) for fold, start in enumerate(starts)]
+    U, y = surrogate.U, surrogate.y
+    mean, sd = surrogate.moments(probes)
+    furthest = _FURTHEST * root_mean_square(sd)
+    bearable = _LOST * root_mean_square(surrogate.loo[0])
+
+    def fit(kept: np.ndarray, start: Mapping[str, Any] | None) -> Replicate:
+        """`start` is this fold's earlier model: the emulator's own has seen the fold.
+
+        One that lacks what the emulator has plainly found says little of the emulator's error.
+        """
+        model = kriging.AutoKriging(bounds=[(0, 1)] * U.shape[1]).fit(U[kept], y[kept], start)
+        departure = root_mean_square(model.predict(probes) - mean)
+        cap = min(furthest / departure, 1.0) if departure else 1.0
+        miss = root_mean_square(model.predict(U[~kept]) - y[~kept])
+        lost = min(miss / bearable, 1e6) if bearable else 0.0
+        return Replicate(model, cap / (1 + lost**4) ** 0.5)
+
+    return [fit(_kept(surrogate, fold), start) for fold, start in enumerate(starts)]
 
 
 def restore_replicates(
