@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Literal, Self, get_args, overload
@@ -18,6 +19,7 @@ from orchestrator.method import planner
 from orchestrator.method.algorithm import Planner, refine
 from orchestrator.method.failing_region import risk
 from orchestrator.method.fitting.state import State
+from orchestrator.method.fitting.stated_error import StatedError
 from orchestrator.method.strategy import Method, Strategy
 from orchestrator.records import Errors, Level, Run, Site, Summary
 from orchestrator.spec.space import Space
@@ -53,7 +55,6 @@ class Emulator:
     ) -> None:
         self.space, self.output, self.unit, self.levels = space, output, unit, levels
         self._state = state
-        self._error = state.stated_error(output)
 
     @classmethod
     def from_levels(
@@ -123,7 +124,9 @@ class Emulator:
                 raise InputError("it was saved by a newer emuloop: upgrade emuloop")
             space, state = Space.from_dict(document["space"]), State(document["state"])
             levels = [LevelReport(**level) for level in document["levels"]]
-            return cls(space, document["output"], document["unit"], levels, state)
+            emulator = cls(space, document["output"], document["unit"], levels, state)
+            emulator.predict(emulator._sites[:1])  # damage must show now, and not at some later use
+            return emulator
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}") from None
         except InputError as error:
@@ -137,6 +140,11 @@ class Emulator:
         last = self.levels[-1]
         error = " ".join(filter(None, [f"{last.estimated_rmse:.3g}", self.unit]))
         return f"<Emulator of {self.output} from {last.runs} runs, estimated RMSE {error}>"
+
+    @cached_property
+    def _error(self) -> StatedError:
+        """Its models are large, so they are rebuilt when and where they are needed."""
+        return self._state.stated_error(self.output)
 
     @property
     def _sites(self) -> np.ndarray:

@@ -123,6 +123,7 @@ class Detail(TypedDict):
 
     cells: list[Cell]
     loo: dict[str, LeaveOneOut]  # by output
+    hindsight: NotRequired[dict[str, list[list[Any]]]]  # by output: [earlier level, its RMSE]
 
 
 @dataclass(frozen=True)

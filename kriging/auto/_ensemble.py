@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import nnls
 
 from kriging.auto import _tuning as tuning
 from kriging.auto._predictor import Prediction, Predictor
@@ -16,16 +15,18 @@ _STEP = 1e-4  # of central differences
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Its mean is Σ wₖμₖ, and its covariance c² Σ (vₖCₖ + wₖδₖδₖᵀ) plus that among the draws.
+    """Its mean is Σ wₖμₖ, and its covariance o²c² Σ (vₖCₖ + wₖδₖδₖᵀ).
 
-    δₖ is a predictor's departure from the mean, and c the calibration. Errors add in squares,
-    so vₖ ∝ wₖ². The predictors see the inputs in the given order.
+    δₖ is a predictor's departure from the mean, and vₖ ∝ wₖ² since errors add in squares. The
+    calibration c suits the leave-one-out errors, and new sites err by the optimism o more than
+    those. The predictors see the inputs in the given order.
     """
 
     predictors: Sequence[Predictor]
     weights: Array
     order: NDArray[np.intp]
     calibration: float = 1.0
+    optimism: float = 1.0
 
     @property
     def noise(self) -> float:
@@ -38,7 +39,8 @@ class Ensemble:
         predictions = self._predictions(A)
         within = self._shares @ [prediction.sd**2 for prediction in predictions]
         between = np.sum(self._disagreement(predictions) ** 2, axis=0)
-        return self.weights @ [prediction.mean for prediction in predictions], within + between
+        mean = self.weights @ [prediction.mean for prediction in predictions]
+        return mean, self.optimism**2 * (within + between)
 
     def covariance(self, A: Array, B: Array) -> Array:
         on_A = self._predictions(A)
@@ -46,7 +48,7 @@ class Ensemble:
         covariance = self._disagreement(on_A).T @ self._disagreement(on_B)
         for share, predictor, a, b in zip(self._shares, self.predictors, on_A, on_B, strict=True):
             covariance += predictor.between(a._replace(gain=share * a.gain), b)
-        return covariance
+        return self.optimism**2 * covariance
 
     def gradients(self, A: Array) -> tuple[Array, Array]:
         mean, variance = _differentiate(lambda A: np.array(self.moments(A)), A)
@@ -86,7 +88,7 @@ class Ensemble:
         return [predictor.at(A[:, self.order]) for predictor in self.predictors]
 
     def _disagreement(self, predictions: list[Prediction]) -> Array:
-        """Rows whose outer products sum to the covariance among the predictors and their draws."""
+        """Rows whose outer products sum to the covariance among the predictors and their rivals."""
         means, roots = (
             np.array([prediction.mean for prediction in predictions]),
             np.sqrt(self.weights),
@@ -99,33 +101,17 @@ class Ensemble:
         return np.vstack([between, *among])
 
 
-def stacking_weights(residuals: Array, variances: Array, most: int) -> Array:
-    """Weights w ≥ 0 with sum 1, at most `most` of them positive, for the columns of E (n, k).
+def inverse_error_weights(squares: Array, most: int) -> Array:
+    """Weights with sum 1, at most `most` of them positive, from each model's mean squared error.
 
-    They minimise ‖Ew‖² + Σ wₖ² (‖Eₖ‖² + n excessₖ). The first term alone would cancel a few dozen
-    residuals against each other by chance; the second alone gives weights inverse to the errors.
-    The excess is what a predictor's mean variance over the domain has beyond its residuals.
+    They are inverse to it, as suits independent errors. Sharper weights trust the luck of a few
+    dozen runs, and do worse. Only a model that is far worse than the best gets less than that.
     """
-    squares = np.mean(residuals**2, axis=0)
-    excess = np.maximum(variances - 2 * squares, 0)
-    # Runs that even the best predictors miss by far would otherwise decide the matter alone.
-    misses = np.linalg.norm(residuals[:, np.argsort(squares)[: tuning.BEST_FEW]], axis=1)
-    residuals = residuals / np.sqrt(1 + misses / (misses.mean() + 1e-30))[:, None]
-    sizes = np.sqrt(np.sum(residuals**2, axis=0) + len(residuals) * excess) + 1e-30
-    kept = np.arange(len(sizes))
-    while True:
-        # Scaling a solution of this non-negative problem to sum 1 solves the constrained one.
-        rows = [
-            residuals[:, kept] / sizes[kept],
-            np.eye(len(kept)),
-            sizes.min() / sizes[kept],
-        ]
-        system = np.vstack(rows)
-        solution = nnls(system, np.eye(1, len(system), len(system) - 1)[0])[0] / sizes[kept]
-        solution /= solution.sum()
-        if len(kept) <= most and solution.min() >= tuning.LEAST_WEIGHT:
-            return np.eye(len(sizes))[:, kept] @ solution
-        kept = np.delete(kept, solution.argmin())
+    ratios = (squares + 1e-30) / (squares.min() + 1e-30)
+    weights = np.exp(-ratios / tuning.FAR_WORSE) / ratios
+    weights[np.argsort(-weights, kind="stable")[most:]] = 0
+    weights[weights < tuning.LEAST_WEIGHT * weights.sum()] = 0
+    return weights / weights.sum()
 
 
 def _differentiate(function: Callable[[Array], Array], A: Array) -> Array:

@@ -11,7 +11,6 @@ import numpy as np
 from kriging.auto import _kernels as curves
 from kriging.auto._features import Direction, Embedded, Feature, Front, Kink
 from kriging.auto._kernels import SPREAD, Anova, Radial, Scaled, Sum
-from kriging.auto._tuning import JUMP_WIDTH
 from kriging.core.kernels import Kernel, Matern52
 from kriging.core.likelihood import Likelihood
 from kriging.core.linalg import Array
@@ -95,12 +94,6 @@ class Candidate:
     form: Form
     values: Values
     score: float = np.inf
-
-    @property
-    def jumps(self) -> list[int]:
-        """The features that are fronts so sharp that they may be flat at every run."""
-        features = range(len(self.form.features))
-        return [k for k in features if self.values.get(Name("width", owner=k), 0) < JUMP_WIDTH]
 
     def to_dict(self) -> dict[str, Any]:
         return {

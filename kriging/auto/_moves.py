@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import product
-from typing import Literal
 
 import numpy as np
 
@@ -20,17 +19,11 @@ from kriging.core.parameters import Name, Values
 from kriging.core.process import Process
 from kriging.core.trends import CONSTANT
 
-_ROUGH_PRODUCTS = ("anova matern52", "anova matern32", "product matern52")
-_PER_COLUMN = ("length", "share", "tilt", "bulge")  # one for each input, and then each feature
-
 # The guesses. They only start a descent. Lengths, weights and nuggets are logarithms.
 _SHIFTS = (-2.1, -1.4, -0.7, 0, 0.7, 1.4)  # of all lengths, for another kernel: steps of about 2
-_SHORTER, _LONGER = _SHIFTS[1:4], _SHIFTS[3:5]
+_LONGER = _SHIFTS[3:5]
 _ANOVA_SHORTEST, _ANOVA_SHARE, _ANOVA_SPAN = (-1.7, -0.7, 0.0), -2, 2
-_SECOND_WEIGHTS, _SECOND_LONGEST, _LOCAL_LONGEST = (-3, -7, -12), 1, -1.5
 _NUGGETS, _SHIFTS_WITHOUT_NOISE = (-2, -6, -11, -17), (0, -0.5)
-_IDLE, _MOST_IDLE = 2.5, 40  # above the shortest length; inputs tried
-_SHORTENED, _SHORTENED_SHARE = 0.5, -3.0
 _CENTRING = 0.8  # of the gradients: a steady slope says less of a ridge than one that varies
 # For a new feature: the shift of the old lengths, and its own length above the shortest.
 _DIRECTION_LENGTHS = [(0, 1), (0.4, 0), (1, -0.5)]
@@ -74,34 +67,6 @@ class Parent:
             for shift in _SHIFTS:
                 yield self._child(form, _numbered("length", lengths + shift))
 
-    def add_second(self, base: str) -> Iterator[Candidate]:
-        if self.form.second != base:
-            longest = _LOCAL_LONGEST if "local" in base else _SECOND_LONGEST
-            lengths = _numbered("length", np.minimum(self.lengths - 1, longest), "second")
-            for weight, shift in product(_SECOND_WEIGHTS, _LONGER):
-                yield self._child(
-                    replace(self.form, second=base, noisy=self.form.noisy and "local" not in base),
-                    lengths | {Name("weight", owner="second"): weight},
-                    _numbered("length", self.lengths + shift),
-                )
-
-    def shorten_idle(self) -> Iterator[Candidate]:
-        """Give a short length to an input that was given up."""
-        shortest = self.lengths[: self.inputs].min()
-        idle = np.flatnonzero(self.lengths[: self.inputs] > shortest + _IDLE)
-        for j in idle[:_MOST_IDLE].tolist():
-            yield self._child(
-                self.form,
-                {Name("length", j): shortest + _SHORTENED, Name("share", j): _SHORTENED_SHARE},
-            )
-
-    def warp_and_scale(self) -> Iterator[Candidate]:
-        """Laws of physics are products of powers, which take a warp and a scale at once."""
-        if not (self.form.warped and self.form.scaled):
-            for base, shift in product(("gauss", "cauchy"), _SHORTER):
-                form = replace(self.form, base=base, warped=True, scaled=True)
-                yield self._child(form, _numbered("length", self.lengths + shift))
-
     def warp(self) -> Iterator[Candidate]:
         if not self.form.warped:
             yield self._child(replace(self.form, warped=True))
@@ -142,7 +107,7 @@ class Parent:
 
     def add_surface(self, name: str) -> Iterator[Candidate]:
         feature = FEATURES[name](self.inputs)
-        if isinstance(feature, Surface) and not (feature.curved and self.inputs == 1):
+        if isinstance(feature, Surface):
             t = likely_surface(feature, self.U, self._process.fit, self._slopes)
             yield from self._extended(name, feature.parameters.named(t), _SURFACE_LENGTHS)
 
@@ -151,15 +116,6 @@ class Parent:
         features = tuple(f"curved {f}" if f in ("front", "kink") else f for f in self.form.features)
         if features != self.form.features and self.inputs > 1:
             yield self._child(replace(self.form, features=features))
-
-    def drop_feature(self) -> Iterator[Candidate]:
-        features = self.form.features
-        for k in range(len(features)):
-            values = {}
-            for name, value in self.values.items():
-                if (renamed := _without_feature(name, k, self.inputs)) is not None:
-                    values[renamed] = value
-            yield Candidate(replace(self.form, features=features[:k] + features[k + 1 :]), values)
 
     def _extended(
         self, name: str, values: Values, shifts: Iterable[tuple[float, float]]
@@ -195,41 +151,22 @@ class Parent:
 
 Move = Callable[[Parent], Iterator[Candidate]]
 
-# Each with the gain in deviance per run that is hoped of it before it has been tried.
-MOVES: dict[str, tuple[Move, float]] = {
-    "smooth": (partial(Parent.rebase, bases=["gauss", "cauchy"]), 1.0),
-    "smooth anova": (partial(Parent.rebase, bases=["anova gauss"]), 1.0),
-    "transform": (Parent.transform, 1.0),
-    "warp": (Parent.warp, 1.0),
-    "scale": (Parent.scale, 1.0),
-    "warp and scale": (Parent.warp_and_scale, 1.0),
-    "direction": (Parent.add_direction, 1.0),
-    "front": (partial(Parent.add_surface, name="front"), 1.0),
-    "kink": (partial(Parent.add_surface, name="kink"), 1.0),
-    "curved front": (partial(Parent.add_surface, name="curved front"), 0.5),
-    "curved kink": (partial(Parent.add_surface, name="curved kink"), 0.5),
-    "rough anova": (partial(Parent.rebase, bases=_ROUGH_PRODUCTS), 0.3),
-    "smooth second": (partial(Parent.add_second, base="gauss"), 0.2),
-    "local second": (partial(Parent.add_second, base="local matern32"), 0.4),
-    "bend": (Parent.bend, 0.2),
-    "noise": (Parent.toggle_noise, 0.1),
-    "rough": (partial(Parent.rebase, bases=["matern52", "matern32"]), 0.1),
-    "rough second": (partial(Parent.add_second, base="matern32"), 0.1),
-    "shorten idle": (Parent.shorten_idle, 0.1),
-    "drop": (Parent.drop_feature, 0.1),
+MOVES: dict[str, Move] = {
+    "smooth": partial(Parent.rebase, bases=["gauss", "cauchy"]),
+    "smooth anova": partial(Parent.rebase, bases=["anova gauss"]),
+    "noise": Parent.toggle_noise,
+    "transform": Parent.transform,
+    "warp": Parent.warp,
+    "scale": Parent.scale,
+    "direction": Parent.add_direction,
+    "front": partial(Parent.add_surface, name="front"),
+    "kink": partial(Parent.add_surface, name="kink"),
+    "bend": Parent.bend,
 }
+# A survey takes these moves in turn, and each branch from every model along the way.
+STEMS = ["transform", "warp"]
+BRANCHES = ["direction", "kink", "front", "scale", "smooth", "smooth anova"]
 
 
-def _numbered(kind: str, values: Iterable[float], owner: Literal["second"] | None = None) -> Values:
-    return {Name(kind, j, owner): float(value) for j, value in enumerate(values)}
-
-
-def _without_feature(name: Name, feature: int, inputs: int) -> Name | None:
-    """What a hyperparameter is called once a feature is gone, or None if it goes too."""
-    if isinstance(name.owner, int):
-        owner = name.owner - (name.owner > feature)
-        return None if name.owner == feature else name._replace(owner=owner)
-    if name.kind not in _PER_COLUMN:
-        return name
-    column = inputs + feature
-    return None if name.place == column else name._replace(place=name.place - (name.place > column))
+def _numbered(kind: str, values: Iterable[float]) -> Values:
+    return {Name(kind, j): float(value) for j, value in enumerate(values)}

@@ -9,7 +9,6 @@ import numpy as np
 from kriging.auto import _tuning as tuning
 from kriging.auto._censoring import beyond_limits, plateau_sides
 from kriging.auto._forms import Candidate
-from kriging.auto._jumps import draw_jumps
 from kriging.core.linalg import Array, solve_lower
 from kriging.core.process import Process, View, hidden
 from kriging.core.trends import CONSTANT
@@ -20,7 +19,7 @@ class Prediction(NamedTuple):
 
     mean: Array
     sd: Array
-    deviations: Array  # rows whose outer products sum to the covariance among the draws
+    deviations: Array  # rows whose outer products sum to the covariance among the rivals
     view: View  # of the latent process
     gain: Array  # the ratio of the response's sd to the process's
 
@@ -28,17 +27,22 @@ class Prediction(NamedTuple):
 class Predictor:
     """Predictions of one candidate. If `censored`, it takes the response's plateaus for limits.
 
-    `draws` are other values of its hyperparameters that fit nearly as well.
+    `rivals` are other values of its hyperparameters, over which it averages. Only a model that was
+    stored in format 1 has such a list, and it predicts as it did then.
     """
 
     def __init__(
-        self, candidate: Candidate, U: Array, z: Array, censored: bool, draws: Sequence[Array] = ()
+        self,
+        candidate: Candidate,
+        U: Array,
+        z: Array,
+        censored: bool,
+        rivals: Sequence[Array] | None = None,
     ) -> None:
         self.candidate, self.U, self.z, self.censored = candidate, U, z, censored
         self.sides = plateau_sides(z) if censored else np.zeros(len(z), dtype=int)
-        # Beside a learnt surface, a prediction far beyond all the runs is most likely an artefact.
-        reach = tuning.REACH_BESIDE_A_SURFACE if candidate.form.surfaces else np.inf
-        reach = tuning.REACH_BESIDE_A_JUMP if candidate.jumps else reach
+        reach = tuning.REACH_OF_A_TRANSFORM if candidate.form.transform else np.inf
+        reach = reach if rivals is None else _stored_reach(candidate)
         self.limits = (
             z.min() - (0 if -1 in self.sides else reach),
             z.max() + (0 if 1 in self.sides else reach),
@@ -47,7 +51,7 @@ class Predictor:
         self.likelihood = candidate.form.likelihood(U[free], z[free])
         self.t = self.likelihood.parameters.vector(candidate.values)
         self.process = self._condition(self.t)
-        self.draws = [self._condition(np.array(t)) for t in draws]
+        self.rivals = [self._condition(np.array(t)) for t in rivals or ()]
 
     @cached_property
     def noise(self) -> float:
@@ -56,11 +60,11 @@ class Predictor:
         return float(np.mean(self._spread(self.process.z, latent_sd) ** 2))
 
     def mean(self, A: Array) -> Array:
-        return np.mean([self._response(p.mean(A)) for p in (self.process, *self.draws)], axis=0)
+        return np.mean([self._response(p.mean(A)) for p in (self.process, *self.rivals)], axis=0)
 
     def at(self, A: Array) -> Prediction:
         view = self.process.at(A)
-        means = self._response(np.array([view.mean, *(draw.mean(A) for draw in self.draws)]))
+        means = self._response(np.array([view.mean, *(rival.mean(A) for rival in self.rivals)]))
         mean, latent_sd = means.mean(axis=0), np.sqrt(view.variance) + 1e-12
         sd = self._spread(view.mean, latent_sd)
         deviations = (means - mean) / np.sqrt(len(means))
@@ -73,10 +77,15 @@ class Predictor:
         covariance *= b.gain
         return covariance
 
-    def mean_variance(self, A: Array) -> float:
-        """The mean variance at A. It exposes a model that goes wild between the runs."""
-        view = self.process.at(A)
-        return float(np.mean(self._spread(view.mean, np.sqrt(view.variance)) ** 2))
+    def square_error(self, probes: Array, quick: bool = False) -> float:
+        """The mean square of the leave-one-out residuals, plus the mean variance at `probes`.
+
+        The latter exposes a model that goes wild between the runs.
+        """
+        residuals = self.loo(corrected=not quick)[0]
+        view = self.process.at(probes[: tuning.QUICK_PROBES if quick else None])
+        sd = self._spread(view.mean, np.sqrt(view.variance))
+        return float(np.mean(residuals**2) + np.mean(sd**2))
 
     def loo(self, corrected: bool = True) -> tuple[Array, Array]:
         """Residuals and variances; if corrected, as if the hyperparameters had not seen the run."""
@@ -91,35 +100,8 @@ class Predictor:
     def without(self, inputs: list[int]) -> "Predictor":
         """The predictor that cannot see some inputs, with the same hyperparameters."""
         blind = Predictor(self.candidate, hidden(self.U, inputs), self.z, self.censored)
-        blind.inflation = self.inflation
+        blind.limits, blind.inflation = self.limits, self.inflation
         return blind
-
-    def draw_surfaces(self) -> list[Array]:
-        """Other places where the fronts and kinks could be, given the runs on either side.
-
-        Each is as far from the best, in a random direction, as the likelihood allows.
-        """
-        moving = self.likelihood.parameters.are("plane", "bend")
-        if not moving.any() or len(self.z) > tuning.FEW_RUNS:
-            return []
-        if draws := draw_jumps(self.candidate, self.likelihood, tuning.JUMP_DRAWS):
-            return draws
-        H = self.likelihood.curvature(self.t)
-        normals = np.random.default_rng(0).normal(size=(tuning.SURFACE_DRAW_PAIRS, len(H)))
-        root = np.linalg.cholesky(H[moving][:, moving] + 1e-9 * np.diag(H.diagonal()[moving]))
-        steps = np.zeros(normals.shape)
-        steps[:, moving] = solve_lower(
-            np.asarray(root, float), normals[:, moving].T, transposed=True
-        ).T
-        allowed = self.likelihood.deviance(self.t) + moving.sum()
-        for step in (*steps, *-steps):
-            low, high = -6.0, 2.0  # log₂ of the stride, found by bisection
-            for _ in range(4):
-                middle = (low + high) / 2
-                fits = self.likelihood.deviance(self.t + 2**middle * step) < allowed
-                low, high = (middle, high) if fits else (low, middle)
-            draws.append(self.t + 2**low * step)
-        return draws
 
     @cached_property
     def inflation(self) -> Array:
@@ -168,3 +150,9 @@ class Predictor:
     def _spread(self, latent: Array, sd: Array | float) -> Array:
         """A quarter of the width that the latent interval of ±2 sd has in the response."""
         return (self._response(latent + 2 * sd) - self._response(latent - 2 * sd)) / 4
+
+
+def _stored_reach(candidate: Candidate) -> float:
+    """How far beyond the runs a model of format 1 could go: least beside a sharp front."""
+    widths = [value for name, value in candidate.values.items() if name.kind == "width"]
+    return 0.25 if min(widths, default=0) < -3 else 3.0 if candidate.form.surfaces else np.inf

@@ -1,4 +1,4 @@
-"""A greedy search among the forms of a model, within a fixed effort.
+"""A survey of the simple forms of a model, and a greedy search for the best form.
 
 Effort is reckoned from the sizes of the problems solved and never from a clock, so that the same
 data always gives the same model.
@@ -6,28 +6,27 @@ data always gives the same model.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import cycle, islice
 
 import numpy as np
 
 from kriging.auto import _tuning as tuning
+from kriging.auto._effort import Effort
 from kriging.auto._forms import Candidate, Form
-from kriging.auto._jumps import relocated
-from kriging.auto._moves import MOVES, Parent
+from kriging.auto._moves import BRANCHES, MOVES, STEMS, Parent
 from kriging.auto._predictor import Predictor
-from kriging.auto._quadrature import Quadrature
 from kriging.core.likelihood import Likelihood, enough
 from kriging.core.linalg import Array
 
 PLAIN = Form("matern52")
 
-_PLAINER = {"smooth anova", "direction", "warp and scale"}  # than a surface
-
 
 class Search:
     """The candidates fitted so far to z at the sites U: the best of each form."""
 
-    def __init__(self, U: Array, z: Array, quadrature: Quadrature) -> None:
-        self.U, self.z, self.quadrature = U, z, quadrature
+    def __init__(self, U: Array, z: Array, probes: Array) -> None:
+        """`probes` are spread over the region where they will have to predict."""
+        self.U, self.z, self.probes = U, z, probes
         self._candidates: dict[Form, Candidate] = {}
         self._likelihoods: dict[Form, Likelihood] = {}
         self._errors: dict[tuple[Form, float], float] = {}
@@ -35,14 +34,35 @@ class Search:
         size = len(z) / tuning.USUAL_RUNS
         self._allowance = tuning.EFFORT * max(tuning.LEAST_EFFORT, size, size**2)
 
+    def run(
+        self, inherited: Sequence[Candidate], effort: Effort
+    ) -> tuple[Candidate, list[Candidate]]:
+        """The plain model, and the candidates worth weighing, with their leader first."""
+        plain = self.plain([each for each in inherited if each.form.is_plain], effort.afresh)
+        earlier = list({each.form: each for each in inherited if not each.form.is_plain}.values())
+        found = [
+            self.fit([each], tuning.REFIT_STEPS)
+            for each in earlier[: tuning.LEADS if effort.survey else None]
+        ]
+        error, share = self.error(self.leader()), effort.share
+        if inherited and error < tuning.ACCURATE * self.z.std():
+            share *= tuning.SHARE_IF_ACCURATE
+        # Beside a form that fits far better than the plain one, simple models would get no weight.
+        if effort.survey and (effort.afresh or tuning.FAR_WORSE * error > self.error(plain)):
+            found = self.survey(plain)
+        if effort.afresh:
+            found.append(self.explore(plain, share))
+        self.explore(self.leader(), share, first=0 if effort.afresh else len(self.z))
+        self.fit([self.leader()], tuning.THOROUGH_STEPS)
+        forms = dict.fromkeys(each.form for each in (*self.shortlist(), plain, *found))
+        return self._candidates[plain.form], [self._candidates[form] for form in forms]
+
     def ranking(self) -> list[Candidate]:
         return sorted(self._candidates.values(), key=lambda candidate: candidate.score)
 
-    def shortlist(self, count: int) -> list[Candidate]:
-        """The leader, the `count` most likely candidates, and as many with the least error."""
-        judged = self._judged()
-        best = [self.leader(), *judged[:count], *sorted(judged, key=self.error)[:count]]
-        return list({candidate.form: candidate for candidate in best}.values())
+    def shortlist(self) -> list[Candidate]:
+        """The leader, and the candidate with the least error."""
+        return [self.leader(), min(self._judged(), key=self.error)]
 
     def leader(self) -> Candidate:
         """The most likely candidate among those whose error is not far from the least."""
@@ -66,11 +86,7 @@ class Search:
         key = (candidate.form, candidate.score)
         if key not in self._errors:
             predictor = Predictor(candidate, self.U, self.z, censored=False)
-            residuals = self.quadrature.weights * predictor.loo(corrected=False)[0]
-            square = np.mean(residuals**2) + predictor.mean_variance(
-                self.quadrature.points[: tuning.QUICK_POINTS]
-            )
-            self._errors[key] = float(np.sqrt(square))
+            self._errors[key] = predictor.square_error(self.probes, quick=True) ** 0.5
         return self._errors[key]
 
     def plain(self, earlier: Sequence[Candidate], afresh: bool) -> Candidate:
@@ -88,7 +104,7 @@ class Search:
                 self.fit([Candidate(form, box.named(t)) for t in guesses], tuning.THOROUGH_STEPS)
             )
         plain = min(fits, key=lambda candidate: candidate.score)
-        self._active, self._candidates = active_share(plain), {}
+        self._active, self._candidates = _active_share(plain), {}
         return self.fit([plain], 0)
 
     def fit(self, guesses: Iterable[Candidate], steps: int) -> Candidate:
@@ -103,62 +119,44 @@ class Search:
             self._candidates[form] = candidate
         return candidate
 
-    def refit(
-        self,
-        candidate: Candidate,
-        others: Sequence[Candidate] = (),
-        steps: int = tuning.REFIT_STEPS,
-    ) -> Candidate:
-        """Go on from a candidate, or the best of several of one form, perhaps of other runs."""
-        likelihood = self._likelihood(candidate.form)
-        return self.fit([relocated(guess, likelihood) for guess in (candidate, *others)], steps)
+    def survey(self, plain: Candidate) -> list[Candidate]:
+        """Simple models of many kinds: every branch from each of the stems.
 
-    def explore(self, leader: Candidate, share: float, afresh: bool) -> None:
-        """Improve on a candidate with a share of the full effort.
-
-        A move's gain on one leader is expected of it on the next. So the search tries the move
-        of which most is expected, and adopts the result once no other is expected to gain more.
+        None is chosen for its fit, so their errors differ, and partly cancel in an average.
         """
-        limit, n = self._spent + share * self._allowance, len(self.z)
-        # A short search cannot try every move, so each level draws its own favourites.
-        lots = np.full(len(MOVES), n) if afresh else np.random.default_rng(n).random(len(MOVES))
-        expected = {
-            name: tuning.LEAST_GAIN
-            + draw * (hope if afresh else tuning.LOT_SCALE * hope**tuning.LOT_POWER)
-            for (name, (_, hope)), draw in zip(MOVES.items(), lots, strict=True)
-        }
-        parent = Parent(leader, self.U, self.z)
-        tried: dict[str, Candidate] = {}
-        while self._spent < limit:
-            name = max(expected, key=expected.__getitem__)
-            if name not in tried:
-                guesses = [m for m in MOVES[name][0](parent) if self._affordable(m.form)]
-                tried[name] = self.fit(guesses, tuning.TRIAL_STEPS) if guesses else leader
-                expected[name] = self._gain(leader, tried[name])
-                if tried[name].form.surfaces > leader.form.surfaces:
-                    # Before a surface is adopted, plainer explanations have their chance.
-                    for other in _PLAINER - tried.keys():
-                        expected[other] = max(expected[other], expected[name] + 1)
-            elif expected[name] > tuning.LEAST_GAIN:
-                refined = self.refit(tried[name], steps=tuning.THOROUGH_STEPS)
-                leader = refined if self._gain(leader, refined) else tried[name]
-                # What failed on a poor model may well succeed on a better one.
-                least = expected[name] / tuning.CARRIED_GAIN + 2 * tuning.LEAST_GAIN
-                for other in expected:
-                    expected[other] = expected[other] / (2 if other in tried else 1) + least
-                expected["smooth"] += least
-                parent, tried = Parent(leader, self.U, self.z), {}
-            else:
-                return
-        if (best := self.leader()) is not leader:
-            self.refit(best, steps=tuning.THOROUGH_STEPS)
+        stems = [plain]
+        for name in STEMS:
+            stem = self._try(name, Parent(stems[-1], self.U, self.z), tuning.SURVEY_STEPS)
+            if stem and self.error(stem) <= tuning.MOST_ERROR_GROWTH * self.error(plain):
+                stems.append(stem)
+        parents = [Parent(stem, self.U, self.z) for stem in stems]
+        tips = (self._try(name, p, tuning.SURVEY_STEPS) for p in parents for name in BRANCHES)
+        return [*stems, *filter(None, tips)]
 
-    def _gain(self, leader: Candidate, newcomer: Candidate) -> float:
-        likelier = newcomer.score < leader.score
-        if not (likelier and self.error(newcomer) <= tuning.MOST_ERROR_GROWTH * self.error(leader)):
-            return 0.0
-        handicap = tuning.SURFACE_HANDICAP if newcomer.form.surfaces > leader.form.surfaces else 1.0
-        return handicap * (leader.score - newcomer.score)
+    def _try(self, move: str, parent: Parent, steps: int) -> Candidate | None:
+        guesses = [guess for guess in MOVES[move](parent) if self._affordable(guess.form)]
+        return self.fit(guesses, steps) if guesses else None
+
+    def explore(self, leader: Candidate, share: float, first: int = 0) -> Candidate:
+        """Try the moves on a candidate in turn, until none helps or a share of the effort is spent.
+
+        A short search cannot try them all, so each begins at a place of its own.
+        """
+        idle, limit = 0, self._spent + share * self._allowance
+        parent = Parent(leader, self.U, self.z)
+        for move in islice(cycle(MOVES), first % len(MOVES), None):
+            if idle == len(MOVES) or self._spent >= limit:
+                break
+            tried, idle = self._try(move, parent, tuning.TRIAL_STEPS), idle + 1
+            if tried and self._beats(tried, leader):
+                refined = self.fit([tried], tuning.THOROUGH_STEPS)
+                leader, idle = refined if self._beats(refined, leader) else tried, 1
+                parent = Parent(leader, self.U, self.z)
+        return leader
+
+    def _beats(self, newcomer: Candidate, leader: Candidate) -> bool:
+        likelier = newcomer.score < leader.score - tuning.LEAST_GAIN
+        return likelier and self.error(newcomer) <= tuning.MOST_ERROR_GROWTH * self.error(leader)
 
     def _freedom(self, form: Form) -> float:
         """The number of hyperparameters, less those of inputs that hardly matter."""
@@ -205,7 +203,7 @@ class Search:
         return self._likelihoods[form]
 
 
-def active_share(plain: Candidate) -> float:
+def _active_share(plain: Candidate) -> float:
     """The share of the inputs that matter."""
     lengths = np.array([value for name, value in plain.values.items() if name.kind == "length"])
     return min(

@@ -1,23 +1,25 @@
 """One output's whole analysis, as plain JSON."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypedDict
 
 import numpy as np
 from scipy import linalg
 
+from kriging.core.numerics import one_quiet_thread
 from orchestrator.analysis.effects import MainEffect, main_effects
 from orchestrator.analysis.extremes import lowest
 from orchestrator.analysis.sampling import Sampler
-from orchestrator.analysis.sobol import Indices, sobol
+from orchestrator.analysis.sobol import Indices, Predict, sobol
 from orchestrator.emulator import Emulator
 from orchestrator.errors import InputError
+from orchestrator.parallel import MANY_OUTPUTS, side_by_side
 from orchestrator.spec import distribution
 from orchestrator.spec.space import Distribution, Space
 
-_WORK = 3e8  # predictions × runs × inputs that the Sobol indices may take
-_FEWEST, _MOST = 2**9, 2**13  # base samples
+_WORK = 2e7  # predictions × runs × models that the Sobol indices may take
+_FEWEST, _MOST = 2**10, 2**13  # base samples
 _SPREAD = 2**11  # the fewest sites from which the output's distribution is taken
 _PROBES = 2**10  # sites at which the emulator's own error is taken, which costs more
 _ROUGH = 0.1  # a share of unexplained variance that deserves a warning
@@ -53,6 +55,7 @@ class Analysis(TypedDict):
     notes: list[str]
 
 
+@one_quiet_thread()
 def analyze(
     emulator: Emulator,
     distributions: Mapping[str, Mapping[str, Any] | Distribution | None] | None = None,
@@ -64,20 +67,22 @@ def analyze(
     """
     space, level = _believing(emulator.space, distributions or {}), emulator.levels[-1]
     sampler = Sampler(space, np.random.default_rng(0))
-    n = _base_samples(level.runs, space)
+    n, scan = _affordable(emulator, space)
     A, B = sampler.pair(max(n, _SPREAD // 2))
     y = emulator.predict(np.vstack([A, B]))
     errors = emulator.predict(A[:_PROBES], return_std=True)[1]
     # Anything less is the rounding of a constant, which has no indices.
     sd = _rms(y - y.mean()) if np.ptp(y) > 1e-13 * np.abs(y).max() else 0.0
+    scanned = y if scan == emulator.predict else scan(np.vstack([A, B]))
     unexplained = (_rms(errors) / sd) ** 2 if sd else 0.0
 
     indices = [_no_indices() for _ in space.inputs]
     if sd:
-        f_A, f_B = np.split(y / sd, 2)
+        f_A, f_B = np.split(scanned / sd, 2)
         samples, patches = ((A[:n], B[:n]), (f_A[:n], f_B[:n])), _patches(errors, level.runs)
-        indices = sobol(lambda X: emulator.predict(X) / sd, sampler, *samples, unexplained, patches)
-    effects = main_effects(emulator.predict, sampler, A[: max(n // 64, 32)], y.mean())
+        missed = unexplained + (_rms(scanned - y) / sd) ** 2
+        indices = sobol(lambda X: scan(X) / sd, sampler, *samples, missed, patches)
+    effects = main_effects(scan, sampler, A[: max(n // 64, 32)], y.mean())
     minimum, maximum = _extremes(emulator, sampler.rng, n)
     p10, p50, p90 = np.percentile(y, [10, 50, 90]).tolist()
     analysis = Analysis(
@@ -101,6 +106,10 @@ def analyze(
     return analysis
 
 
+def analyze_all(emulators: Sequence[Emulator]) -> Iterator[Analysis]:
+    return side_by_side(analyze, emulators, worthwhile=len(emulators) >= MANY_OUTPUTS)
+
+
 def _believing(
     space: Space, distributions: Mapping[str, Mapping[str, Any] | Distribution | None]
 ) -> Space:
@@ -114,12 +123,20 @@ def _believing(
     return replace(space, inputs=tuple(inputs.values()))
 
 
-def _base_samples(runs: int, space: Space) -> int:
-    """A power of two that keeps the analysis of a large campaign to seconds."""
-    inputs = len(space.inputs)
-    affordable = _WORK / ((inputs + 2) * runs * inputs)
-    most = 2 * _MOST if space.constrained else _MOST  # rejection spoils the evenness of the sites
-    return int(np.clip(2 ** np.floor(np.log2(affordable)), _FEWEST, most))
+def _affordable(emulator: Emulator, space: Space) -> tuple[int, Predict]:
+    """Base samples, a power of two, and what predicts them, for an analysis of about a second.
+
+    If even the fewest cost too much, only the heaviest of the averaged models are asked.
+    """
+    surrogate = emulator._error.surrogate
+    budget = _WORK / ((len(space.inputs) + 2) * len(surrogate.y))
+    budget *= 4 if space.constrained else 1  # rejection spoils the evenness of the sites
+    most = 2 * _MOST if space.constrained else _MOST
+    n = int(np.clip(2 ** np.floor(np.log2(budget / surrogate.models)), _FEWEST, most))
+    if (models := max(int(budget / n), 1)) >= surrogate.models:
+        return n, emulator.predict
+    quick = surrogate.quick_mean(models)
+    return n, lambda X: quick(space.to_unit(X))
 
 
 def _rms(values: np.ndarray) -> float:

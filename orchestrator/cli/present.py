@@ -28,14 +28,16 @@ def analyze(
     level: Annotated[int | None, typer.Option(metavar="N", help="Default: the latest.")] = None,
 ) -> None:
     """Show which inputs matter, how each output is spread, and where it is lowest and highest."""
-    from orchestrator import analysis
+    from orchestrator.analysis.study import analyze_all
     from orchestrator.campaign import emulators
 
     spec, store = open_campaign(file)
     results: dict[str, Analysis] = {}
-    for emulator in emulators(spec, store, level, output):
+    chosen = emulators(spec, store, level, output)
+    analyses = analyze_all(chosen)
+    for emulator in chosen:
         try:
-            found = analysis.analyze(emulator)
+            found = next(analyses)
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
         if not as_json:

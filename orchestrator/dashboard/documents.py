@@ -11,14 +11,18 @@ L is a level's number; O, X and Y are positions among the outputs and the inputs
 """
 
 import logging
+import operator
 import threading
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING
 
 from orchestrator.dashboard import tables
 from orchestrator.dashboard.encoding import encode
-from orchestrator.errors import Halted, InputError
+from orchestrator.errors import InputError
+from orchestrator.parallel import MANY_OUTPUTS, side_by_side
 from orchestrator.records import Description
 from orchestrator.spec.space import Space
 from orchestrator.status import status, unstarted
@@ -28,6 +32,9 @@ if TYPE_CHECKING:
     from orchestrator.emulator import Emulator
 
 log = logging.getLogger("emuloop")
+
+Wanted = tuple[str, tuple[int, ...]]  # a kind of document, and the inputs that it is along
+Made = list[tuple[str, str | None]]  # documents, each with any fault that it met
 
 
 class Missing(LookupError):
@@ -48,6 +55,7 @@ class Documents:
         self._reading = threading.Lock()
         # A level never changes, so what is made from it can be kept.
         self._of_level = lru_cache(maxsize=256)(self._make_of_level)
+        self._hindsight_at = lru_cache(maxsize=1)(self._load_hindsight)
         self._emulator = lru_cache(maxsize=2)(self._load_emulator)
 
     def get(self, name: str) -> str:
@@ -66,19 +74,36 @@ class Documents:
             case ["screening"]:
                 return encode(tables.screening(snapshot.levels, space))
             case ["history", int(output)] if output < len(outputs):
-                return encode(tables.history(snapshot.levels, space, outputs[output]))
+                name = outputs[output]
+                return encode(
+                    tables.history(snapshot.levels, space, name, self._hindsight().get(name, {}))
+                )
             case ["run", int(number)] if runs := [r for r in snapshot.runs if r.number == number]:
                 return encode(tables.run(snapshot, space, runs[0], self.store.logs(number)))
             case [_, int(level), *_] if 1 <= level <= len(snapshot.levels):
                 return self._of_level(kind, *numbers)
         raise Missing(name)
 
+    def computed(self, names: Iterable[str]) -> Iterator[dict[str, str]]:
+        """Cuts and analyses by name, emulator after emulator, made side by side."""
+        _, outputs = _axes(self._stored.header.description)
+        groups: dict[tuple[int, str], dict[str, Wanted]] = defaultdict(dict)
+        for name in names:
+            kind, *numbers = name.split("/")
+            level, output, *pair = map(int, numbers)
+            groups[level, outputs[output]][name] = kind, tuple(pair)
+        tasks = [self._task(*key, list(group.values())) for key, group in groups.items()]
+        results = side_by_side(operator.call, tasks, len(tasks) >= MANY_OUTPUTS)
+        for group, made in zip(groups.values(), results, strict=True):
+            yield dict(zip(group, _reported(made), strict=True))
+
     def overview(self) -> tables.Document:
         if snapshot := self.refresh():
-            return tables.overview(status(snapshot), snapshot.header.description, snapshot)
+            description = snapshot.header.description
+            return tables.overview(status(snapshot), description, snapshot, self._hindsight())
         if self._planned is None:
             raise Missing("overview")
-        return tables.overview(unstarted(self.store.name, self._planned), self._planned, None)
+        return tables.overview(unstarted(self.store.name, self._planned), self._planned, None, {})
 
     def refresh(self) -> Snapshot | None:
         with self._reading:
@@ -90,6 +115,7 @@ class Documents:
             if known and (header is None or _identity(header) != _identity(known.header)):
                 self._of_level.cache_clear()
                 self._emulator.cache_clear()
+                self._hindsight_at.cache_clear()
             return self.snapshot
 
     def _make_of_level(self, kind: str, level: int, *choice: int) -> str:
@@ -98,34 +124,32 @@ class Documents:
             return encode(tables.level(detail, space, outputs))
         if not choice or choice[0] >= len(outputs):
             raise Missing(kind)
+        [text] = _reported(self._task(level, outputs[choice[0]], [(kind, choice[1:])])())
+        return text
+
+    def _task(self, level: int, output: str, wanted: Sequence[Wanted]) -> Callable[[], Made]:
+        """What makes some documents of one emulator, in this process or in another."""
+        from orchestrator.dashboard.computed import compute  # the page need not wait for scipy
+
+        space, _ = _axes(self._stored.header.description)
+        for kind, pair in wanted:
+            valid = len(pair) == 2 and pair[0] < pair[1] < len(space.inputs)
+            if not (valid if kind == "surface" else kind in ("slices", "analysis") and not pair):
+                raise Missing(kind)
+        planned = Space.from_dict(self._planned["space"]).inputs if self._planned else ()
+        beliefs = {x.name: x.distribution for x in planned if x.name in space.names}
         try:
-            return encode(self._compute(kind, level, outputs[choice[0]], choice[1:], space))
+            return partial(compute, self._emulator(level, output), beliefs, wanted)
         except InputError as error:
-            return encode({"unavailable": str(error)})
-        except (Missing, Halted):
-            raise
-        except Exception as error:  # one broken emulator must not cost the rest of a report
-            trouble = f"The {kind} of {outputs[choice[0]]} at level {level} failed: {error!r}"
-            log.warning("%s", trouble)
-            return encode({"unavailable": trouble})
+            return partial(list, [(encode({"unavailable": str(error)}), None)] * len(wanted))
 
-    def _compute(
-        self, kind: str, level: int, output: str, pair: tuple[int, ...], space: Space
-    ) -> Any:
-        # These load scipy, for which the top of the page should not have to wait.
-        from orchestrator.analysis import analyze
-        from orchestrator.dashboard import sections
+    def _hindsight(self) -> tables.Hindsight:
+        return self._hindsight_at(len(self._stored.levels))
 
-        match kind, pair:
-            case "slices", ():
-                return sections.slices(self._emulator(level, output))
-            case "surface", (across, up) if across < up < len(space.inputs):
-                return sections.surface(self._emulator(level, output), across, up)
-            case "analysis", ():
-                planned = Space.from_dict(self._planned["space"]).inputs if self._planned else ()
-                beliefs = {x.name: x.distribution for x in planned if x.name in space.names}
-                return tables.analysis(analyze(self._emulator(level, output), beliefs))
-        raise Missing(kind)
+    def _load_hindsight(self, level: int) -> tables.Hindsight:
+        detail = self.store.detail(level)
+        found = detail.get("hindsight", {}) if detail else {}
+        return {output: dict(pairs) for output, pairs in found.items()}
 
     def _load_emulator(self, number: int, output: str) -> "Emulator":
         from orchestrator.emulator import Emulator
@@ -142,6 +166,13 @@ class Documents:
         if (snapshot := self.snapshot) is None:
             raise Missing(self.store.name)
         return snapshot
+
+
+def _reported(made: Made) -> list[str]:
+    for _, fault in made:
+        if fault:
+            log.warning("%s", fault)
+    return [text for text, _ in made]
 
 
 def _version(header: Header) -> tuple[str, int]:

@@ -1,7 +1,7 @@
 """Would more runs help? A cautious answer from the way the error has fallen so far."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import linear_regression
 from typing import Literal, TypedDict
 
@@ -23,9 +23,16 @@ class Outlook(TypedDict, total=False):
 
 
 def outlook(
-    fits: Sequence[tuple[int, OutputSummary]], target: float | None, method: str = "hierarchical"
+    fits: Sequence[tuple[int, OutputSummary]],
+    target: float | None,
+    method: str = "hierarchical",
+    hindsight: Sequence[tuple[int, float]] = (),
 ) -> Outlook:
-    """Fit error ∝ runs^(−rate) to the later levels' (runs, fit), and carry it forward."""
+    """Fit error ∝ runs^(−rate) to the later levels' (runs, fit), and carry it forward.
+
+    The rate is that of the earlier levels' (runs, error) in `hindsight`, if they are enough. The
+    last level is not among them: nothing has tested it, so it would always seem a step down.
+    """
     known = {runs: fit for runs, fit in fits if fit["estimated_rmse"] is not None}
     if not known:
         return {"verdict": "early"}
@@ -36,11 +43,8 @@ def outlook(
         error = max(error, error_bound(known[runs]) or 0.0)
     if target is not None and error <= target:
         return {"verdict": "met", "error": error}
-    history = sorted((n, e) for n, e in errors.items() if e > 0)
-    later = [point for point in history if point[0] >= runs / 3]
-    if len(later) < _FEWEST_LEVELS:
-        later = history[-_FEWEST_LEVELS:]
-    if len(later) < _FEWEST_LEVELS or later[-1][0] < _LEAST_GROWTH * later[0][0]:
+    later = _later(dict(hindsight), runs) if method != "paper" else []
+    if not (later := later or _later(errors, runs)):
         return {"verdict": "early", "error": error}
 
     rate, scatter = _rate(later)
@@ -54,6 +58,16 @@ def outlook(
     more = [_more_runs(runs, error / target, each) for each in rates]
     verdict: Literal["far", "reachable"] = "far" if more[0] is None else "reachable"
     return {"verdict": verdict, "error": error, "doubling": doubling, "more_runs": more}
+
+
+def _later(errors: Mapping[int, float], runs: int) -> list[tuple[int, float]]:
+    """The (runs, error) from which a rate is taken, or none if they are too few or too close."""
+    history = sorted((n, e) for n, e in errors.items() if e > 0)
+    later = [point for point in history if point[0] >= runs / 3]
+    if len(later) < _FEWEST_LEVELS:
+        later = history[-_FEWEST_LEVELS:]
+    enough = len(later) >= _FEWEST_LEVELS and later[-1][0] >= _LEAST_GROWTH * later[0][0]
+    return later if enough else []
 
 
 def _error(fit: OutputSummary, method: str) -> float:

@@ -24,7 +24,7 @@ log = logging.getLogger("emuloop")
 _BYTES = 14_000_000  # for the whole file
 _LOG_BYTES = 1_500_000
 _SURFACE_BYTES = 2_000_000
-_CUTTING_SECONDS = 8  # of CPU, for the surfaces and slices that are not essential
+_CUTTING_SECONDS = 5  # of CPU, for the surfaces and slices that are not essential
 _MOST_PAIRS = 190
 _PATIENCE = 5  # seconds, after which progress is shown
 
@@ -84,12 +84,14 @@ def _gather(documents: Documents) -> dict[str, str]:
     if (snapshot := documents.snapshot) is None:
         return parcel.texts
 
-    began = time.monotonic()
     for name in _essential(overview):
-        if name.startswith("analysis") and time.monotonic() - began > _PATIENCE:
-            output = overview["outputs"][int(name.rpartition("/")[2])]
-            log.info("Analysing %s", output["name"])
         parcel.add(name)
+    began, fitted = time.monotonic(), sum(bool(each["level"]) for each in overview["outputs"])
+    for count, texts in enumerate(documents.computed(_first_views(overview)), 1):
+        for name, text in texts.items():
+            parcel.add(name, text)
+        if time.monotonic() - began > _PATIENCE:
+            log.info("Analysed %d of %d outputs", count, fitted)
     parcel.fill(_troubled_runs(snapshot), _LOG_BYTES)
     levels = _spread(len(snapshot.levels))
     parcel.fill((f"level/{level}" for level in levels), parcel.room - _SURFACE_BYTES)
@@ -102,12 +104,17 @@ def _gather(documents: Documents) -> dict[str, str]:
 
 
 def _essential(overview: Document) -> Iterator[str]:
-    """What the page shows for each output before any choice is made."""
     yield from ("runs", "screening")
     for position, output in enumerate(overview["outputs"]):
         yield f"history/{position}"
         if level := output["level"]:
             yield f"level/{level}"
+
+
+def _first_views(overview: Document) -> Iterator[str]:
+    """What the page shows of each emulator before any choice is made."""
+    for position, output in enumerate(overview["outputs"]):
+        if level := output["level"]:
             yield from _cuts(level, position, output["ranking"], 1)
             yield f"analysis/{level}/{position}"
 

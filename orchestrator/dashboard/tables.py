@@ -13,18 +13,21 @@ from orchestrator.spec.space import Space
 from orchestrator.store import Snapshot
 
 Document = dict[str, Any]
+Hindsight = Mapping[str, Mapping[int, float]]  # by output and level, the RMSE as it now appears
 
 _KINDS_OF_FAILURE = 3
 _ABSENT = no_emulator("this output was added to the campaign later")
 
 
-def overview(status: Document, description: Description, snapshot: Snapshot | None) -> Document:
+def overview(
+    status: Document, description: Description, snapshot: Snapshot | None, hindsight: Hindsight
+) -> Document:
     """All that the top of the page needs, and small enough to be asked for every few seconds."""
     space = Space.from_dict(description["space"])
     levels = snapshot.levels if snapshot else []
     uses = levels[-1].get("fidelities", {}) if levels else {}
     outputs = [
-        {"name": name, **output, **_standing(levels, space, name, description)}
+        {"name": name, **output, **_standing(levels, space, name, description, hindsight)}
         for name, output in description["outputs"].items()
     ]
     return status | {
@@ -45,11 +48,13 @@ def overview(status: Document, description: Description, snapshot: Snapshot | No
 
 
 def _standing(
-    levels: list[Summary], space: Space, output: str, description: Description
+    levels: list[Summary], space: Space, output: str, description: Description, hindsight: Hindsight
 ) -> Document:
     """The newest level that has an emulator of this output, and what is wrong with the last."""
     fitted = [level for level in levels if not fit_of(level, output)["failure"]]
     fits = [(level["runs"], level["outputs"][output]) for level in fitted]
+    seen = hindsight.get(output, {})
+    past = [(level["runs"], seen[level["level"]]) for level in fitted if level["level"] in seen]
     newest = fitted[-1] if fitted else None
     lengths = newest["outputs"][output]["lengths"] if newest else {}
     return {
@@ -57,7 +62,9 @@ def _standing(
         "runs": newest and newest["runs"],
         "fit": newest and _quality(newest["outputs"][output]),
         "failure": fit_of(levels[-1], output)["failure"] if levels else None,
-        "outlook": outlook(fits, description["outputs"][output]["target"], description["method"]),
+        "outlook": outlook(
+            fits, description["outputs"][output]["target"], description["method"], past
+        ),
         # The inputs along which the output varies fastest come first.
         "ranking": sorted(
             range(len(space.names)), key=lambda j: lengths.get(space.names[j]) or math.inf
@@ -88,7 +95,9 @@ def _failures(runs: list[Run]) -> list[Document]:
     ]
 
 
-def history(levels: list[Summary], space: Space, output: str) -> list[Document]:
+def history(
+    levels: list[Summary], space: Space, output: str, hindsight: Mapping[int, float]
+) -> list[Document]:
     """One output's figures at each level."""
     rows = []
     for level in levels:
@@ -98,6 +107,7 @@ def history(levels: list[Summary], space: Space, output: str) -> list[Document]:
             | {
                 "level": level["level"],
                 "runs": level["runs"],
+                "hindsight": hindsight.get(level["level"]),
                 "failure": fit["failure"],
                 "power": fit["power"],
                 "grid": [level["grid"].get(name, 1) for name in space.names],

@@ -111,4 +111,5 @@ class Planner(ABC):
         }
         states = {name: fit.state for name, fit in fits.outputs.items() if fit.state}
         state = State.encode(fits.sites, states, fits.region)
-        return Level(summary, {"cells": cells, "loo": fits.loo}, state)
+        hindsight = {name: list(map(list, fit.hindsight)) for name, fit in fits.outputs.items()}
+        return Level(summary, {"cells": cells, "loo": fits.loo, "hindsight": hindsight}, state)

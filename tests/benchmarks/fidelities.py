@@ -2,7 +2,8 @@
 
     python -m tests.benchmarks.fidelities [--seeds N] [PROBLEM ...]
 
-The error is the RMSE over 4096 Sobol points. Figures are geometric means over the seeds.
+A problem is an output of a real simulator with a cheaper version, or a pair of formulas. The error
+is the RMSE over 512 Sobol points. Figures are geometric means over the seeds.
 """
 
 import argparse
@@ -15,6 +16,7 @@ from orchestrator.emulator import Emulator, in_process
 from orchestrator.method import planner
 from orchestrator.method.strategy import Strategy
 from orchestrator.spec.space import Space
+from tests.benchmarks import real
 from tests.benchmarks.trials import OURS, cached
 
 COSTS = {"cheap": 1.0, "costly": 10.0}
@@ -66,31 +68,49 @@ STANDARD = {
     "park": (park, 4, 30),
     "borehole": (borehole, 8, 40),
 }
-PROBLEMS = STANDARD | {
+USELESS = {
     f"{name}-useless": (partial(useless, pair), inputs, runs)
     for name, (pair, inputs, runs) in STANDARD.items()
     if inputs > 1
 }
+# study.output: the budget in costly runs
+REAL = {"aquifer.well_head": 50, "battery.energy": 30, "quake.drift": 30, "spike.half_width": 30}
+FORMULAS = STANDARD | USELESS
+
+
+def problem(name):
+    """Its inputs, its budget, its value at a site, and test sites with the costly values there."""
+    if name in REAL:
+        study, output = name.split(".")
+        (module, space), (X, truths) = real.study(study), real.held_out(study)
+
+        def value(site):
+            return module.simulate(site.fidelity == "cheap", **site.inputs)[output]
+
+        return space, REAL[name], value, X, truths[output]
+    pair, inputs, budget = FORMULAS[name]
+    space, V = Space.from_bounds([(0, 1)] * inputs), qmc.Sobol(inputs, seed=99).random(512)
+
+    def formula(site):
+        return pair(space.matrix([site.inputs]))[site.fidelity != "cheap"].item()
+
+    return space, budget, formula, V, pair(V)[1]
 
 
 def campaign(name, seed, both):
-    pair, inputs, budget = PROBLEMS[name]
-    space = Space.from_bounds([(0, 1)] * inputs)
+    space, budget, value, V, truth = problem(name)
     strategy = Strategy({"y": None}, budget, seed=seed)
     if both:
         strategy = Strategy({"y": None}, None, seed=seed, costs=COSTS, cost=10.0 * budget)
 
-    def simulate(site):
-        return {"y": pair(space.matrix([site.inputs]))[site.fidelity != "cheap"].item()}
-
-    *_, (runs, level) = in_process(planner(space, strategy), simulate)
+    *_, (runs, level) = in_process(planner(space, strategy), lambda site: {"y": value(site)})
     emulator = Emulator.from_levels(space, "y", [], level)
-    V = qmc.Sobol(inputs, seed=99).random(4096)
     mean, sd = emulator.predict(V, return_std=True)
-    errors = mean - pair(V)[1]
+    errors = mean - truth
     rmse = float(np.sqrt(np.mean(errors**2)))
     return {
-        "error": rmse,
+        "budget": budget,
+        "error": rmse / truth.std(),
         "estimate": emulator.levels[-1].estimated_rmse / rmse,
         "coverage": float(np.mean(np.abs(errors) <= 1.96 * sd)),
         "cheap": sum(run.fidelity == "cheap" for run in runs),
@@ -98,20 +118,24 @@ def campaign(name, seed, both):
     }
 
 
-def trials(name, seeds, both):
+def trial(name, seed, both):
     name = name if both else name.removesuffix("-useless")
     sources = [*OURS, "tests/benchmarks/fidelities.py"]
-    found = [
-        cached(f"fidelities-{name}-{seed}-{both}", sources, partial(campaign, name, seed, both))
-        for seed in range(seeds)
-    ]
-    return {key: np.array([trial[key] for trial in found]) for key in found[0]}
+    return cached(f"fidelities-{name}-{seed}-{both}", sources, partial(campaign, name, seed, both))
+
+
+def trials(name, seeds):
+    """The figures of each seed, with two fidelities and with one."""
+    jobs = [(name, seed, both) for both in (True, False) for seed in range(seeds)]
+    found = real.in_processes(trial, jobs)
+    halves = found[:seeds], found[seeds:]
+    return [{key: np.array([each[key] for each in half]) for key in half[0]} for half in halves]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("problems", nargs="*", default=[*REAL, *FORMULAS])
+    parser.add_argument("--seeds", type=int, default=3)
     arguments = parser.parse_args()
     print(
         "| problem | budget | cheap + costly runs | error | error with one fidelity | ratio "
@@ -119,17 +143,17 @@ def main():
     )
     ratios = {}
     for name in arguments.problems:
-        two, one = (trials(name, arguments.seeds, both) for both in (True, False))
+        two, one = trials(name, arguments.seeds)
         ratios[name] = gmean(two["error"] / one["error"])
         print(
-            f"| {name} | {PROBLEMS[name][2]} | {two['cheap'].mean():.0f} + "
+            f"| {name} | {two['budget'][0]} | {two['cheap'].mean():.0f} + "
             f"{two['costly'].mean():.0f} | {gmean(two['error']):.2g} | {gmean(one['error']):.2g} "
             f"| {ratios[name]:.2g} | {gmean(two['estimate']):.2f} | {two['estimate'].min():.2f} "
             f"| {gmean(one['estimate']):.2f} |",
             flush=True,
         )
-    for label, standard in (("standard", True), ("useless", False)):
-        if own := [ratio for name, ratio in ratios.items() if (name in STANDARD) == standard]:
+    for label, names in (("real", REAL), ("standard", STANDARD), ("useless", USELESS)):
+        if own := [ratio for name, ratio in ratios.items() if name in names]:
             print(f"\nGeometric mean of the ratios, {label} pairs: {gmean(own):.2g}")
 
 

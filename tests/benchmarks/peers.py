@@ -31,10 +31,10 @@ def fit_smt(U, y, seed):
     return model.predict_values
 
 
-def fit_libkriging(U, y, seed):
+def fit_libkriging(U, y, seed, objective="LL"):
     from pylibkriging import Kriging
 
-    model = Kriging(y, np.asfortranarray(U), "matern5_2")
+    model = Kriging(y, np.asfortranarray(U), "matern5_2", objective=objective)
     return lambda V: model.predict(np.asfortranarray(V), False, False, False)[0]
 
 
@@ -44,16 +44,43 @@ def fit_egobox(U, y, seed):
     return Gpx.builder(seed=seed).fit(U, y).predict
 
 
-def fit_sklearn(U, y, seed):
+def fit_sklearn(U, y, seed, noisy=False):
     from sklearn.gaussian_process import GaussianProcessRegressor
-    from sklearn.gaussian_process.kernels import ConstantKernel, Matern
+    from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
     # From its default start and bounds the search often collapses, which would flatter us.
     kernel = ConstantKernel() * Matern(np.full(U.shape[1], 0.5), (1e-2, 1e3), nu=2.5)
+    kernel = kernel + WhiteKernel(1e-4, (1e-10, 1)) if noisy else kernel
     model = GaussianProcessRegressor(
         kernel, normalize_y=True, n_restarts_optimizer=1, random_state=seed
     )
     return model.fit(U, y).predict
+
+
+def fit_robust(U, y, seed):
+    """libKriging with RobustGaSP's objective."""
+    return fit_libkriging(U, y, seed, objective="LMP")
+
+
+def fit_sklearn_log(U, y, seed):
+    """With white noise, and on the logarithm of a positive output."""
+    logged = y.min() > 0
+    predict = fit_sklearn(U, np.log(y) if logged else y, seed, noisy=True)
+    return lambda V: np.exp(predict(V)) if logged else predict(V)
+
+
+def fit_autoemulate(U, y, seed):
+    """Its own choice among its Gaussian processes, which it tunes and cross-validates."""
+    import torch
+    from autoemulate import AutoEmulate
+
+    torch.set_num_threads(1)
+    models = ["GaussianProcessRBF", "GaussianProcessMatern32"]
+    search = AutoEmulate(
+        U, y[:, None], models=models, n_iter=3, n_splits=3, random_seed=seed, log_level="error"
+    )
+    model = search.best_result().model
+    return lambda V: model.predict_mean(torch.tensor(V, dtype=torch.float32)).detach().numpy()
 
 
 def fit_quadratic(U, y, seed):
@@ -90,6 +117,19 @@ PEERS = {
     "egobox": on_one_hypercube(fit_egobox),
     "sklearn": on_one_hypercube(fit_sklearn),
     "smt": on_one_hypercube(fit_smt),
+    "libkriging-lmp": on_one_hypercube(fit_robust),
+    "sklearn-log": on_one_hypercube(fit_sklearn_log),
+    "autoemulate": on_one_hypercube(fit_autoemulate),
     "emukit": emukit,
     "quadratic": on_one_hypercube(fit_quadratic),
+}
+LABELS = {
+    "libkriging": "libKriging",
+    "libkriging-lmp": "libKriging LMP",
+    "egobox": "egobox",
+    "sklearn": "scikit-learn",
+    "sklearn-log": "scikit-learn log",
+    "smt": "SMT",
+    "emukit": "Emukit",
+    "autoemulate": "AutoEmulate",
 }

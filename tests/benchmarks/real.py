@@ -4,13 +4,14 @@
     python -m tests.benchmarks.real [NAME ...] [--seeds N] [--tables CSV ...]
 
 Each study is one campaign for both of its outputs, with the defaults. The peers' errors are
-recorded, for one optimised hypercube of the whole budget. Results are cached as for `accuracy`.
+recorded by `record_peers`. Results are cached as for `accuracy`.
 """
 
 import argparse
 import importlib
 import json
 import multiprocessing
+import os
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -26,8 +27,30 @@ from orchestrator.spec.space import Input, Space
 from tests.benchmarks.trials import OURS, cached, markdown
 
 FOLDER = Path(__file__).with_name("simulators")
-NAMES = sorted(path.stem for path in FOLDER.glob("*.py"))
+GROUPS = {
+    "The first eight": [
+        "aquifer",
+        "catchment",
+        "ignition",
+        "lander",
+        "sewer",
+        "solar",
+        "spike",
+        "water",
+    ],
+    "Three more that were tuned on": ["flyby", "network", "rankine"],
+    "Three that were not": ["battery", "canopy", "quake"],
+}
+NAMES = [name for group in GROUPS.values() for name in group]
 TARGETS = np.geomspace(0.005, 0.5, 21)  # of an output's sd, to see where each would have stopped
+
+
+def in_processes(function, jobs):
+    """Some of the codes keep global state, so each job has a process, and a core, of its own."""
+    os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(mp_context=context, max_tasks_per_child=1) as pool:
+        return [job.result() for job in [pool.submit(function, *job) for job in jobs]]
 
 
 def study(name):
@@ -161,20 +184,17 @@ def main():
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--tables", nargs="+", default=[], help="with columns x_* and y_*")
     arguments = parser.parse_args()
-    jobs = [(name, seed) for seed in range(arguments.seeds) for name in arguments.names or NAMES]
+    names = arguments.names or NAMES
+    jobs = [(name, seed) for seed in range(arguments.seeds) for name in names]
     results = {}
-    # Some of the codes keep global state, so each campaign has a process of its own.
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(mp_context=context, max_tasks_per_child=1) as pool:
-        for (name, _), outputs in zip(
-            jobs, pool.map(campaign, *zip(*jobs, strict=True)), strict=True
-        ):
-            for output, levels in outputs.items():
-                results.setdefault((name, output), []).append(levels)
-        tables = list(pool.map(table_of_runs, arguments.tables))
-    print(accuracy(results), end="\n\n")
-    print(honesty([levels for seeds in results.values() for levels in seeds]), end="\n\n")
-    if tables:
+    for (name, _), outputs in zip(jobs, in_processes(campaign, jobs), strict=True):
+        for output, levels in outputs.items():
+            results.setdefault((name, output), []).append(levels)
+    for label, group in GROUPS.items():
+        if own := {key: seeds for key, seeds in results.items() if key[0] in group}:
+            campaigns = [levels for seeds in own.values() for levels in seeds]
+            print(f"## {label}", accuracy(own), honesty(campaigns), sep="\n\n", end="\n\n")
+    if tables := in_processes(table_of_runs, [(path,) for path in arguments.tables]):
         print(honesty([levels for table in tables for levels in table.values()]))
 
 

@@ -51,3 +51,10 @@ def test_a_target_is_met_only_by_the_upper_end_of_the_interval():
     fits = [(20, {"estimated_rmse": 0.8, "rmse_interval": [0.3, 1.4], "validation": None})]
     assert outlook(fits, 1) == {"verdict": "early", "error": 1.4}
     assert outlook(fits, 1.5)["verdict"] == "met"
+
+
+def test_the_rate_is_that_of_hindsight_whatever_the_levels_said_at_the_time():
+    falling, flat = [5, 4, 3, 2, 1.5], [2, 2, 2, 2, 2]
+    for said, seen, verdict in ((flat, falling, "falling"), (falling, flat, "flat")):
+        hindsight = list(zip([35, 45, 70], seen[1:], strict=False))
+        assert outlook(levels(said), None, hindsight=hindsight)["verdict"] == verdict

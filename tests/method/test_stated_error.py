@@ -1,5 +1,4 @@
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -20,9 +19,12 @@ def domain(count):
 
 
 def fitted(U, y, **settings):
-    return StatedError.fit(
-        Surrogate.fit(Strategy({"y": None}, 50, **settings), U, y, None), {}, domain
-    )
+    surrogate = Surrogate.fit(Strategy({"y": None}, 50, **settings), U, y, None)
+    return StatedError.fit(surrogate, domain, None, 0)[0]
+
+
+def estimate_of(stated, last_rmse=None, last_runs=0):
+    return StatedError.fit(stated.surrogate, domain, last_rmse, last_runs)[1]
 
 
 def ridge(U):
@@ -37,16 +39,16 @@ def stated():
 
 def test_the_estimate_is_the_root_mean_square_of_the_stated_sd(stated):
     sd = stated.moments(np.random.default_rng(1).random((20_000, 2)))[1]
-    estimate = stated.estimate(domain, None)
+    estimate = estimate_of(stated)
     assert estimate.rmse == pytest.approx(np.sqrt(np.mean(sd**2)), rel=0.05)
     assert estimate.interval[0] < estimate.rmse < estimate.interval[1]
 
 
-def test_replicates_that_disagree_widen_the_sd_except_at_the_runs(stated):
-    agreeing = replace(stated, replicates=[replace(each, weight=0.0) for each in stated.replicates])
-    V, U = domain(256), stated.surrogate.U
-    assert (stated.moments(V)[1] > agreeing.moments(V)[1]).all()
-    np.testing.assert_array_equal(stated.moments(U)[1], agreeing.moments(U)[1])
+def test_a_sudden_fall_is_not_believed_at_once_unless_the_runs_have_leapt(stated):
+    alone = estimate_of(stated).rmse
+    assert 1.1 * alone < estimate_of(stated, 2 * alone, 20).rmse < 1.5 * alone
+    assert estimate_of(stated, 1e6 * alone, 20).rmse < 1.5 * alone
+    assert estimate_of(stated, 2 * alone, 5).rmse == alone
 
 
 def test_it_is_stored_exactly_and_a_state_without_it_gives_the_surrogates_own_sd(stated):
@@ -68,13 +70,12 @@ def test_the_noise_is_not_discounted():
     rng = np.random.default_rng(0)
     U = rng.random((120, 2))
     noisy = fitted(U, np.sin(3 * U[:, 0]) + rng.normal(0, 0.1, len(U)))
-    assert noisy.estimate(domain, None).rmse == pytest.approx(0.11, rel=0.3)
+    assert estimate_of(noisy).rmse == pytest.approx(0.11, rel=0.3)
 
 
-def test_a_model_of_the_users_choice_has_no_replicates_and_a_wider_interval(stated):
+def test_a_model_of_the_users_choice_has_a_wider_interval(stated):
     chosen = fitted(stated.surrogate.U, stated.surrogate.y, model={"kernel": "matern52"})
-    wide, narrow = (each.estimate(domain, None) for each in (chosen, stated))
-    assert not chosen.replicates
+    wide, narrow = estimate_of(chosen), estimate_of(stated)
     assert wide.interval[1] / wide.rmse > narrow.interval[1] / narrow.rmse
 
 

@@ -57,6 +57,12 @@ async function chart({ output, subject }, levels) {
       { color: colour("blue"), width: 3 },
       { marker: { size: 8 }, legendrank: 1 },
     ),
+    series(
+      "In hindsight",
+      levels.map((level) => level.hindsight),
+      { color: colour("ink"), width: 1.5 },
+      { marker: { symbol: "circle-open", size: 8 }, connectgaps: true, legendrank: 1.7 },
+    ),
     ...ahead(output),
   ].filter(({ y }) => y.some(Boolean));
   if (!traces.length) return blank(["errors"], "The error is zero at every level.");
@@ -68,7 +74,9 @@ async function chart({ output, subject }, levels) {
   caption(
     "errors",
     "Solid: the root mean square error, η2. Dotted: the mean, η1. Dashed: the largest, η∞. ",
-    "Leave-one-out tends to overstate the error of an adaptive design.",
+    "Leave-one-out tends to overstate the error of an adaptive design. ",
+    levels.some((level) => level.hindsight) &&
+      "The estimate is what each level said at the time; hindsight is what later runs showed.",
   );
   await draw(byId("errors"), subject, traces, {
     xaxis: axis("Runs", { dtick: last - first < 8 && levels.length > 1 ? 1 : undefined }),

@@ -1,6 +1,6 @@
 """One output's emulator from several fidelities: a co-kriging, with a bridge between each two."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, cast
@@ -44,6 +44,9 @@ class Coupled(Surrogate):
 
     def parts(self) -> list[Surrogate]:
         return [*self.below.parts(), self.own]
+
+    def quick_mean(self, models: int) -> Callable[[np.ndarray], np.ndarray]:
+        return self.mean
 
     def mean(self, U: np.ndarray) -> np.ndarray:
         return self.own.mean(U)

@@ -2,23 +2,27 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from kriging import criteria
+from kriging.core.numerics import one_quiet_thread
 from orchestrator.method.aim import Aim
-from orchestrator.method.failing_region import FailingRegion
+from orchestrator.method.failing_region import FailingRegion, risk
 from orchestrator.method.fitting import assessment, screening
+from orchestrator.method.fitting.hindsight import PROBES, Hindsight
 from orchestrator.method.fitting.state import State
 from orchestrator.method.fitting.stated_error import Estimate, StatedError
 from orchestrator.method.fitting.surrogate import Surrogate
-from orchestrator.method.sampling import fresh, unit_sites
+from orchestrator.method.sampling import even_points, fresh, unit_sites
 from orchestrator.method.strategy import Domain, Strategy
+from orchestrator.parallel import side_by_side
 from orchestrator.records import LeaveOneOut, Level, OutputSummary, Run, no_emulator
 
 _MOST_FORECASTS = 100
+_MUCH_WORK = {True: 100, False: 2000}  # runs × outputs, by whether the form is searched for
 _LONGEST = 1e5  # stands for an infinite length, which JSON cannot hold
 _UNIDENTIFIED = 1.0  # a standard error of log λ beyond which λ is not known within a factor of 7
 
@@ -33,6 +37,7 @@ class Fit:
     objections: dict[int, str] | None  # to dropping inputs; None from a constant, which has no say
     loo: LeaveOneOut | None = None  # these two are None if it could not be fitted
     state: dict[str, Any] | None = None
+    hindsight: Sequence[tuple[int, float]] = ()  # earlier levels, with their errors as now seen
 
 
 @dataclass(frozen=True)
@@ -78,36 +83,84 @@ def fit_outputs(
     failed += [run for run in cheap_runs if run.status == "failed"]
     finished = training + [run for run in cheap_runs if run.status == "done"]
     region = FailingRegion.learn(unit_sites(space, failed), unit_sites(space, finished), known)
-    points = cache(lambda count: aim.points(region, count, strategy.random()))
-    earlier = State(previous.state) if previous else None
     kept = previous.summary["active_inputs"] if previous else space.names
     dropped = [j for j, name in enumerate(space.names) if name not in kept]
+    setting = _Setting(space, strategy, aim, region, training, validation, dropped, fitter)
+    earlier = State(previous.state) if previous else None
+    jobs = [
+        (name, earlier.only(name) if earlier and earlier.has(name) else None)
+        for name in strategy.targets
+    ]
+    work = partial(setting.fit_or_fail, previous.number if previous else 0)
+    searched = strategy.model is None and strategy.method != "paper"
+    fits = side_by_side(work, jobs, len(U) * len(jobs) >= _MUCH_WORK[searched])
+    return Fits(U, region, dict(zip(strategy.targets, fits, strict=True)))
 
-    def fit_output(name: str) -> Fit:
-        before = earlier.surrogate(name) if earlier and earlier.has(name) else None
-        y = _responses(training, name)
-        surrogate = (
-            fitter(name, before) if fitter else Surrogate.fit(strategy, U, y, before, dropped)
-        )
-        past = earlier.stored_error(name) if earlier else {}
-        stated = StatedError.fit(surrogate, past, points)
-        estimate = stated.estimate(points, past.get("own_rmse"))
-        # One kind of model, as the paper fits, cannot flatter itself as a search can.
-        checked = earlier if strategy.method != "paper" else None
-        latest = _forecasts(before, U, y)
-        forecasts = checked.forecasts(name) + latest if checked else []
-        fit = _assess(space, stated, name, training, validation, estimate, forecasts)
-        fit.summary["forecast_rmse"] = assessment.forecast_rmse(latest)
-        return fit
 
-    def fit_or_fail(name: str) -> Fit:
+@dataclass(frozen=True)
+class _Setting:
+    """What the fits of a level's outputs have in common."""
+
+    space: Domain
+    strategy: Strategy
+    aim: Aim
+    region: FailingRegion | None
+    training: Sequence[Run]
+    validation: Sequence[Run]
+    dropped: Sequence[int]  # inputs that the last level screened out
+    fitter: Fitter | None
+
+    @one_quiet_thread()
+    def fit_or_fail(self, last_level: int, job: tuple[str, State | None]) -> Fit:
+        """A job is an output's name, and its state at the last level."""
         try:
-            return fit_output(name)
+            return self._fit(last_level, *job)
         except Exception as error:  # whatever it was, the other outputs and the runs must go on
-            unknown = dict.fromkeys(range(len(space.names)), "there is no emulator to judge by")
+            inputs = range(len(self.space.names))
+            unknown = dict.fromkeys(inputs, "there is no emulator to judge by")
             return Fit(no_emulator(str(error) or type(error).__name__), unknown)
 
-    return Fits(U, region, {name: fit_or_fail(name) for name in strategy.targets})
+    def _fit(self, last_level: int, name: str, earlier: State | None) -> Fit:
+        before = earlier.surrogate(name) if earlier else None
+        U, y = unit_sites(self.space, self.training), _responses(self.training, name)
+        surrogate = (
+            self.fitter(name, before)
+            if self.fitter
+            else Surrogate.fit(self.strategy, U, y, before, self.dropped)
+        )
+        past = earlier.stored_error(name) if earlier else {}
+        points = cache(lambda count: self.aim.points(self.region, count, self.strategy.random()))
+        stated, estimate = StatedError.fit(
+            surrogate, points, past.get("own_rmse"), len(before.y) if before else 0
+        )
+        actual = _responses(self.validation, name)
+        V = unit_sites(self.space, self.validation)
+        misses = actual - surrogate.mean(V) if len(V) else actual
+        stated, estimate = stated.validated(estimate, misses)
+
+        # One kind of model, as the paper fits, cannot flatter itself as a search can.
+        checked = earlier if self.strategy.method != "paper" else None
+        latest = _forecasts(before, U, y)
+        forecasts = checked.forecasts(name) + latest if checked else []
+        summary = _summary(self.space, surrogate, estimate, forecasts)
+        summary["forecast_rmse"] = assessment.forecast_rmse(latest)
+        summary["validation"] = assessment.errors(misses, actual) if len(V) else None
+
+        probes = even_points(self.space, PROBES, self.strategy.random())
+        hindsight = Hindsight.from_dict(past.get("hindsight", {}), probes)
+        if before:
+            hindsight = hindsight.succeeded(
+                last_level, surrogate.mean(probes) - before.mean(probes)
+            )
+        error = {"own_rmse": estimate.own_rmse, "hindsight": hindsight.to_dict()}
+        state = {"forecasts": forecasts[-_MOST_FORECASTS:], "error": stated.to_dict() | error}
+        return Fit(
+            summary,
+            _objections(surrogate),
+            _leave_one_out(surrogate, self.training),
+            surrogate.to_dict() | state,
+            hindsight.errors(estimate.rmse, risk(self.region, probes) <= 0.5),
+        )
 
 
 def _responses(runs: Sequence[Run], output: str) -> np.ndarray:
@@ -120,31 +173,21 @@ def _forecasts(before: Surrogate | None, U: np.ndarray, y: np.ndarray) -> list[l
     return np.column_stack([before.mean(U[new]), y[new]]).tolist()
 
 
-def _assess(
-    space: Domain,
-    stated: StatedError,
-    output: str,
-    training: Sequence[Run],
-    validation: Sequence[Run],
-    estimate: Estimate,
-    forecasts: list[list[float]],
-) -> Fit:
-    surrogate = stated.surrogate
+def _summary(
+    space: Domain, surrogate: Surrogate, estimate: Estimate, forecasts: list[list[float]]
+) -> OutputSummary:
     model, y = surrogate.model, surrogate.y
     residuals, sd = surrogate.loo
     loo = assessment.errors(residuals, y)
-    actual = _responses(validation, output)
-    predicted = surrogate.mean(unit_sites(space, validation)) if validation else actual
-    stated, estimate = stated.validated(estimate, actual - predicted)
     if not np.isfinite([*estimate.interval, loo["rmse"], *sd]).all():
         raise ValueError("the model's errors overflow: rescale the output")
     length_errors = criteria.length_errors(model)
-    summary: OutputSummary = {
+    return {
         "estimated_rmse": estimate.rmse,
         "rmse_interval": estimate.interval,
         "forecast_rmse": None,
         "loo": loo,
-        "validation": assessment.errors(actual - predicted, actual) if validation else None,
+        "validation": None,
         "model": surrogate.describe(),
         "lengths": dict(
             zip(space.names, np.minimum(model.lengths_, _LONGEST).tolist(), strict=True)
@@ -158,22 +201,23 @@ def _assess(
         "warning": assessment.warning(y, loo, forecasts),
         "failure": None,
     }
-    points: LeaveOneOut = {
-        "runs": [run.number for run in training],
-        "actual": y.tolist(),
-        "predicted": (y - residuals).tolist(),
+
+
+def _leave_one_out(surrogate: Surrogate, runs: Sequence[Run]) -> LeaveOneOut:
+    residuals, sd = surrogate.loo
+    return {
+        "runs": [run.number for run in runs],
+        "actual": surrogate.y.tolist(),
+        "predicted": (surrogate.y - residuals).tolist(),
         "sd": sd.tolist(),
     }
+
+
+def _objections(surrogate: Surrogate) -> dict[int, str] | None:
+    y = surrogate.y
     if assessment.is_constant(y):
-        objections = None
-    elif not assessment.has_skill(loo, len(y)):
-        objections = dict.fromkeys(range(len(space.names)), "the emulator is too poor to judge by")
-    else:
-        objections = {}
-        for part in surrogate.parts():
-            objections |= screening.objections(part)
-    state = surrogate.to_dict() | {
-        "forecasts": forecasts[-_MOST_FORECASTS:],
-        "error": stated.to_dict() | {"own_rmse": estimate.own_rmse},
-    }
-    return Fit(summary, objections, points, state)
+        return None
+    if not assessment.has_skill(assessment.errors(surrogate.loo[0], y), len(y)):
+        return dict.fromkeys(range(surrogate.U.shape[1]), "the emulator is too poor to judge by")
+    found = (screening.objections(part) for part in surrogate.parts())
+    return {j: reason for objections in found for j, reason in objections.items()}

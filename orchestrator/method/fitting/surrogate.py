@@ -1,6 +1,6 @@
 """One output's model on the unit cube, with a standard deviation that can be believed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -62,7 +62,12 @@ class Surrogate:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], U: np.ndarray) -> Self:
         y, hidden = np.array(data["y"]), data["hidden"]
-        return cls(kriging.restore(data["model"], hide(U, hidden), y), U, y, data["trials"], hidden)
+        restored = cls(
+            kriging.restore(data["model"], hide(U, hidden), y), U, y, data["trials"], hidden
+        )
+        if "loo" in data:  # which takes several times as long as the rest
+            vars(restored)["loo"] = tuple(np.array(data["loo"]))
+        return restored
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -70,6 +75,7 @@ class Surrogate:
             "y": self.y.tolist(),
             "trials": self.trials,
             "hidden": list(self.hidden),
+            "loo": np.array(self.loo).tolist(),
         }
 
     def describe(self) -> str:
@@ -78,6 +84,17 @@ class Surrogate:
     def parts(self) -> list["Surrogate"]:
         """Those with a model of their own, of which there is one for each fidelity."""
         return [self]
+
+    @property
+    def models(self) -> int:
+        """How many a prediction averages."""
+        return getattr(self.model, "models_", 1)
+
+    def quick_mean(self, models: int) -> Callable[[np.ndarray], np.ndarray]:
+        """The mean of no more than so many, where some can be left out."""
+        if models < self.models and isinstance(self.model, kriging.AutoKriging):
+            return self.model.leading(models).predict
+        return self.mean
 
     def mean(self, U: np.ndarray) -> np.ndarray:
         return self.model.predict(U)

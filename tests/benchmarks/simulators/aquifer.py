@@ -25,27 +25,28 @@ SIGMA, LENGTH = 1.0, 700.0  # of ln T, with a Gaussian covariance; m
 
 
 @functools.cache
-def _model() -> tuple[Any, np.ndarray, Any]:
+def _model(cells: int) -> tuple[Any, np.ndarray, Any]:
     """The basis, the leading modes at its nodes and the transect's probes."""
     from skfem import Basis, ElementQuad1, MeshQuad
 
-    axis = np.linspace(0.0, SIDE, CELLS + 1)
+    axis = np.linspace(0.0, SIDE, cells + 1)
     basis = Basis(MeshQuad.init_tensor(axis, axis), ElementQuad1())
     values, vectors = np.linalg.eigh(np.exp(-((np.subtract.outer(axis, axis) / LENGTH) ** 2)))
     values, vectors = values[::-1][:MODES], vectors[:, ::-1][:, :MODES]
     line = vectors * np.sign(vectors[0]) * np.sqrt(values)
     order = np.argsort(-np.outer(values, values).ravel(), kind="stable")[:MODES]
-    i, j = np.rint(basis.doflocs / SIDE * CELLS).astype(int)
+    i, j = np.rint(basis.doflocs / SIDE * cells).astype(int)
     modes = SIGMA * line[i][:, order // MODES] * line[j][:, order % MODES]
     probes = basis.probes(np.vstack([TRANSECT, np.full_like(TRANSECT, WELL[1])]))
     return basis, modes, probes
 
 
-def simulate(**inputs: float) -> dict:
+def simulate(cheap: bool = False, **inputs: float) -> dict:
+    """The cheap code has a mesh of 10 by 10."""
     from skfem import BilinearForm, LinearForm, condense, solve
     from skfem.helpers import dot, grad
 
-    basis, modes, probes = _model()
+    basis, modes, probes = _model(10 if cheap else CELLS)
     scores = np.array([inputs[f"mode_{i}"] for i in range(1, MODES + 1)])
     field = inputs["transmissivity"] * np.exp(np.asarray(basis.interpolate(modes @ scores)))
     stiffness = BilinearForm(lambda u, v, _: field * dot(grad(u), grad(v))).assemble(basis)

@@ -46,11 +46,13 @@ def _half_width(time: np.ndarray, voltage: np.ndarray) -> float:
     excess = voltage - (voltage[top] + REST) / 2
     below = np.flatnonzero(excess < 0)
     up, down = below[below < top][-1], below[below > top][0] - 1
-    start, end = (time[i] + DT * excess[i] / (excess[i] - excess[i + 1]) for i in (up, down))
+    start, end = (time[i] + time[1] * excess[i] / (excess[i] - excess[i + 1]) for i in (up, down))
     return float(end - start)
 
 
-def simulate(**inputs: float) -> dict:
+def simulate(cheap: bool = False, **inputs: float) -> dict:
+    """The cheap code takes steps ten times as long."""
+    step = 10 * DT if cheap else DT
     h, soma, dendrite, clamp = _cell()
     soma.gnabar_hh = 0.12 * inputs["sodium"]
     soma.gkbar_hh = 0.036 * inputs["potassium"]
@@ -58,13 +60,13 @@ def simulate(**inputs: float) -> dict:
     dendrite.g_pas = 1e-4 * inputs["leak"]
     for section in (soma, dendrite):
         section.cm, section.Ra = inputs["capacitance"], inputs["resistivity"]
-    clamp.amp, h.celsius, h.dt = inputs["stimulus"], inputs["temperature"], DT
+    clamp.amp, h.celsius, h.dt = inputs["stimulus"], inputs["temperature"], step
     trace = h.Vector().record(soma(0.5)._ref_v)
     h.finitialize(REST)
-    for _ in range(round(TIME[-1] / DT)):
+    for _ in range(round(TIME[-1] / step)):
         h.fadvance()
     voltage = np.array(trace)
-    time = DT * np.arange(voltage.size)
+    time = step * np.arange(voltage.size)
     return {
         "peak": float(voltage.max()),
         "half_width": _half_width(time, voltage),

@@ -9,12 +9,9 @@ from scipy.stats import qmc, truncnorm
 
 from kriging import AutoKriging, Kriging, restore
 from kriging.auto._censoring import beyond_limits
-from kriging.auto._ensemble import stacking_weights
-from kriging.auto._features import surface_terms
+from kriging.auto._ensemble import inverse_error_weights
 from kriging.auto._forms import Candidate, Form
-from kriging.auto._jumps import draw_jumps, relocated
 from kriging.auto._predictor import Predictor
-from kriging.auto._quadrature import Quadrature
 from kriging.auto._search import Search
 from kriging.core.parameters import Name
 from tests.seeds import for_most_seeds
@@ -137,39 +134,22 @@ def test_one_censored_value_gets_the_moments_of_a_truncated_normal(mean):
     assert 4 * (1 - gain) == pytest.approx(expected.var(), rel=1e-3)
 
 
-def test_weights_favour_small_and_independent_errors():
-    a, b = np.random.default_rng(0).normal(size=(2, 500))
-    weights = stacking_weights(np.column_stack([a, a, b, 30 * b]), np.zeros(4), most=3)
-    assert weights.sum() == pytest.approx(1)
-    assert weights[2] > weights[0] == pytest.approx(weights[1])
-    assert weights[3] == 0
+def test_weights_are_about_inverse_to_the_errors_and_leave_out_the_far_worse():
+    weights = inverse_error_weights(np.array([1.0, 2.0, 1.0, 100.0, 3.0]), most=3)
+    assert weights.tolist() == pytest.approx([0.4, 0.2, 0.4, 0, 0], abs=0.01)
 
 
-def test_no_weight_goes_to_a_model_that_is_wild_between_the_runs():
-    residuals = np.random.default_rng(0).normal(size=(50, 2)) * [0.1, 1]
-    assert stacking_weights(residuals, np.array([100.0, 1.0]), most=2).tolist() == [0, 1]
+def test_the_average_beats_its_heaviest_model_on_a_rough_response():
+    def rough(U):
+        return np.abs(np.sin(4 * U[:, 0] * U[:, 1]) - U[:, 2] ** 2) + np.max(U, axis=1) ** 3
 
-
-def test_a_jump_is_moved_across_a_run_on_its_wrong_side():
-    U = np.vstack([X, [0.51, 0.5, 0.5]])
-    z = (U[:, 2] + (U[:, 0] > 0.52)) / 2
-    form = Form("matern52", features=("front",))
-    at_a_half = {Name("plane", 1, 0): 5.0, Name("width", 0, 0): -8.0, Name("length", 3): 0.0}
-    likelihood = form.likelihood(U, z)
-
-    moved = relocated(Candidate(form, at_a_half), likelihood)
-
-    for t in [likelihood.parameters.vector(moved.values), *draw_jumps(moved, likelihood, 5)]:
-        named = likelihood.parameters.named(t)
-        level = surface_terms(U, curved=False) @ [named[Name("plane", k, 0)] for k in range(4)]
-        np.testing.assert_array_equal(level > 0, U[:, 0] > 0.52)
-
-
-def test_crowded_runs_count_for_less_than_lonely_ones():
-    U = np.append(np.linspace(0, 0.1, 21), [0.4, 0.7, 1.0])[:, None]
-    weights = Quadrature.around(U, np.arange(len(U))).weights
-    assert weights[-2] > 20 * weights[1:20].max()
-    assert Quadrature.around(U, np.arange(21)).points.max() < 0.25
+    ratios = []
+    for U in DESIGNS:
+        model = AutoKriging([(0, 1)] * 3).fit(U[:40], rough(U[:40]))
+        errors = [np.std(each.predict(NEW) - rough(NEW)) for each in (model, model.leading(1))]
+        ratios.append(errors[0] / errors[1])
+        assert model.models_ > 3
+    assert np.median(ratios) < 1
 
 
 @pytest.mark.parametrize(
