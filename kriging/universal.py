@@ -15,6 +15,7 @@ from kriging.core.kernels import Gaussian, Matern32, Matern52, PowerExponential,
 from kriging.core.likelihood import Likelihood
 from kriging.core.linalg import Array, solve_lower
 from kriging.core.model import Fitted, Model, State
+from kriging.core.paired import MOST_DISTANCES, Paired
 from kriging.core.process import Process
 from kriging.core.trends import Monomials, Trend, UserTrend, independent_columns, monomials
 
@@ -100,9 +101,10 @@ class Kriging(Model):
                 f"a trend of {F.shape[1]} terms needs more than the {len(F)} distinct sites given: "
                 "add runs or choose a simpler trend"
             )
+        kernel, U = self._kernel(data), coarse(data.U)
         likelihood = Likelihood(
-            self._kernel(data),
-            coarse(data.U),
+            Paired(kernel, U) if len(U) * U.size <= MOST_DISTANCES else kernel,
+            U,
             coarse(F[:, columns] / np.abs(F[:, columns]).max(axis=0)),
             coarse(data.z),
             nugget=None if self.nugget == "estimate" else float(self.nugget),

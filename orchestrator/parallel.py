@@ -22,6 +22,7 @@ Result = TypeVar("Result")
 MANY_OUTPUTS = 4  # from which it is worth starting processes to analyse them
 _MOST_PROCESSES = 8  # a driver often shares a login node
 _IDLE_SECONDS = 60  # after which they end, and give their memory back
+_TERMINAL_SIGNALS = signal.SIGINT, signal.SIGHUP
 _ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     # glibc would hand each temporary array back to the system, and fetch it again page by page.
@@ -55,16 +56,16 @@ def side_by_side(
 def _submit(
     work: Callable[[Item], Result], items: Sequence[Item], processes: int
 ) -> list[Future[Result]]:
-    # The terminal's signals are for the driver to act on. New processes inherit this mask.
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGHUP})
+    pool = loky.get_reusable_executor(
+        processes,
+        timeout=_IDLE_SECONDS,
+        initializer=_end_with,
+        initargs=(os.getpid(),),
+        env=_ENVIRONMENT,
+    )
+    # The terminal's signals are for the driver to act on. Processes start here, with this mask.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, _TERMINAL_SIGNALS)
     try:
-        pool = loky.get_reusable_executor(
-            processes,
-            timeout=_IDLE_SECONDS,
-            initializer=_end_with,
-            initargs=(os.getpid(),),
-            env=_ENVIRONMENT,
-        )
         return [pool.submit(work, item) for item in items]
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
@@ -76,4 +77,6 @@ def _end_with(parent: int) -> None:
             time.sleep(0.2)
         os._exit(0)
 
+    for number in _TERMINAL_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

@@ -1,5 +1,6 @@
 """The likelihood of hyperparameters, and the search for its greatest value."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -18,7 +19,8 @@ from kriging.core.trends import independent_columns
 
 _LOG_NUGGET = Parameters.of(1, np.log(1e-4), np.log(1e-16), np.log(1e2), name="nugget")
 
-_SMALL = 200  # up to this many runs, a search from several starts is cheap
+_FEW = 50  # runs, below which the likelihood often has several maxima, and one start will not do
+_SMALL = 200  # runs, up to which a search need not begin on a subsample
 _LONG = np.log(20.0)  # the likelihood is so flat in longer lengths that they never come back
 
 
@@ -123,10 +125,14 @@ class Likelihood:
         n, p = self.F.shape
         if n - p < 2 or self.explained_by_trend():
             return self.parameters.start
-        if self.subsample(_SMALL) is self:
+        if n < _FEW:
             probes = sorted(self.probes(), key=self.deviance)
             starts = probes[:2] if start is None else [self.with_lengths_capped(start), probes[0]]
             return min((self.descend(t, 1e-3) for t in starts), key=lambda end: end.value).point
+        if self.subsample(_SMALL) is self:
+            starts = self.probes(shifts=(-2.5, -0.5))
+            starts += [] if start is None else [self.with_lengths_capped(start)]
+            return self.descend(min(starts, key=self.deviance), 0.1).point
         # An evaluation costs n³, so most of the way is covered on parts of the runs.
         if start is None:
             few = self.subsample(_SMALL // 2)
@@ -135,16 +141,12 @@ class Likelihood:
         start = part.descend(part.with_lengths_capped(start), n / 200).point
         return self.descend(self.with_lengths_capped(start, _LONG + 4), enough(n)).point
 
-    def probes(self) -> list[Array]:
+    def probes(self, shifts: Sequence[float] = (-4.5, -3.5, -2.5, -1.5, -0.5, 0.5)) -> list[Array]:
         """Fresh guesses: lengths that are all alike, or that follow the inputs' main effects."""
         box, d = self.parameters, self.U.shape[1]
         tilts = np.zeros((2, len(box)))
         tilts[1, :d] = _indifference(self.U, self.z)
-        guesses = [
-            box.start + shift * self._lengths + tilt
-            for tilt in tilts
-            for shift in (-4.5, -3.5, -2.5, -1.5, -0.5, 0.5)
-        ]
+        guesses = [box.start + shift * self._lengths + tilt for tilt in tilts for shift in shifts]
         return [np.clip(t, box.low, box.high) for t in guesses]
 
     def with_lengths_capped(self, t: Array, longest: float = _LONG) -> Array:

@@ -129,7 +129,7 @@ def _affordable(emulator: Emulator, space: Space) -> tuple[int, Predict]:
     If even the fewest cost too much, only the heaviest of the averaged models are asked.
     """
     surrogate = emulator._error.surrogate
-    budget = _WORK / ((len(space.inputs) + 2) * len(surrogate.y))
+    budget = _WORK / ((len(space.inputs) + 2) * emulator.levels[-1].runs)
     budget *= 4 if space.constrained else 1  # rejection spoils the evenness of the sites
     most = 2 * _MOST if space.constrained else _MOST
     n = int(np.clip(2 ** np.floor(np.log2(budget / surrogate.models)), _FEWEST, most))

@@ -31,6 +31,7 @@ def exact(f, space, sd=0.0, fails=lambda X: np.zeros(len(X), bool), sites=()):
         levels=[SimpleNamespace(level=1, runs=100)],
         predict=predict,
         fails=fails,
+        _error=SimpleNamespace(surrogate=SimpleNamespace(models=1)),
         _sites=np.reshape(sites, (-1, len(space.inputs))),
     )
 

@@ -1,15 +1,18 @@
 """The cost of a fit, beside libKriging and the bare factorisation, and what AutoKriging gains.
 
-    python -m tests.benchmarks.fit_speed [speed] [growth] [large] [auto]
+    python -m tests.benchmarks.fit_speed [small] [speed] [growth] [large]
+    python -m tests.benchmarks.fit_speed tables CSV ...
 
 It prints the tables of docs/kriging.md. Times are CPU seconds on one thread. It needs the
 `benchmark` extra.
 """
 
+import json
 import resource
 import sys
 import time
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pylibkriging
@@ -18,7 +21,7 @@ from scipy.stats import gmean, qmc
 from threadpoolctl import threadpool_limits
 
 from kriging import AutoKriging, Kriging
-from tests.benchmarks.further_problems import HELD_OUT
+from tests.benchmarks.problems import PROBLEMS
 from tests.benchmarks.trials import problem
 
 
@@ -88,31 +91,43 @@ def large():
         row(label, seconds, error, str(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10))
 
 
-def auto():
-    header("problem", "inputs", "runs", "error over libKriging's", "coverage", "rms sd over RMSE")
-    rows = []
-    for name in HELD_OUT:
-        f, inputs, runs = problem(name)
-        V, found = qmc.Sobol(inputs, rng=99).random(4096), []
-        for seed in range(3):
-            U = qmc.LatinHypercube(inputs, rng=seed).random(runs)
-            mean, sd = AutoKriging().fit(U, f(U)).predict(V, return_std=True)
-            miss, peer = mean - f(V), libkriging(U, f(U))(V) - f(V)
-            ratios = np.linalg.norm(miss) / np.linalg.norm([peer, sd], axis=1)
-            found.append([ratios[0], np.mean(np.abs(miss) <= 1.96 * sd), 1 / ratios[1]])
-        rows.append(np.median(found, axis=0))
-        row(name, str(inputs), str(runs), *(f"{cell:.2g}" for cell in rows[-1]))
-    errors, coverages, estimates = np.transpose(rows)
-    print(f"\ngeometric mean {gmean(errors):.2g}, and {gmean(np.maximum(errors, 0.01)):.2g} with")
-    print(f"none counted below 0.01; median coverage {np.median(coverages):.2f};")
-    print(f"sd within a factor of 2 on {np.sum(np.abs(np.log2(estimates)) < 1)} of {len(rows)}")
+def small():
+    header("runs", "times as fast as libKriging", "least", "most", "error over libKriging's")
+    trial(partial(ours, Kriging), "piston", 50, 0)  # imports
+    for runs in (50, 100, 200):
+        fits = partial(ours, Kriging), libkriging
+        found = np.array([[medians(fit, name, runs) for fit in fits] for name in PROBLEMS])
+        speeds, errors = found[:, 1, 0] / found[:, 0, 0], found[:, 0, 1] / found[:, 1, 1]
+        row(str(runs), gmean(speeds), speeds.min(), speeds.max(), gmean(errors))
+
+
+def tables(paths):
+    """Ten random runs an input train, from 60 to 150, and the rest test. Two seeds."""
+    header("table", "inputs", "runs", "error over the best peer's")
+    peers = json.loads((Path(__file__).parent / "simulators/peers.json").read_text())["tables"]
+    ratios = []
+    for path in map(Path, paths):
+        table = np.genfromtxt(path, delimiter=",", names=True)
+        X = np.column_stack([table[name] for name in table.dtype.names if name.startswith("x_")])
+        runs, own = int(np.clip(10 * X.shape[1], 60, 150)), []
+        for key in (key for key in peers if key.startswith(f"{path.stem}.")):
+            y = table[key.partition(".")[2]]
+            for seed in range(2):
+                train, test = np.split(np.random.default_rng(seed).permutation(len(y)), [runs])
+                misses = AutoKriging().fit(X[train], y[train]).predict(X[test]) - y[test]
+                own.append(np.sqrt(np.mean(misses**2)) / y[test].std() / min(peers[key].values()))
+        row(path.stem, str(X.shape[1]), str(runs), gmean(own))
+        ratios += own
+    row("geometric mean", "", "", gmean(ratios))
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (large, speed, growth, auto)}
-    if unknown := set(sys.argv[1:]) - set(tables):
-        sys.exit(f"no table {', '.join(unknown)}: choose from {', '.join(tables)}")
+    parts = {part.__name__: part for part in (small, large, speed, growth)}
     with threadpool_limits(1):
-        for name, table in tables.items():
-            if name in sys.argv[1:] or not sys.argv[1:]:
-                table()
+        if sys.argv[1:2] == ["tables"]:
+            tables(sys.argv[2:])
+        elif unknown := set(sys.argv[1:]) - set(parts):
+            sys.exit(f"no table {', '.join(unknown)}: choose from {', '.join(parts)}")
+        else:
+            for name in sys.argv[1:] or parts:
+                parts[name]()

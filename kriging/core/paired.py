@@ -1,0 +1,49 @@
+"""A product kernel that is evaluated again and again on the same few sites."""
+
+import numpy as np
+from scipy.spatial.distance import squareform
+
+from kriging.core.kernels import Kernel, Product, Pullback
+from kriging.core.linalg import Array
+
+MOST_DISTANCES = 4_000_000  # runs² × inputs, beyond which working in blocks is quicker
+
+
+class Paired(Kernel):
+    """It keeps the distances within each pair of sites, and spares the gradient in the sites.
+
+    That takes a third of the arithmetic, so it serves the likelihood, and nothing else.
+    """
+
+    def __init__(self, kernel: Product, sites: Array) -> None:
+        self.kernel, self.sites = kernel, sites
+        self.inputs, self.parameters = kernel.inputs, kernel.parameters
+        self._pairs = first, second = np.triu_indices(len(sites), 1)
+        self._distances = np.ascontiguousarray(np.abs(sites[first] - sites[second]).T)[:, None]
+
+    def evaluate(self, t: Array, A: Array, B: Array | None = None) -> tuple[Array, Pullback]:
+        if A is not self.sites or B is not None:
+            return self.kernel.evaluate(t, A, B)
+        S = self._distances * np.exp(-t[: self.inputs, None, None])
+        (pairs,), slopes = self.kernel.profile(S, t[self.inputs :])
+        K = squareform(pairs, checks=False)
+        np.fill_diagonal(K, 1)
+
+        def pullback(W: Array) -> tuple[Array, Array]:
+            return _log_gradients(S, *slopes()) @ (2 * W[self._pairs] * pairs), np.empty(0)
+
+        return K, pullback
+
+    def influence(self, t: Array, A: Array, weights: Array, step: float) -> Array:
+        if A is not self.sites:
+            return self.kernel.influence(t, A, weights, step)
+        S = self._distances * np.exp(-t[: self.inputs, None, None])
+        (pairs,), slopes = self.kernel.profile(S, t[self.inputs :])
+        changes = _log_gradients(S, *slopes()) * pairs
+        return np.column_stack([squareform(change, checks=False) @ weights for change in changes])
+
+
+def _log_gradients(S: Array, in_distance: Array, in_shape: Array | None) -> Array:
+    """∂ log K / ∂t, with a column for each pair."""
+    in_lengths = -(S * in_distance)[:, 0]
+    return in_lengths if in_shape is None else np.vstack([in_lengths, in_shape[:, 0]])
