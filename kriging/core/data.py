@@ -143,6 +143,8 @@ def _reciprocal(span: Array) -> Array:
 def _twins(U: Array, z: Array, noisy: bool) -> tuple[NDArray[np.intp], NDArray[np.intp] | None]:
     """A label for each run, shared by those to be merged, and a pair that clashes if any does."""
     pairs = KDTree(U).query_pairs(_NEAR, output_type="ndarray")
+    if not len(pairs):
+        return np.arange(len(z)), None
     a, b = pairs.T
     distance = np.linalg.norm(U[a] - U[b], axis=1)
     clash = np.abs(z[a] - z[b]) > _STEEP * distance + 1e-9
