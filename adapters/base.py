@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from adapters.logs import tail, telling_lines
 
@@ -83,14 +83,15 @@ class Adapter(ABC):
     """
 
     @abstractmethod
-    def prepare(
-        self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
-    ) -> list[Step]:
+    def prepare(self, inputs: Mapping[str, Any], folder: Path, home: Path, run: int) -> list[Step]:
         """Write what run number `run` needs into `folder`; return its commands or raise Failure."""
 
     @abstractmethod
     def read(self, folder: Path) -> dict[str, float]:
-        """Every output, finite, once all steps have succeeded; or raise Failure."""
+        """Every output, finite, once all steps have succeeded; or raise Failure.
+
+        An output that the campaign calls optional may be left out.
+        """
 
     def examine(self, folder: Path, home: Path) -> Reading:
         """As `read`, for an adapter that needs `home` to read, or that may have doubts."""
@@ -126,8 +127,8 @@ class Adapter(ABC):
     def check(self, home: Path) -> None:  # noqa: B027
         """Raise Failure if this machine plainly cannot run the simulator. Nothing is simulated."""
 
-    def check_inputs(self, home: Path, corners: Sequence[Mapping[str, float]]) -> None:  # noqa: B027
+    def check_inputs(self, home: Path, corners: Sequence[Mapping[str, Any]]) -> None:  # noqa: B027
         """Raise Failure if the simulator cannot take these values, the lowest and the highest.
 
-        An integer input holds an int.
+        An integer input holds an int. Each choice is in one of them.
         """

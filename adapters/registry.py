@@ -1,6 +1,6 @@
 """From a campaign file's `simulator:` mapping to its adapter."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
@@ -22,8 +22,17 @@ BUILT_IN: dict[str, tuple[type[BuiltIn[Any]], type[CommonSettings]]] = {
 }
 
 
-def build(settings: Mapping[str, Any], inputs: Sequence[str], outputs: Sequence[str]) -> Adapter:
-    """The adapter whose kind is a key of `settings`. None of the user's files is touched."""
+def build(
+    settings: Mapping[str, Any],
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+    optional: Collection[str] = (),
+    examples: Mapping[str, Any] | None = None,
+) -> Adapter:
+    """The adapter whose kind is a key of `settings`. None of the user's files is touched.
+
+    A run may lack the `optional` outputs. `examples` has a value of each input that cannot be 1.
+    """
     kinds = [key for key in settings if key in BUILT_IN]
     if len(kinds) == 1 and settings.keys() <= BUILT_IN[kinds[0]][1].model_fields.keys():
         plugins = {}  # looking for them takes time
@@ -40,7 +49,9 @@ def build(settings: Mapping[str, Any], inputs: Sequence[str], outputs: Sequence[
     if kinds[0] not in BUILT_IN:
         return _from_plugin(plugins[kinds[0]], dict(settings), tuple(inputs), tuple(outputs))
     adapter, model = BUILT_IN[kinds[0]]
-    return adapter(parse(model, settings), tuple(inputs), tuple(outputs))
+    return adapter(
+        parse(model, settings), tuple(inputs), tuple(outputs), tuple(optional), dict(examples or {})
+    )
 
 
 def json_schemas() -> list[dict[str, Any]]:

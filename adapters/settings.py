@@ -21,7 +21,7 @@ from adapters.base import Failure, SettingsError
 from adapters.hints import suggestion
 
 # Keys that the campaign takes out of the mapping before an adapter sees it.
-CAMPAIGN_KEYS = ("timeout", "retries", "retry_delay", "keep")
+CAMPAIGN_KEYS = ("timeout", "retries", "retry_delay", "keep", "stochastic")
 
 _EXPECTED = {
     "string_type": "must be text; put it in quotes",

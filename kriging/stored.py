@@ -2,12 +2,14 @@
 
 from numpy.typing import ArrayLike
 
-from kriging.auto import AutoKriging
+from kriging.auto import AutoKriging, StochasticKriging
 from kriging.core.model import VERSION, Model, State
 from kriging.core.numerics import one_quiet_thread
 from kriging.universal import Kriging
 
-_MODELS: dict[str, type[Model]] = {"Kriging": Kriging, "AutoKriging": AutoKriging}
+_MODELS: dict[str, type[Model]] = {
+    kind.__name__: kind for kind in (Kriging, AutoKriging, StochasticKriging)
+}
 
 
 def restore(state: State, X: ArrayLike, y: ArrayLike) -> Model:

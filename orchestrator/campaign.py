@@ -12,7 +12,7 @@ from types import EllipsisType
 from typing import TYPE_CHECKING, Any, Self
 
 from orchestrator import status
-from orchestrator.driver import compatibility, preflight
+from orchestrator.driver import changes, compatibility, preflight, renaming
 from orchestrator.driver.breaker import require_a_result
 from orchestrator.driver.schedule import Eager, Levels
 from orchestrator.driver.steps import Steps, hold
@@ -98,6 +98,10 @@ class Campaign:
         """
         manual.tell(self._spec, self._store, results.from_python(self._spec, run, outputs))
 
+    def discard(self, *runs: int, undo: bool = False) -> None:
+        """Take these runs out of the data and refit, or with `undo` bring them back."""
+        manual.discard(self._spec, self._store, runs, undo)
+
     def status(self) -> dict[str, Any]:
         """What `emuloop status --json` prints."""
         return status_of(self._spec, self._store.snapshot())
@@ -110,7 +114,8 @@ class Campaign:
 
 def store_of(spec: Spec) -> Store:
     try:
-        return Store(Database(spec.store or spec.folder / "store.db", spec.home), spec.name)
+        database = Database(spec.store or spec.folder / "store.db", spec.home)
+        return Store(database, renaming.stored_name(spec, database))
     except InputError as error:
         raise InputError(f"{spec.path}: {error}") from None
 
@@ -118,7 +123,7 @@ def store_of(spec: Spec) -> Store:
 def status_of(spec: Spec, snapshot: Snapshot | None) -> dict[str, Any]:
     if snapshot is None:
         return status.unstarted(spec.name, compatibility.describe(spec, workers=1))
-    return status.status(snapshot)
+    return status.status(snapshot) | {"name": spec.name}
 
 
 def started(spec: Spec, store: Store) -> Snapshot:
@@ -148,6 +153,7 @@ def run(
 
         repairs.adopt_simulators(steps)
         steps.withdraw_unwanted()
+        steps.reseed()
         drive(steps, hierarchical_loop, watch)
 
 
@@ -161,7 +167,7 @@ def emulators(
     from orchestrator.emulator import Emulator
 
     snapshot = started(spec, store)
-    summaries, description = snapshot.levels, snapshot.header.description
+    summaries = snapshot.levels
     if not summaries:
         raise InputError(
             f"{spec.path}: there is no emulator yet, as the first level is not complete. Go on "
@@ -173,13 +179,12 @@ def emulators(
     if output is not None and output not in wanted["outputs"]:
         known = ", ".join(wanted["outputs"])
         raise InputError(f"{spec.path}: there is no output {output!r}. Choose from {known}.")
-    stored = Space.from_dict(description["space"])
-    space = stored if compatibility.changed_inputs(stored, spec.space) else spec.space
     load_level = cache(store.level)
     found, trouble = [], ""
     for name in [output] if output else wanted["outputs"]:
         history = [each for each in summaries if name in each["outputs"]]
-        choices = history if level is None else [wanted]
+        current = [each for each in history if each["level"] > snapshot.header.outdated]
+        choices = current or history if level is None else [wanted]
         good = [each for each in choices if not each["outputs"][name]["failure"]]
         if failure := wanted["outputs"][name]["failure"]:
             trouble = f"the fit of {name} failed at level {wanted['level']}: {failure}"
@@ -189,6 +194,8 @@ def emulators(
             unit = spec.outputs[name].unit if name in spec.outputs else None
             chosen = load_level(good[-1]["level"])
             assert chosen is not None
+            stored = Space.from_dict(snapshot.header.space_at(chosen.number))
+            space = stored if changes.of_inputs(stored, spec.space) else spec.space
             found.append(Emulator.from_levels(space, name, history, chosen, unit))
     if not found:
         raise InputError(f"{spec.path}: {trouble}. Try another level, or add runs.")

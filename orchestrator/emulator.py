@@ -5,6 +5,7 @@ import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from numbers import Integral, Real
@@ -17,9 +18,11 @@ from numpy.typing import ArrayLike
 from orchestrator.errors import Halted, InputError
 from orchestrator.method import planner
 from orchestrator.method.algorithm import Planner, refine
-from orchestrator.method.failing_region import risk
+from orchestrator.method.failing_region import FailingRegion, risk
 from orchestrator.method.fitting.state import State
 from orchestrator.method.fitting.stated_error import StatedError
+from orchestrator.method.fitting.surrogate import Stochastic
+from orchestrator.method.sampling import beyond
 from orchestrator.method.strategy import Method, Strategy
 from orchestrator.records import Errors, Level, Run, Site, Summary
 from orchestrator.spec.space import Space
@@ -41,20 +44,21 @@ class LevelReport:
     model: str
     warning: str | None
     rmse_interval: list[float] | None = None
+    scatter: float | None = None
 
 
 class Emulator:
     """A cheap stand-in for one output of a simulator, which knows its own error.
 
     It comes from `emulate`, `Campaign.emulator` or `Emulator.load`. Sites are rows of X, with one
-    column for each of `space.names`, in the inputs' own units.
+    column for each of `space.names`, in the inputs' own units, and with choices as they are.
     """
 
     def __init__(
         self, space: Space, output: str, unit: str | None, levels: list[LevelReport], state: State
     ) -> None:
         self.space, self.output, self.unit, self.levels = space, output, unit, levels
-        self._state = state
+        self._state, self._scale, self._takes_codes = state, state.scale(output), False
 
     @classmethod
     def from_levels(
@@ -85,9 +89,30 @@ class Emulator:
     def predict(
         self, X: ArrayLike, return_std: bool = False
     ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
-        """The response at each site and, if asked, the standard deviation of its error."""
+        """The response at each site and, if asked, the standard deviation of its error.
+
+        Of a stochastic simulator these are the mean, and the sd of a new run about it.
+        """
         U = self._to_unit(X)
-        return self._error.moments(U) if return_std else self._error.surrogate.mean(U)
+        if not return_std:
+            return self._scale.inverse(self._error.surrogate.mean(U))
+        mean, sd = self._moments(U)
+        return self._scale.inverse(mean), self._scale.sd(mean, sd)
+
+    def interval(self, X: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """The ends of the 95% interval for a run at each site, within the output's bounds."""
+        mean, sd = self._moments(self._to_unit(X))
+        return self._scale.inverse(mean - 1.96 * sd), self._scale.inverse(mean + 1.96 * sd)
+
+    def scatter(self, X: ArrayLike) -> np.ndarray:
+        """The part of the sd that is a stochastic simulator's own; zero for any other."""
+        U, surrogate = self._to_unit(X), self._error.surrogate
+        sd = surrogate.scatter(U)
+        return self._scale.sd(surrogate.mean(U), sd) if sd.any() else sd
+
+    def missing(self, X: ArrayLike) -> np.ndarray:
+        """At which sites a run is likely to lack this output. Predictions there rest on no data."""
+        return risk(self._missing, self._to_unit(X)) > 0.5
 
     def fails(self, X: ArrayLike) -> np.ndarray:
         """Which sites lie where runs have kept failing. Predictions there rest on no data."""
@@ -125,7 +150,7 @@ class Emulator:
             space, state = Space.from_dict(document["space"]), State(document["state"])
             levels = [LevelReport(**level) for level in document["levels"]]
             emulator = cls(space, document["output"], document["unit"], levels, state)
-            emulator.predict(emulator._sites[:1])  # damage must show now, and not at some later use
+            emulator._moments(state.sites[:1])  # damage must show now, and not at some later use
             return emulator
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}") from None
@@ -138,7 +163,8 @@ class Emulator:
 
     def __repr__(self) -> str:
         last = self.levels[-1]
-        error = " ".join(filter(None, [f"{last.estimated_rmse:.3g}", self.unit]))
+        unit = "relative" if self._scale.log else self.unit
+        error = " ".join(filter(None, [f"{last.estimated_rmse:.3g}", unit]))
         return f"<Emulator of {self.output} from {last.runs} runs, estimated RMSE {error}>"
 
     @cached_property
@@ -146,15 +172,44 @@ class Emulator:
         """Its models are large, so they are rebuilt when and where they are needed."""
         return self._state.stated_error(self.output)
 
+    @cached_property
+    def _missing(self) -> FailingRegion | None:
+        return self._state.missing(self.output)
+
+    @property
+    def _is_stochastic(self) -> bool:
+        return isinstance(self._error.surrogate, Stochastic)
+
+    def _moments(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of a run, on the scale that is modelled."""
+        mean, sd = self._error.moments(U)
+        return mean, np.hypot(sd, self._error.surrogate.scatter(U))
+
+    def _taking_codes(self) -> Self:
+        """The same, for arrays that hold the codes of choices, as those of `Space` do."""
+        twin = copy(self) if self.space.choices else self
+        twin._takes_codes = bool(self.space.choices)
+        return twin
+
     @property
     def _sites(self) -> np.ndarray:
         """Those that it was trained on."""
-        return self.space.from_unit(self._state.sites)
+        U = self._state.sites
+        return self.space.from_unit(U[beyond(U) == 0])
+
+    def _coded(self, X: np.ndarray) -> np.ndarray:
+        X = X[:, None] if X.ndim == 1 else X
+        for j in self.space.choices if X.shape[1:] == (len(self.space.names),) else ():
+            axis = self.space.inputs[j]
+            X[:, j] = [axis.code(axis.choice(given)) for given in X[:, j]]
+        return X
 
     def _to_unit(self, X: ArrayLike) -> np.ndarray:
         names = self.space.names
         if set(names) <= set(getattr(X, "columns", ())):  # a data frame, in whatever order
             X = X[list(names)]  # type: ignore[index, call-overload]
+        if self.space.choices and not self._takes_codes:
+            X = self._coded(np.array(X, object, ndmin=2 if len(names) > 1 else 1))
         try:
             sites = np.array(X, float, ndmin=1)
         except (TypeError, ValueError):
@@ -247,7 +302,7 @@ def _run(simulate: Callable[[Site], dict[str, float]], site: Site, number: int, 
         return replace(run, status="failed", reason=f"{type(error).__name__}: {error}")
     if not all(map(math.isfinite, outputs.values())):
         return replace(run, status="failed", reason="a response that is not a finite number")
-    return replace(run, status="done", outputs=outputs)
+    return replace(run, status="done", outputs=dict(outputs))
 
 
 def _report(summary: Summary, output: str) -> LevelReport:
@@ -262,4 +317,5 @@ def _report(summary: Summary, output: str) -> LevelReport:
         model=found["model"],
         warning=found["warning"],
         rmse_interval=found.get("rmse_interval"),
+        scatter=found.get("scatter"),
     )

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NotRequired, TypedDict
 
 Origin = Literal["design", "validation", "imported"]
-Status = Literal["pending", "done", "failed"]
+Status = Literal["pending", "done", "failed", "discarded"]
+Value = float | str  # of an input. An integer input holds an int, and only a choice can be a word.
+SEED = "seed"
 FidelityUse = Literal["used", "on trial", "useless"]
 
 
@@ -16,7 +18,7 @@ FidelityUse = Literal["used", "on trial", "useless"]
 class Site:
     """A place at which a run is wanted."""
 
-    inputs: dict[str, float]  # an integer input holds an int
+    inputs: dict[str, Value]
     origin: Origin = "design"
     fidelity: str | None = None  # None in a campaign with one simulator
 
@@ -28,8 +30,14 @@ class Run(Site):
     number: int
     level: int
     status: Status = "pending"
-    outputs: dict[str, float] = field(default_factory=dict)  # all of them, when done
+    outputs: dict[str, float | None] = field(default_factory=dict)  # None: optional, and missing
     reason: str | None = None
+    seed: int | None = None  # of a stochastic simulator
+
+    @property
+    def arguments(self) -> dict[str, Value]:
+        """What the simulator is given."""
+        return self.inputs if self.seed is None else {**self.inputs, SEED: self.seed}
 
     @property
     def trains(self) -> bool:
@@ -47,9 +55,11 @@ class Errors(TypedDict):
 
 
 class OutputSummary(TypedDict):
-    """How good one output's emulator is at one level."""
+    """How good one output's emulator is at one level. On a log scale, errors are of ln y."""
 
-    estimated_rmse: float | None
+    estimated_rmse: float | None  # of a stochastic simulator's mean
+    scatter: NotRequired[float]  # the rms of such a simulator's own sd
+    missing_region: NotRequired[str]  # where an optional output has no value, in words
     rmse_interval: NotRequired[list[float] | None]  # 90%; levels of store format 1 have none
     forecast_rmse: float | None  # of the level before, on the runs that it had not seen
     loo: Errors | None
@@ -172,6 +182,18 @@ class Jobs(TypedDict):
 class OutputDescription(TypedDict):
     target: float | None
     unit: str | None
+    scale: NotRequired[Literal["log"]]
+    range: NotRequired[list[float | None]]
+    optional: NotRequired[bool]
+
+
+class Change(TypedDict):
+    """A break in a campaign: the levels up to it are of other inputs, scales or runs."""
+
+    level: int  # the last before it
+    run: int  # likewise
+    words: list[str]
+    space: dict[str, Any]  # as it was, for Space.from_dict
 
 
 class Description(TypedDict):
@@ -182,4 +204,5 @@ class Description(TypedDict):
     budget: dict[str, float | None]  # runs, time and cost
     costs: dict[str, float]  # by fidelity, cheapest first; empty with one simulator
     method: str
+    stochastic: NotRequired[bool]
     workers: int

@@ -1,19 +1,24 @@
 """The warnings of a campaign: whatever casts doubt on its stored values, or holds it up."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 from statistics import quantiles
 
+from orchestrator.records import Attempt
 from orchestrator.store import Snapshot
+from orchestrator.suspects import suspects
+from orchestrator.words import numbered
 
+_ROUNDING = 1e-6  # of the largest value, by which a solver may overshoot a bound
 _SHORT = 0.5  # of the upper quartile of the rows, which holds even if most runs stopped early
-_MOST_RUNS = 8  # named in one warning
 
 
 def warnings(snapshot: Snapshot) -> list[str]:
     header = snapshot.header
-    found = [*_of_attempts(snapshot), *_of_short_tables(snapshot)]
+    found = [*_of_attempts(snapshot), *_of_short_tables(snapshot), *_of_values(snapshot)]
+    found += _of_undefined_outputs(snapshot)
     if header.state == "running" and header.jobs and header.jobs["trouble"]:
         found.append(header.jobs["trouble"])
     return found
@@ -24,20 +29,25 @@ def kind_of(warning: str) -> str:
     return re.sub(r"^Runs? [^:]*:|\(.*\)|[-+]?\d[\d.e+-]*", "", warning)
 
 
+def _kept_attempts(snapshot: Snapshot) -> list[Attempt]:
+    discarded = {run.number for run in snapshot.runs if run.status == "discarded"}
+    return [a for a in snapshot.attempts if a.status == "done" and a.run not in discarded]
+
+
 def _of_attempts(snapshot: Snapshot) -> Iterator[str]:
     alike: defaultdict[str, dict[int, str]] = defaultdict(dict)
-    for attempt in snapshot.attempts:
-        for warning in attempt.warnings if attempt.status == "done" else ():
+    for attempt in _kept_attempts(snapshot):
+        for warning in attempt.warnings:
             alike[kind_of(warning)][attempt.run] = warning
     for by_run in alike.values():
-        yield f"{_runs(list(by_run))}: {by_run[min(by_run)]}"
+        yield f"{numbered(list(by_run))}: {by_run[min(by_run)]}"
 
 
 def _of_short_tables(snapshot: Snapshot) -> Iterator[str]:
     fidelities = {run.number: run.fidelity for run in snapshot.runs}
     tables: defaultdict[tuple[str | None, str], dict[int, int]] = defaultdict(dict)
-    for attempt in snapshot.attempts:
-        for output, count in attempt.rows.items() if attempt.status == "done" else ():
+    for attempt in _kept_attempts(snapshot):
+        for output, count in attempt.rows.items():
             tables[fidelities[attempt.run], output][attempt.run] = count
     named = []  # outputs often share a table
     for (_, output), rows in tables.items():
@@ -46,15 +56,45 @@ def _of_short_tables(snapshot: Snapshot) -> Iterator[str]:
         if short and short not in named:
             named.append(short)
             yield (
-                f"{_runs(short)}: the table of {output} is much shorter than the other runs' "
+                f"{numbered(short)}: the table of {output} is much shorter than the other runs' "
                 f"(rows: {rows[min(short)]} against {usual:.0f}), so the solver may have stopped "
                 "early. Say how a run ends with `success`, or read the value `at` a time, and use "
                 "`emuloop reread`."
             )
 
 
-def _runs(numbers: list[int]) -> str:
-    words = [str(number) for number in sorted(numbers)]
-    if len(words) > _MOST_RUNS:
-        words[_MOST_RUNS - 1 :] = [f"{len(words) - _MOST_RUNS + 1} more"]
-    return f"Runs {', '.join(words[:-1])} and {words[-1]}" if words[1:] else f"Run {words[0]}"
+def _of_values(snapshot: Snapshot) -> Iterator[str]:
+    description, named = snapshot.header.description, []
+    done = [run for run in snapshot.runs if run.status == "done"]
+    for name, output in description["outputs"].items():
+        low, high = output.get("range", (None, None))
+        low, high = -math.inf if low is None else low, math.inf if high is None else high
+        for fidelity in description["costs"] or [None]:
+            own = (run for run in done if run.fidelity == fidelity)
+            values = {run.number: y for run in own if (y := run.outputs.get(name)) is not None}
+            slack = _ROUNDING * max(map(abs, values.values()), default=0)
+            if output.get("scale") and (runs := [n for n, y in values.items() if y <= 0]):
+                problem = "is not above zero, so on its log scale it is left out of the fit"
+            elif runs := [n for n, y in values.items() if not low - slack <= y <= high + slack]:
+                problem = "is outside its `range`, and is fitted as if it were at the bound"
+            elif runs := suspects(values):
+                rest = [y for number, y in values.items() if number not in runs]
+                problem = f"looks wrong beside the others, from {min(rest):.4g} to {max(rest):.4g}"
+            if runs and runs not in named:  # a crash spoils all the outputs
+                named.append(runs)
+                yield (
+                    f"{numbered(runs)}: {name} ({values[runs[0]]:.6g}) {problem}. If it is wrong, "
+                    "take it out with `emuloop discard`."
+                )
+
+
+def _of_undefined_outputs(snapshot: Snapshot) -> Iterator[str]:
+    outputs = snapshot.header.description["outputs"]
+    failed = [run for run in snapshot.runs if run.status == "failed"]
+    for name in outputs if len(outputs) > 1 and not snapshot.header.description["costs"] else ():
+        runs = [run.number for run in failed if (run.reason or "").startswith(f"{name} is nan")]
+        if len(runs) > 1:
+            yield (
+                f"{numbered(runs)}: {name} is undefined, which failed the whole run. If that is "
+                "to be expected, mark it `optional: true` and use `emuloop reread`."
+            )

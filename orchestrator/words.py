@@ -1,8 +1,17 @@
 """Small pieces of English that messages share."""
 
+_MOST_RUNS = 8  # named in one message
+
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def numbered(runs: list[int]) -> str:
+    words = [str(number) for number in sorted(runs)]
+    if len(words) > _MOST_RUNS:
+        words[_MOST_RUNS - 1 :] = [f"{len(words) - _MOST_RUNS + 1} more"]
+    return f"Runs {', '.join(words[:-1])} and {words[-1]}" if words[1:] else f"Run {words[0]}"
 
 
 def quoted(log: str) -> str:

@@ -5,7 +5,8 @@ import pytest
 
 from orchestrator.emulator import Emulator, emulate
 from orchestrator.errors import Halted, InputError
-from orchestrator.spec.space import Input, Space
+from orchestrator.spec.axes import Input
+from orchestrator.spec.space import Space
 from tests.method.helpers import campaign, steps, wave
 
 BOUNDS = {"depth": (1000, 3000), "rate": (-1e-6, 1e-6)}

@@ -71,9 +71,8 @@ def complaint(folder: Path) -> str:
     return telling_lines(tail(folder / STDERR), tail(folder / STDOUT)) or "Python exited"
 
 
-def returned(folder: Path, outputs: Sequence[str]) -> dict[str, float]:
-    """The outputs among what the function returned."""
-    answer = result(folder)
+def returned(answer: Mapping[str, Any], outputs: Sequence[str], output: str) -> float:
+    """One of the outputs, from the `result` of the function."""
     named = answer.get("named")
     if named is None:
         if len(outputs) > 1:
@@ -83,12 +82,9 @@ def returned(folder: Path, outputs: Sequence[str]) -> dict[str, float]:
                 f"the function returned {what}; return a mapping with {', '.join(outputs)}"
             )
         named = {outputs[0]: answer["single"]}
-    for output in outputs:
-        if output not in named:
-            cure = suggestion(output, named, "names that it returned")
-            raise Failure(f"the function returned no {output!r}; {cure}")
-        if isinstance(value := named[output], dict):
-            raise Failure(
-                f"the function returned {shorten(value['other'])} for {output}, not a number"
-            )
-    return {output: finite(output, named[output]) for output in outputs}
+    if output not in named:
+        cure = suggestion(output, named, "names that it returned")
+        raise Failure(f"the function returned no {output!r}; {cure}")
+    if isinstance(value := named[output], dict):
+        raise Failure(f"the function returned {shorten(value['other'])} for {output}, not a number")
+    return finite(output, value)

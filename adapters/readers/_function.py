@@ -17,7 +17,7 @@ def value(target: Target, output: str, folder: Path) -> float:
     with _called(target, folder) as (scratch, status):
         if status:
             raise Failure(f"{target.text} failed: {calls.complaint(scratch)}")
-        return calls.returned(scratch, [output])[output]
+        return calls.returned(calls.result(scratch), [output], output)
 
 
 def check(target: Target) -> None:

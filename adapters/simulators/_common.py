@@ -5,22 +5,24 @@ import os
 import re
 import tempfile
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from pathlib import Path
-from typing import Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 from adapters.base import (
     COMPLETION,
     HELPER,
     Adapter,
     Failure,
+    NotInstalled,
     Reading,
     SettingsError,
     Step,
     Supervision,
+    Unfinished,
 )
 from adapters.functions.calls import run_logged
 from adapters.simulators import _completion, _scripts
@@ -42,6 +44,7 @@ _INCIDENTAL = re.compile(
 _EXPORT = re.compile(r"\s*export (\w+)=[^\s;&|]*\s*")
 _PROBE_SECONDS = 120
 
+T = TypeVar("T")
 S = TypeVar("S", bound=CommonSettings)
 
 
@@ -52,6 +55,8 @@ class BuiltIn(Adapter, Generic[S]):
     settings: S
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    examples: Values = field(default_factory=dict)  # for trials, of inputs that cannot be 1
 
     def __post_init__(self) -> None:
         for name in self.settings.constants:
@@ -143,6 +148,17 @@ class BuiltIn(Adapter, Generic[S]):
     def _outputs(self, folder: Path, home: Path) -> Reading:
         """Of a run that has finished."""
 
+    def _each(self, read: Callable[[str], T]) -> dict[str, T]:
+        """By output, leaving out an optional one that cannot be read from a finished run."""
+        found = {}
+        for output in self.outputs:
+            try:
+                found[output] = read(output)
+            except Failure as failure:
+                if output not in self.optional or isinstance(failure, Unfinished | NotInstalled):
+                    raise
+        return found
+
     def _results(self) -> list[str]:
         """The files that are read afterwards, or wildcards for them."""
         signs = self.settings.success, self.settings.failure
@@ -201,20 +217,24 @@ class BuiltIn(Adapter, Generic[S]):
         [step] = self._steps([argv], folder, layout, env)
         return run_logged(step.argv, folder, _PROBE_SECONDS, env={**os.environ, **step.env})
 
-    def _values(self, inputs: Mapping[str, float]) -> Values:
+    def _values(self, inputs: Mapping[str, Any]) -> Values:
         """As Python's own numbers, which print with the digits that bring them back exactly."""
-        given = ((name, inputs[name]) for name in self.inputs)
-        numbers = {name: int(x) if isinstance(x, Integral) else float(x) for name, x in given}
-        return {**numbers, **self.settings.constants}
+        return {**{name: _native(inputs[name]) for name in self.inputs}, **self.settings.constants}
 
     def _trial_values(self) -> Values:
-        return self._values(dict.fromkeys(self.inputs, 1))
+        return self._values({**dict.fromkeys(self.inputs, 1), **self.examples})
 
     def _env_templates(self) -> dict[str, Template]:
         return {name: Template(text, f"env {name}") for name, text in self.settings.env.items()}
 
     def _env(self, values: Values, run: int) -> dict[str, str]:
         return {name: text.fill(values, run) for name, text in self._env_templates().items()}
+
+
+def _native(value: Any) -> float | str:
+    if isinstance(value, str):
+        return value
+    return int(value) if isinstance(value, Integral) else float(value)
 
 
 def _is_incidental(line: str) -> bool:

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from pydantic import Field, field_validator
 
@@ -65,9 +66,7 @@ class Command(External[CommandSettings]):
                     ("read",) if self.settings.read else (),
                 )
 
-    def prepare(
-        self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
-    ) -> list[Step]:
+    def prepare(self, inputs: Mapping[str, Any], folder: Path, home: Path, run: int) -> list[Step]:
         values, commands = self._values(inputs), self._commands(home)
         commands.layout.fill(folder, values, run, self._results())
         return self._steps(
@@ -106,8 +105,8 @@ class Command(External[CommandSettings]):
             reader.check(home)
         self._check_commands(commands)
 
-    def check_inputs(self, home: Path, corners: Sequence[Mapping[str, float]]) -> None:
-        negative = {name for corner in corners for name, x in corner.items() if x < 0}
+    def check_inputs(self, home: Path, corners: Sequence[Mapping[str, Any]]) -> None:
+        negative = {name for corner in corners for name, x in corner.items() if str(x)[0] == "-"}
         texts = {"the command": "\n".join(self._lines)} | {
             name: path.read_text(errors="replace")
             for name, path in self._layout(home).templates.items()
@@ -133,7 +132,9 @@ class Command(External[CommandSettings]):
 
     def _outputs(self, folder: Path, home: Path) -> Reading:
         try:
-            parts = [self.settings.read[name].read(name, folder, home) for name in self.outputs]
+            parts = self._each(
+                lambda name: self.settings.read[name].read(name, folder, home)
+            ).values()
         except Failure as failure:
             # Many programs exit with 0 whatever happened, and only say so in their log.
             said = complaints(tail(folder / STDERR)) or complaints(tail(folder / STDOUT))

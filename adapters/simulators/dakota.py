@@ -69,9 +69,7 @@ class Dakota(External[DakotaSettings]):
                     ("dakota",),
                 )
 
-    def prepare(
-        self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
-    ) -> list[Step]:
+    def prepare(self, inputs: Mapping[str, Any], folder: Path, home: Path, run: int) -> list[Step]:
         values, commands = self._values(inputs), self._commands(home)
         given, wanted = (_RUN.sub(str(run), name) for name in self._names)
         commands.layout.fill(folder, values, run, [given, wanted, *self._results()])
@@ -133,13 +131,17 @@ class Dakota(External[DakotaSettings]):
     def _outputs(self, folder: Path, home: Path) -> Reading:
         path = result_file(folder, self._results()[-1])
         matched = self._match(results(path), path.name)
-        return Reading({output: finite(output, value) for output, value in matched.items()})
+        return Reading(self._each(lambda output: finite(output, matched.get(output))))
 
     def _match(self, results: Results, name: str) -> dict[str, Any]:
         """By label if the labels name every output, and otherwise by position, as Dakota does."""
         labels = [label for _, label in results]
-        if all(labels.count(output) == 1 for output in self.outputs):
-            return {output: results[labels.index(output)][0] for output in self.outputs}
+        absent = [name for name in self.optional if name not in labels and None not in labels]
+        wanted = [
+            name for name in self.outputs if name not in absent or len(labels) >= len(self.outputs)
+        ]
+        if all(labels.count(output) == 1 for output in wanted):
+            return {output: results[labels.index(output)][0] for output in wanted}
         if len(results) != len(self.outputs):
             raise Failure(
                 f"{name} should hold one value for each of {', '.join(self.outputs)}, "

@@ -3,8 +3,9 @@
 import os
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -37,9 +38,7 @@ class Fmu(BuiltIn[FmuSettings]):
         names = (*self._trial_values(), *self.outputs)
         refuse_unknown(self.settings.variables, names, "name", ("variables",))
 
-    def prepare(
-        self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
-    ) -> list[Step]:
+    def prepare(self, inputs: Mapping[str, Any], folder: Path, home: Path, run: int) -> list[Step]:
         values, layout = self._values(inputs), self._layout(home)
         layout.fill(folder, values, run, self._results())
         arguments = {
@@ -54,7 +53,7 @@ class Fmu(BuiltIn[FmuSettings]):
         return self._steps([argv], folder, layout, self._env(values, run))
 
     def _outputs(self, folder: Path, home: Path) -> Reading:
-        return Reading(calls.returned(folder, self.outputs))
+        return Reading(self._each(partial(calls.returned, calls.result(folder), self.outputs)))
 
     def sources(self, home: Path) -> list[str]:
         return sorted({*super().sources(home), os.path.normpath(self.settings.fmu)})
@@ -95,7 +94,7 @@ class Fmu(BuiltIn[FmuSettings]):
             if problem := child.objection(known[theirs], self.settings.constants[ours]):
                 raise Failure(f"{name} {problem}")
 
-    def check_inputs(self, home: Path, corners: Sequence[Mapping[str, float]]) -> None:
+    def check_inputs(self, home: Path, corners: Sequence[Mapping[str, Any]]) -> None:
         import fmpy
 
         description = fmpy.read_model_description(str(self._file(home)), validate=False)

@@ -1,7 +1,9 @@
 """A simulator that is a Python function."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from adapters.base import Failure, Reading, Step
 from adapters.functions import calls
@@ -20,9 +22,7 @@ class PythonSettings(CommonSettings):
 
 
 class Python(BuiltIn[PythonSettings]):
-    def prepare(
-        self, inputs: Mapping[str, float], folder: Path, home: Path, run: int
-    ) -> list[Step]:
+    def prepare(self, inputs: Mapping[str, Any], folder: Path, home: Path, run: int) -> list[Step]:
         values, layout = self._values(inputs), self._layout(home)
         layout.fill(folder, values, run, self._results())
         argv = self._target(home).function().write_call(folder, values)
@@ -50,7 +50,7 @@ class Python(BuiltIn[PythonSettings]):
         self._check_signature(target.parameters(described))
 
     def _outputs(self, folder: Path, home: Path) -> Reading:
-        return Reading(calls.returned(folder, self.outputs))
+        return Reading(self._each(partial(calls.returned, calls.result(folder), self.outputs)))
 
     def _programs(self, home: Path) -> list[Path]:
         return self._target(home).code()

@@ -1,5 +1,6 @@
 """`AutoKriging`: a search among forms of model, and an average of the best."""
 
 from kriging.auto._model import AutoKriging
+from kriging.auto._stochastic import StochasticKriging
 
-__all__ = ["AutoKriging"]
+__all__ = ["AutoKriging", "StochasticKriging"]

@@ -1,6 +1,7 @@
 """A candidate conditioned on the data, and predicting in the response's own scale."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -38,6 +39,7 @@ class Predictor:
         z: Array,
         censored: bool,
         rivals: Sequence[Array] | None = None,
+        noises: Array | float = 1.0,
     ) -> None:
         self.candidate, self.U, self.z, self.censored = candidate, U, z, censored
         self.sides = plateau_sides(z) if censored else np.zeros(len(z), dtype=int)
@@ -48,7 +50,7 @@ class Predictor:
             z.max() + (0 if 1 in self.sides else reach),
         )
         free = self.sides == 0
-        self.likelihood = candidate.form.likelihood(U[free], z[free])
+        self.likelihood = replace(candidate.form.likelihood(U[free], z[free]), noises=noises)
         self.t = self.likelihood.parameters.vector(candidate.values)
         self.process = self._condition(self.t)
         self.rivals = [self._condition(np.array(t)) for t in rivals or ()]
@@ -99,7 +101,8 @@ class Predictor:
 
     def without(self, inputs: list[int]) -> "Predictor":
         """The predictor that cannot see some inputs, with the same hyperparameters."""
-        blind = Predictor(self.candidate, hidden(self.U, inputs), self.z, self.censored)
+        U, noises = hidden(self.U, inputs), self.likelihood.noises
+        blind = Predictor(self.candidate, U, self.z, self.censored, noises=noises)
         blind.limits, blind.inflation = self.limits, self.inflation
         return blind
 
@@ -127,7 +130,9 @@ class Predictor:
         kernel, (own, nugget) = likelihood.kernel, likelihood.split(t)
         latent = likelihood.transform.forward(t[likelihood.shaping], self.z)[0]
         free, held = self.sides == 0, self.sides != 0
-        process = Process(kernel, own, likelihood.U, CONSTANT, latent[free], nugget)
+        process = Process(
+            kernel, own, likelihood.U, CONSTANT, latent[free], nugget * likelihood.noises
+        )
         if free.all():
             return process
         sites, sides = self.U[held], self.sides[held]

@@ -39,6 +39,7 @@ class Likelihood:
     nugget: float | None = 0.0
     restricted: bool = True
     transform: Transform = IDENTITY
+    noises: Array | float = 1.0  # each run's share of the nugget
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -68,7 +69,7 @@ class Likelihood:
         own, nugget = self.split(t)
         R, pullback = self.kernel.evaluate(own, self.U)
         try:
-            fit, _ = regularised(R, self.F, self.response(t)[0], nugget)
+            fit, _ = regularised(R, self.F, self.response(t)[0], nugget * self.noises)
         except np.linalg.LinAlgError:
             return np.inf, np.zeros(len(t))
         W = fit.deviance_gradient(self.restricted)
@@ -79,13 +80,13 @@ class Likelihood:
             gradient[k] += 2 * fit.gamma @ dz / fit.variance(self.restricted)
             gradient[k] -= 2 * fit.freedom(self.restricted) * dlog_slope.mean()
         if self.nugget is None:
-            gradient[-1] += nugget * np.trace(W)
+            gradient[-1] += nugget * np.sum(self.noises * W.diagonal())
         return self._deviance(t, fit), gradient
 
     def solve(self, t: Array) -> LeastSquares:
         own, nugget = self.split(t)
         R = self.kernel.evaluate(own, self.U)[0]
-        return regularised(R, self.F, self.response(t)[0], nugget)[0]
+        return regularised(R, self.F, self.response(t)[0], nugget * self.noises)[0]
 
     def influence(self, t: Array) -> tuple[LeastSquares, Array]:
         """The fit, and how each hyperparameter moves it: (∂R/∂tₖ γ − ∂z/∂tₖ)/σ, decorrelated.
@@ -101,7 +102,7 @@ class Likelihood:
         for k in range(self.shaping.start, self.shaping.stop):
             V[:, k] = -self._response_gradient(t, k)[0]
         if self.nugget is None:
-            V[:, -1] = nugget * fit.gamma
+            V[:, -1] = nugget * self.noises * fit.gamma
         V = solve_lower(fit.C, V)
         absorbed = np.column_stack([fit.Q, fit.rho / np.sqrt(fit.sse + 1e-300)])
         return fit, (V - absorbed @ (absorbed.T @ V)) / np.sqrt(fit.variance(self.restricted))
@@ -166,7 +167,8 @@ class Likelihood:
             return self
         rows = subsample(len(self.z), size)
         F = self.F[rows]
-        return replace(self, U=self.U[rows], F=F[:, independent_columns(F)], z=self.z[rows])
+        F, noises = F[:, independent_columns(F)], np.broadcast_to(self.noises, len(self.z))[rows]
+        return replace(self, U=self.U[rows], F=F, z=self.z[rows], noises=noises)
 
     def explained_by_trend(self) -> bool:
         Q = np.linalg.qr(self.F)[0]

@@ -6,19 +6,22 @@ import numpy as np
 
 from orchestrator.analysis.sampling import Sampler
 from orchestrator.analysis.sobol import Predict
-from orchestrator.spec.space import Input
+from orchestrator.records import Value
+from orchestrator.spec.axes import Input
 
 _POINTS = 21
 _POOL = 2**14  # sites from which those are picked that the constraints allow
 
 
 class MainEffect(TypedDict):
-    x: list[float]
+    x: list[Value]
     mean: list[float | None]  # None where the constraints rule x out
 
 
 def sweep(axis: Input, points: int) -> np.ndarray:
     """Up to `points` values across an input's range, evenly spaced on its own scale."""
+    if axis.choices:
+        return np.arange(len(axis.choices), dtype=float)
     return np.unique(axis.from_unit(np.linspace(0, 1, points)))
 
 
@@ -39,5 +42,9 @@ def main_effects(
             X[:, i] = value
             allowed = X[np.flatnonzero(sampler.space.allows(X))[: len(A)]]
             means.append(float(predict(allowed).mean() + correction) if len(allowed) else None)
-        effects.append(MainEffect(x=x.tolist(), mean=means))
+        effects.append(
+            MainEffect(
+                x=[axis.value(code) for code in x] if axis.choices else x.tolist(), mean=means
+            )
+        )
     return effects

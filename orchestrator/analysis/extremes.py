@@ -37,6 +37,7 @@ def _descend(
     best, step = height(u[None])[0], 0.25
     for _ in range(_STEPS):
         moves = np.vstack([axes, rng.normal(size=(_OBLIQUE, len(u))) / np.sqrt(len(u))])
+        moves = np.vstack([moves, _other_choices(space, u) / step])
         heights = height(u + step * moves)
         # All the moves along the axes that help, taken together, cross many inputs in one step.
         together = axes[heights[: len(axes)] < best].sum(axis=0, keepdims=True)
@@ -47,3 +48,13 @@ def _descend(
         elif (step := step / 2) < _FINEST:
             break
     return best, u
+
+
+def _other_choices(space: Space, u: np.ndarray) -> np.ndarray:
+    """The moves to each choice of each input. They have no order, so none is nearer."""
+    moves = [
+        ((code + 0.5) / len(choices) - u[j]) * np.eye(len(u))[j]
+        for j, choices in space.choices.items()
+        for code in range(len(choices))
+    ]
+    return np.reshape(moves, (-1, len(u)))

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 from orchestrator.errors import InputError
-from orchestrator.spec.constraints import Constraint
-from orchestrator.spec.space import Input, Space
+from orchestrator.spec.axes import Input
+from orchestrator.spec.space import Space
 
 _BLOCK = 2**14  # candidates tried at once against the constraints
 _MAX_BLOCKS = 2**11
@@ -45,8 +45,7 @@ class Sampler:
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         self.space = space
         self.rng = rng
-        named = (Constraint(text, space.names).columns for text in space.constraints)
-        self.tied = sorted(set().union(*named))
+        self.tied = space.tied
 
     def pair(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Two independent, evenly spread samples; `count` is a power of two."""

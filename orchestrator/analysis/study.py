@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypedDict
 
 import numpy as np
@@ -15,8 +16,10 @@ from orchestrator.analysis.sobol import Indices, Predict, sobol
 from orchestrator.emulator import Emulator
 from orchestrator.errors import InputError
 from orchestrator.parallel import MANY_OUTPUTS, side_by_side
+from orchestrator.records import Value
 from orchestrator.spec import distribution
-from orchestrator.spec.space import Distribution, Space
+from orchestrator.spec.axes import Distribution
+from orchestrator.spec.space import Space
 
 _WORK = 2e7  # predictions × runs × models that the Sobol indices may take
 _FEWEST, _MOST = 2**10, 2**13  # base samples
@@ -28,7 +31,7 @@ _ROUGH = 0.1  # a share of unexplained variance that deserves a warning
 class Extreme(TypedDict):
     value: float
     sd: float
-    inputs: dict[str, float]
+    inputs: dict[str, Value]
     fails: bool  # runs are likely to fail there
 
 
@@ -65,12 +68,16 @@ def analyze(
     `distributions` replaces those of the named inputs; each is written as in a campaign file, such
     as {"type": "normal", "mean": 1, "sd": 0.2}. The same emulator always gives the same answer.
     """
+    emulator = emulator._taking_codes()
     space, level = _believing(emulator.space, distributions or {}), emulator.levels[-1]
     sampler = Sampler(space, np.random.default_rng(0))
     n, scan = _affordable(emulator, space)
     A, B = sampler.pair(max(n, _SPREAD // 2))
     y = emulator.predict(np.vstack([A, B]))
     errors = emulator.predict(A[:_PROBES], return_std=True)[1]
+    scatter = emulator.scatter(A[:_PROBES])
+    if scatter.any():  # the analysis is of the mean
+        errors = errors * np.sqrt(np.maximum(1 - (scatter / np.maximum(errors, 1e-300)) ** 2, 0))
     # Anything less is the rounding of a constant, which has no indices.
     sd = _rms(y - y.mean()) if np.ptp(y) > 1e-13 * np.abs(y).max() else 0.0
     scanned = y if scan == emulator.predict else scan(np.vstack([A, B]))
@@ -84,6 +91,10 @@ def analyze(
         indices = sobol(lambda X: scan(X) / sd, sampler, *samples, missed, patches)
     effects = main_effects(scan, sampler, A[: max(n // 64, 32)], y.mean())
     minimum, maximum = _extremes(emulator, sampler.rng, n)
+    missing = emulator.missing(np.vstack([A, B]))
+    if 0 < missing.sum() < len(y):
+        y = y[~missing]
+        sd = _rms(y - y.mean())
     p10, p50, p90 = np.percentile(y, [10, 50, 90]).tolist()
     analysis = Analysis(
         level=level.level,
@@ -103,6 +114,15 @@ def analyze(
         notes=[],
     )
     analysis["notes"] = _notes(analysis, [space.names[j] for j in sampler.tied], unexplained)
+    if missing.any():
+        analysis["notes"].append(
+            f"It is likely to be missing at about {100 * missing.mean():.2g}% of the sites. Its "
+            "spread and extremes leave those out; the indices and effects include a guess there."
+        )
+    if scatter.any():
+        analysis["notes"].append(
+            f"These figures are of the mean. Runs scatter about it by {_rms(scatter):.3g}."
+        )
     return analysis
 
 
@@ -136,7 +156,7 @@ def _affordable(emulator: Emulator, space: Space) -> tuple[int, Predict]:
     if (models := max(int(budget / n), 1)) >= surrogate.models:
         return n, emulator.predict
     quick = surrogate.quick_mean(models)
-    return n, lambda X: quick(space.to_unit(X))
+    return n, lambda X: emulator._scale.inverse(quick(space.to_unit(X)))
 
 
 def _rms(values: np.ndarray) -> float:
@@ -171,11 +191,16 @@ def _extremes(emulator: Emulator, rng: np.random.Generator, n: int) -> tuple[Ext
     # A peak too narrow for the sample to hit is known only because a run lies on it.
     X = np.vstack([space.from_unit(space.sample(n // 4, rng)), emulator._sites])
     X = X[space.allows(X)]
-    y = emulator.predict(X)
+    y, missing = emulator.predict(X), emulator.missing(X)
+    if not missing.all():
+        X, y = X[~missing], y[~missing]
+
+    def height(sign: int, X: np.ndarray) -> np.ndarray:
+        return np.where(emulator.missing(X), np.inf, sign * emulator.predict(X))
 
     def search(sign: int) -> Extreme:
         starts = int(np.clip(n // 2**10, 1, 4))
-        site = lowest(lambda X: sign * emulator.predict(X), space, X, sign * y, starts, rng)
+        site = lowest(partial(height, sign), space, X, sign * y, starts, rng)
         (value,), (sd,) = emulator.predict(site[None], return_std=True)
         fails = bool(emulator.fails(site[None])[0])
         return Extreme(value=float(value), sd=float(sd), inputs=space.named(site), fails=fails)

@@ -45,7 +45,7 @@ def logs(file: CampaignFile, run: Annotated[int, typer.Argument(help="The run's 
     if found is None:
         raise InputError(f"{file}: there is no run {run}. `emuloop export` lists the runs.")
     values = ", ".join(
-        f"{name} = {value!r}" for name, value in (found.inputs | found.outputs).items()
+        f"{name} = {value!r}" for name, value in {**found.arguments, **found.outputs}.items()
     )
     print(plain(f"run {run}, {found.status}: {values}"))
     stored = store.logs(run)
@@ -71,7 +71,10 @@ def _headline(now: dict[str, Any]) -> Iterator[str]:
         yield now["message"]
     budget, spent = now["budget"], now["spent"]
     imported = f", of which {now['imported']} imported" if now["imported"] else ""
-    yield f"runs: {wording.tally(now['runs'], now['running'])}{imported}"
+    discarded = f"; {now['discarded']} discarded" if now["discarded"] else ""
+    yield f"runs: {wording.tally(now['runs'], now['running'])}{imported}{discarded}"
+    for change in now["changes"]:
+        yield f"  after level {change['level']}: {'; '.join(change['words'])}"
     for name, fidelity in now["fidelities"].items():
         yield f"  {name} (cost {fidelity['cost']:g}): {wording.tally(fidelity['runs'])}"
     if any(now["validation_runs"].values()):

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from orchestrator.cli import wording
 from orchestrator.cli.common import AsJson, CampaignFile, open_campaign
 from orchestrator.cli.terminal import plain, say
 from orchestrator.errors import InputError
@@ -140,7 +141,9 @@ def _account(output: str, unit: str | None, found: "Analysis") -> Iterator[str]:
     yield f"  mean {amount(found['mean'])}, sd {found['sd']:.4g}"
     yield f"  P10 {amount(found['p10'])}, P50 {amount(found['p50'])}, P90 {amount(found['p90'])}"
     for word, end in (("lowest", found["minimum"]), ("highest", found["maximum"])):
-        site = ", ".join(f"{name} = {value:.5g}" for name, value in end["inputs"].items())
+        site = ", ".join(
+            f"{name} = {wording.value(value, 5)}" for name, value in end["inputs"].items()
+        )
         doubt = ", where runs are likely to fail" if end["fails"] else ""
         yield f"  {word} {amount(end['value'])} (sd {end['sd']:.2g}) at {site}{doubt}"
     width = max(map(len, ["input", *found["sobol"]]))

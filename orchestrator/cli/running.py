@@ -37,7 +37,6 @@ def run(
 def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False) -> None:
     from orchestrator import campaign
     from orchestrator.cli.progress import Display
-    from orchestrator.status import status
 
     try:
         with Display() as display:
@@ -46,7 +45,7 @@ def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False
         say(f"{spec.name}: interrupted. Run it again to resume.")
         raise typer.Exit(INTERRUPTED) from None
     snapshot = campaign.started(spec, store)
-    now = status(snapshot)
+    now = campaign.status_of(spec, snapshot)
     say(f"{wording.state(now)}. Runs: {wording.tally(now['runs'])}.")
     if now["state"] != "finished":
         raise typer.Exit(INTERRUPTED)
@@ -57,6 +56,10 @@ def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False
         say("No run finished in time, so there is no emulator. Raise `budget.time`.")
     if any(run.status == "failed" and run.origin != "imported" for run in snapshot.runs):
         say("`emuloop status` lists the failed runs, and `emuloop retry` queues them again.")
+    last = snapshot.header.changes[-1] if snapshot.header.changes else None
+    unexplored = last and last["run"] == snapshot.runs[-1].number and now["stop_reason"] == "budget"
+    if last and unexplored and last["space"] != snapshot.header.description["space"]:
+        say("No run has been made since the inputs changed. Raise the budget to explore them.")
     _warn(now["warnings"])
 
 

@@ -75,7 +75,7 @@ def _try(spec: "Spec", fidelity: str | None) -> None:
     from orchestrator.driver import trial
 
     inputs = trial.middle(spec)
-    site = ", ".join(f"{name} = {value:.6g}" for name, value in inputs.items())
+    site = ", ".join(f"{name} = {wording.value(value, 6)}" for name, value in inputs.items())
     say(f"Running {fidelity or 'the simulator'} at {site}")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no job is left behind
     result, folder = trial.try_once(spec, fidelity, inputs)
@@ -87,6 +87,8 @@ def _try(spec: "Spec", fidelity: str | None) -> None:
         raise Halted(f"The run failed{where}: {result.reason}{quoted(result.log)}\n{files}")
     for name, value in result.outputs.items():
         print(plain(f"{name} = {value!r} {spec.outputs[name].unit or ''}".rstrip()))
+    for name in spec.outputs.keys() - result.outputs.keys():
+        print(plain(f"{name} is missing"))
     for warning in result.warnings:
         say(f"warning: {warning}")
     took = wording.duration((result.ended or 0.0) - (result.started or 0.0))

@@ -12,7 +12,8 @@ from adapters.tables import write_csv
 from orchestrator.cli import wording
 from orchestrator.cli.common import CampaignFile, open_campaign
 from orchestrator.cli.terminal import say
-from orchestrator.records import Run
+from orchestrator.errors import InputError
+from orchestrator.records import SEED, Run
 from orchestrator.words import counted
 
 if TYPE_CHECKING:
@@ -26,12 +27,23 @@ TableFile = Annotated[
 ]
 
 
-def import_(file: CampaignFile, table: TableFile) -> None:
+def import_(
+    file: CampaignFile,
+    table: TableFile,
+    keep: Annotated[
+        bool, typer.Option("--keep-outside", help="Take rows outside the ranges too.")
+    ] = False,
+    skip: Annotated[
+        bool, typer.Option("--skip-outside", help="Pass over rows outside the ranges.")
+    ] = False,
+) -> None:
     """Take in runs that were made before. They cost no budget, and are never run again."""
     from orchestrator.exchange import manual, results
 
     spec, store = open_campaign(file)
-    rows = results.read_existing(spec, table)
+    if keep and skip:
+        raise InputError("give either --keep-outside or --skip-outside, not both")
+    rows = results.read_existing(spec, table, "keep" if keep else "skip" if skip else "refuse")
     _say_outcome("Imported", rows, manual.take_in(spec, store, rows))
     _say_standing(spec, store)
 
@@ -55,7 +67,7 @@ def ask(
     if not pending:
         runs = manual.ask(spec, store, count)
     elif snapshot := store.snapshot():
-        compatibility.require_same_problem(spec, snapshot)
+        compatibility.require_runs_can_be_kept(spec, snapshot)
         manual.require_count(count)
         runs = [run for run in snapshot.runs if run.status == "pending"][:count]
     rows = (list(manual.site_row(spec, run).values()) for run in runs)
@@ -79,6 +91,20 @@ def tell(file: CampaignFile, table: TableFile) -> None:
     _say_standing(spec, store)
 
 
+def discard(
+    file: CampaignFile,
+    runs: Annotated[list[int], typer.Argument(metavar="RUN...", help="The runs' numbers.")],
+    undo: Annotated[bool, typer.Option("--undo", help="Bring them back.")] = False,
+) -> None:
+    """Take runs out of the data, and refit. They stay in the store."""
+    from orchestrator.exchange import manual
+
+    spec, store = open_campaign(file)
+    changed = manual.discard(spec, store, runs, undo)
+    say(f"{'Brought back' if undo else 'Discarded'} {counted(len(changed), 'run')}.")
+    _say_standing(spec, store)
+
+
 def export(
     file: CampaignFile,
     validation: Annotated[
@@ -97,11 +123,12 @@ def export(
     )
     header = ["run", "level", "status", *(["fidelity"] if description["costs"] else [])]
     header += [axis["name"] for axis in description["space"]["inputs"]]
+    header += [SEED] * (SEED not in header and any(run.seed is not None for run in runs))
     header += description["outputs"]
 
     def row(run: Run) -> list[Any]:
         values = vars(run) | {"run": run.number}
-        ours = {name: values[name] for name in ("run", "level", "status", "fidelity")}
+        ours = {name: values[name] for name in ("run", "level", "status", "fidelity", SEED)}
         return list(map((ours | run.inputs | run.outputs).get, header))
 
     _print([header, *(row(run) for run in runs if (run.origin == "validation") == validation)])
@@ -155,3 +182,5 @@ def _say_standing(spec: "Spec", store: "Store") -> None:
         say(wording.level(snapshot.levels[-1], snapshot.header.description["outputs"]))
         for caution in wording.cautions(snapshot.levels[-1]):
             say(caution)
+    for warning in status["warnings"]:
+        say(f"warning: {warning}")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from orchestrator.records import Jobs, OutputDescription, OutputSummary, Summary
+from orchestrator.records import Jobs, OutputDescription, OutputSummary, Summary, Value
 
 _REASONS = {
     "budget": "the budget is spent",
@@ -61,11 +61,17 @@ def error(name: str, output: OutputSummary, description: OutputDescription | Non
     if output["estimated_rmse"] is None:
         return f"{name} error not yet known"
     unit, target = (description["unit"], description["target"]) if description else (None, None)
+    unit = "relative" if description and description.get("scale") else unit
     notes = [f"likely {interval(output)}"] if output.get("rmse_interval") else []
     notes += [f"validation {output['validation']['rmse']:.3g}"] if output["validation"] else []
+    notes += [f"scatter {output['scatter']:.3g}"] if "scatter" in output else []
     notes += [f"target {target:.3g}"] if target else []
     figure = " ".join(filter(None, [f"{output['estimated_rmse']:.3g}", unit]))
     return f"{name} estimated error {figure}" + (f" ({', '.join(notes)})" if notes else "")
+
+
+def value(of_an_input: Value, digits: int) -> str:
+    return of_an_input if isinstance(of_an_input, str) else f"{of_an_input:.{digits}g}"
 
 
 def interval(output: OutputSummary) -> str:
@@ -79,6 +85,11 @@ def cautions(summary: Summary) -> list[str]:
         f"{name}: {words}"
         for name, output in summary["outputs"].items()
         if (words := output["failure"] or output["warning"])
+    ]
+    found += [
+        f"{name} is missing in this region: {output['missing_region']}"
+        for name, output in summary["outputs"].items()
+        if "missing_region" in output
     ]
     if summary["failing_region"]:
         found.append(f"Runs fail in this region: {summary['failing_region']}")

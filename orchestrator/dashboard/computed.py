@@ -8,7 +8,7 @@ from orchestrator.dashboard import sections, tables
 from orchestrator.dashboard.encoding import encode
 from orchestrator.emulator import Emulator
 from orchestrator.errors import InputError
-from orchestrator.spec.space import Distribution
+from orchestrator.spec.axes import Distribution
 
 
 @one_quiet_thread()
@@ -18,11 +18,12 @@ def compute(
     wanted: Sequence[tuple[str, tuple[int, ...]]],
 ) -> list[tuple[str, str | None]]:
     """For each kind of document and its inputs, the JSON, and any fault that is not the user's."""
+    emulator = emulator._taking_codes()
 
     def make(kind: str, pair: tuple[int, ...]) -> tuple[str, str | None]:
         try:
             if kind == "analysis":
-                return encode(tables.analysis(analyze(emulator, beliefs))), None
+                return encode(tables.analysis(analyze(emulator, beliefs), emulator.space)), None
             cut = sections.surface(emulator, *pair) if pair else sections.slices(emulator)
             return encode(cut), None
         except InputError as error:

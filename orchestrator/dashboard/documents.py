@@ -21,6 +21,7 @@ from typing import TYPE_CHECKING
 
 from orchestrator.dashboard import tables
 from orchestrator.dashboard.encoding import encode
+from orchestrator.driver.changes import of_inputs
 from orchestrator.errors import InputError
 from orchestrator.parallel import MANY_OUTPUTS, side_by_side
 from orchestrator.records import Description
@@ -121,7 +122,7 @@ class Documents:
     def _make_of_level(self, kind: str, level: int, *choice: int) -> str:
         space, outputs = _axes(self._stored.header.description)
         if kind == "level" and not choice and (detail := self.store.detail(level)):
-            return encode(tables.level(detail, space, outputs))
+            return encode(tables.level(detail, space, outputs, not self._moved(level)))
         if not choice or choice[0] >= len(outputs):
             raise Missing(kind)
         [text] = _reported(self._task(level, outputs[choice[0]], [(kind, choice[1:])])())
@@ -139,9 +140,22 @@ class Documents:
         planned = Space.from_dict(self._planned["space"]).inputs if self._planned else ()
         beliefs = {x.name: x.distribution for x in planned if x.name in space.names}
         try:
+            then = self._space_at(level)
+            if (then.names, then.choices) != (space.names, space.choices):
+                raise InputError(
+                    f"Level {level} was fitted before the inputs changed. `emuloop predict --level "
+                    f"{level}` still uses it."
+                )
             return partial(compute, self._emulator(level, output), beliefs, wanted)
         except InputError as error:
             return partial(list, [(encode({"unavailable": str(error)}), None)] * len(wanted))
+
+    def _space_at(self, level: int) -> Space:
+        return Space.from_dict(self._stored.header.space_at(level))
+
+    def _moved(self, level: int) -> bool:
+        """Whether the inputs have changed since a level."""
+        return bool(of_inputs(self._space_at(level), _axes(self._stored.header.description)[0]))
 
     def _hindsight(self) -> tables.Hindsight:
         return self._hindsight_at(len(self._stored.levels))
@@ -157,7 +171,7 @@ class Documents:
         snapshot, level = self._stored, self.store.level(number)
         if level is None:
             raise Missing(f"level/{number}")
-        space, _ = _axes(snapshot.header.description)
+        space = self._space_at(number)
         summaries = [each for each in snapshot.levels if output in each["outputs"]]
         return Emulator.from_levels(space, output, summaries, level)
 

@@ -72,7 +72,7 @@ def _later(errors: Mapping[int, float], runs: int) -> list[tuple[int, float]]:
 
 def _error(fit: OutputSummary, method: str) -> float:
     """The largest of the figures that bear on the target."""
-    validation = fit["validation"]["rmse"] if fit["validation"] else 0.0
+    validation = fit["validation"]["rmse"] if fit["validation"] and "scatter" not in fit else 0.0
     worst_cell = fit["loo"]["max"] if method == "paper" and fit["loo"] else 0.0
     return max(fit["estimated_rmse"] or 0.0, validation, worst_cell)
 

@@ -42,8 +42,14 @@ def _predictions(emulator: Emulator, X: np.ndarray) -> Document:
     sites, shape = X.reshape(-1, X.shape[-1]), X.shape[:-1]
     allowed = emulator.space.allows(sites)
     mean, sd = np.where(allowed, emulator.predict(sites, return_std=True), np.nan)
-    fails = emulator.fails(sites) & allowed
+    fails = (emulator.fails(sites) | emulator.missing(sites)) & allowed
+    ends: np.ndarray | list[np.ndarray]
+    ends = np.where(allowed, emulator.interval(sites), np.nan) if emulator._scale.is_bounded else []
     return {
+        **{
+            key: rounded(end.reshape(shape))
+            for key, end in zip(("low", "high"), ends, strict=False)
+        },
         "mean": rounded(mean.reshape(shape)),
         "sd": rounded(sd.reshape(shape), 3),
         "fails": fails.reshape(shape).astype(int).tolist() if fails.any() else None,

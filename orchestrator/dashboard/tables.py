@@ -25,9 +25,10 @@ def overview(
     """All that the top of the page needs, and small enough to be asked for every few seconds."""
     space = Space.from_dict(description["space"])
     levels = snapshot.levels if snapshot else []
+    current = levels[snapshot.header.outdated :] or levels if snapshot else []
     uses = levels[-1].get("fidelities", {}) if levels else {}
     outputs = [
-        {"name": name, **output, **_standing(levels, space, name, description, hindsight)}
+        {"name": name, **output, **_standing(current, space, name, description, hindsight)}
         for name, output in description["outputs"].items()
     ]
     return status | {
@@ -78,7 +79,15 @@ def fit_of(level: Summary, output: str) -> OutputSummary:
 
 def _quality(summary: OutputSummary) -> Document:
     fields: Document = dict(summary)
-    shown = "estimated_rmse", "rmse_interval", "loo", "validation", "model", "warning"
+    shown: tuple[str, ...] = (
+        "estimated_rmse",
+        "rmse_interval",
+        "loo",
+        "validation",
+        "model",
+        "warning",
+    )
+    shown += "scatter", "missing_region"
     return {key: fields.get(key) for key in shown}
 
 
@@ -113,7 +122,9 @@ def history(
                 "grid": [level["grid"].get(name, 1) for name in space.names],
                 "lengths": _by_input(fit["lengths"], space),
                 "length_errors": _by_input(fit["length_errors"], space),
-                "unidentified": [space.names.index(name) for name in fit["unidentified"]],
+                "unidentified": [
+                    j for j, name in enumerate(space.names) if name in fit["unidentified"]
+                ],
             }
         )
     return rows
@@ -144,14 +155,10 @@ def runs(snapshot: Snapshot, space: Space) -> Document:
     """Every run and attempt, by column."""
     every, attempts = snapshot.runs, snapshot.attempts
     outputs = snapshot.header.description["outputs"]
+    columns = zip(space.inputs, space.matrix(run.inputs for run in every).T, strict=True)
     kept = ("number", "level", "status", "origin", "fidelity", "reason")
     return {key: [getattr(run, key) for run in every] for key in kept} | {
-        "inputs": [
-            [run.inputs[axis.name] for run in every]
-            if axis.integer
-            else rounded([run.inputs[axis.name] for run in every], 5)
-            for axis in space.inputs
-        ],
+        "inputs": [rounded(x, 16 if axis.integer else 5) for axis, x in columns],
         "outputs": [rounded([run.outputs.get(name) for run in every], 5) for name in outputs],
         "attempts": {
             **{
@@ -169,6 +176,7 @@ def run(snapshot: Snapshot, space: Space, found: Run, logs: dict[int, str]) -> D
     return {
         "status": found.status,
         "reason": found.reason,
+        "seed": found.seed,
         "inputs": [found.inputs[name] for name in space.names],
         "outputs": [found.outputs.get(name) for name in snapshot.header.description["outputs"]],
         "attempts": [
@@ -179,9 +187,9 @@ def run(snapshot: Snapshot, space: Space, found: Run, logs: dict[int, str]) -> D
     }
 
 
-def level(detail: Detail, space: Space, outputs: list[str]) -> Document:
-    """A level's cells, by column, and its leave-one-out predictions."""
-    cells = detail["cells"]
+def level(detail: Detail, space: Space, outputs: list[str], in_place: bool = True) -> Document:
+    """A level's leave-one-out predictions and, if its cube is still `in_place`, its cells."""
+    cells = detail["cells"] if in_place else []
     return {
         "cells": [[cell["index"][j] for cell in cells] for j in range(len(space.inputs))],
         "outputs": [
@@ -200,11 +208,18 @@ def _leave_one_out(detail: Detail, output: str) -> Document | None:
         return None
     pairs = zip(loo["actual"], loo["predicted"], strict=True)
     residuals = [None if guess is None else actual - guess for actual, guess in pairs]
-    return {"runs": loo["runs"], "residual": rounded(residuals, 3), "sd": rounded(loo["sd"], 2)}
+    return {
+        "runs": loo["runs"],
+        "actual": rounded(loo["actual"], 5),
+        "residual": rounded(residuals, 3),
+        "sd": rounded(loo["sd"], 2),
+    }
 
 
-def analysis(found: Mapping[str, Any]) -> Document:
+def analysis(found: Mapping[str, Any], space: Space) -> Document:
     by_position = {key: list(found[key].values()) for key in ("sobol", "main_effects")}
+    for j, choices in space.choices.items():
+        by_position["main_effects"][j] |= {"x": list(range(len(choices)))}
     for key in ("minimum", "maximum"):
         by_position[key] = found[key] | {"inputs": list(found[key]["inputs"].values())}
     return {**found, **by_position}

@@ -43,7 +43,7 @@ class Order:
 
     run: int
     attempt: int
-    inputs: Mapping[str, float]
+    inputs: Mapping[str, float | str]
     adapter: Adapter
     timeout: float | None = None
 

@@ -2,66 +2,82 @@
 
 from adapters import Failure
 from adapters.base import COMPLETION, HELPER, READING
+from adapters.workspace.files import digest
 from orchestrator.errors import InputError
-from orchestrator.records import Description
+from orchestrator.records import Description, OutputDescription
 from orchestrator.spec import Spec
-from orchestrator.spec.space import Input, Space
+from orchestrator.spec.quantities import Output
+from orchestrator.spec.space import Space
 from orchestrator.store import Snapshot
 
 
 def describe(spec: Spec, workers: int) -> Description:
-    return {
+    description: Description = {
         "space": spec.space.to_dict(),
-        "outputs": {
-            name: {"target": output.target, "unit": output.unit}
-            for name, output in spec.outputs.items()
-        },
+        "outputs": {name: _described(output) for name, output in spec.outputs.items()},
         "budget": {"runs": spec.budget.runs, "time": spec.budget.time, "cost": spec.budget.cost},
         "costs": {name: each.cost or 0.0 for name, each in spec.simulators.items() if name},
         "method": spec.design.method,
         "workers": workers,
     }
+    if spec.stochastic:
+        description["stochastic"] = True
+    return description
 
 
-def changed_inputs(stored: Space, wanted: Space) -> list[str]:
-    """In words, each change that moves the stored runs within the unit cube."""
-    old, new = ({each.name: _words(each) for each in space.inputs} for space in (stored, wanted))
-    changes = [f"input {name} was removed" for name in old if name not in new]
-    changes += [f"input {name} was added" for name in new if name not in old]
-    changes += [
-        f"input {name} was {old[name]} and is now {new[name]}"
-        for name in old
-        if old[name] != new.get(name, old[name])
-    ]
-    if not changes and list(old) != list(new):
-        changes.append(f"the order of the inputs was {', '.join(old)}")
-    return changes
+def _described(output: Output) -> OutputDescription:
+    described: OutputDescription = {"target": output.target, "unit": output.unit}
+    if output.scale == "log":
+        described["scale"] = "log"
+    if output.range:
+        described["range"] = list(output.range)
+    if output.optional:
+        described["optional"] = True
+    return described
 
 
-def require_same_problem(spec: Spec, stored: Snapshot, rereading: bool = False) -> None:
-    """Refuse other inputs or fidelities, and outputs that finished runs do not have."""
+def require_runs_can_be_kept(spec: Spec, stored: Snapshot, rereading: bool = False) -> None:
+    """Refuse a change after which the stored runs would lack an input or an output."""
     if not stored.runs:
         return
     description = stored.header.description
-    changes = changed_inputs(Space.from_dict(description["space"]), spec.space)
+    old = {axis.name: axis for axis in Space.from_dict(description["space"]).inputs}
+    for name in old.keys() - set(spec.space.names):
+        if len({run.inputs[name] for run in stored.runs}) > 1:
+            cure = "Put it back under that name; to hold it nearly fixed, narrow its range"
+            raise InputError(
+                f"{spec.path}: input {name} was removed, but the runs vary in it. {cure}."
+            )
+    for axis in spec.space.inputs:
+        if axis.name not in old and axis.was is None:
+            key = "choices" if axis.choices else "range"
+            raise InputError(
+                f"{spec.path}: input {axis.name} was added. To keep the runs, say what it was in "
+                f"them, as in `{axis.name}: {{{key}: ..., was: ...}}`."
+            )
+        filled = old[axis.name].was if axis.name in old else None
+        if None not in (filled, axis.was) and filled != axis.was:
+            raise _refusal(spec, [f"runs are stored with {axis.name} = {filled!r} from its `was`"])
     if set(description["costs"]) != {name for name in spec.simulators if name}:
-        changes.append(f"the fidelities were {', '.join(description['costs']) or 'none'}")
-    if changes:
-        raise _refusal(spec, changes)
+        raise _refusal(spec, [f"the fidelities were {', '.join(description['costs']) or 'none'}"])
     done = [run for run in stored.runs if run.status == "done"]
-    added = [name for name in spec.outputs if any(name not in run.outputs for run in done)]
+    needed = (name for name in spec.outputs if name not in spec.optional)
+    added = [name for name in needed if any(name not in run.outputs for run in done)]
     if added and not rereading:
-        changes = [f"output {name} was added" for name in added]
-        raise _refusal(spec, changes, "`emuloop reread` takes it from the finished runs' folders")
+        raise InputError(
+            f"{spec.path}: {'; '.join(f'output {name} was added' for name in added)}, and finished "
+            "runs lack it. `emuloop reread` takes it from their folders. Or mark it `optional: "
+            "true`, and only new runs will give it."
+        )
 
 
 def fingerprints(spec: Spec) -> dict[str, str]:
     try:
         return {
-            f"{what} (fidelity {name})" if name else what: digest
+            f"{what} (fidelity {name})" if name else what: value
             for name, simulator in spec.simulators.items()
             if simulator.adapter
-            for what, digest in simulator.adapter.fingerprint(spec.home).items()
+            for what, value in simulator.adapter.fingerprint(spec.home).items()
         }
     except (Failure, OSError) as error:
         raise InputError(f"{spec.path}: simulator: {error}") from None
@@ -79,11 +95,11 @@ def require_fit(spec: Spec, stored: Snapshot | None, accept_changes: bool = Fals
     """Refuse another problem, or a simulator other than the one that made or is making the runs."""
     if stored is None:
         return
-    require_same_problem(spec, stored)
+    require_runs_can_be_kept(spec, stored)
     if spec.is_manual or not any(each.status in ("done", "running") for each in stored.attempts):
         return
     old = stored.header.fingerprints
-    changed = differences(old, fingerprints(spec))
+    changed = _without_new_inputs(spec, stored, differences(old, fingerprints(spec)))
     # No one can vouch for another `read`: old and new runs would hold different quantities.
     reading = [
         f"`{name.removeprefix(COMPLETION)}`"
@@ -95,21 +111,33 @@ def require_fit(spec: Spec, stored: Snapshot | None, accept_changes: bool = Fals
         raise _refusal(spec, changes, "`emuloop reread` applies it to the finished runs")
     running = [name for name in changed if not name.startswith(READING)]
     if running and not accept_changes:
+        filled = (axis for axis in spec.space.inputs if axis.was is not None)
+        given = "".join(f" with {axis.name} = {axis.was!r}" for axis in filled)
         raise _refusal(
             spec,
             [f"the simulator's {name} changed" for name in running],
-            "If finished runs would come out the same, use `emuloop run --accept-changes`",
+            f"If finished runs would come out the same{given}, use `emuloop run --accept-changes`",
         )
 
 
-def _words(each: Input) -> str:
-    kinds = ["log"] * each.log + ["integer"] * each.integer
-    return " ".join([f"[{each.low:.15g}, {each.high:.15g}]", *kinds])
+def _without_new_inputs(spec: Spec, stored: Snapshot, changed: list[str]) -> list[str]:
+    """Less the changes that follow from an input's `was`: a constant of that value is gone."""
+    old, same = stored.header.fingerprints, set()
+    for axis in spec.space.inputs:
+        is_whole = isinstance(axis.was, float) and axis.was.is_integer()
+        spellings = [axis.was, int(axis.was or 0)] if is_whole else [axis.was]
+        if old.get(name := f"constant {axis.name}", "") in map(digest, spellings):
+            same.add(name)
+    return [name for name in changed if name not in same]
 
 
 def _refusal(spec: Spec, changes: list[str], remedy: str | None = None) -> InputError:
-    cure = f"{remedy}. Otherwise undo" if remedy else "Undo"
+    cure = (
+        f"{remedy}. Otherwise undo the change, or give the campaign a new `name` to start afresh."
+        if remedy
+        else "Undo the change; or `emuloop export` the runs, mend that table, and `import` it "
+        "under a new `name`."
+    )
     return InputError(
-        f"{spec.path}: {'; '.join(changes)}, so the stored runs would mean something else. "
-        f"{cure} the change, or give the campaign a new `name` to start afresh."
+        f"{spec.path}: {'; '.join(changes)}, so the stored runs would mean something else. {cure}"
     )

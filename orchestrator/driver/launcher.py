@@ -214,7 +214,9 @@ class Launcher:
     def _conclude(self, run: Run, result: Result, attempts: list[Attempt]) -> Run:
         alike = sum(each.counts and each.status == result.status for each in attempts)
         if result.status == "done":
-            return replace(run, status="done", outputs=result.outputs, reason=None)
+            return replace(
+                run, status="done", outputs=self._spec.stored(result.outputs), reason=None
+            )
         if result.status == "failed" and alike > self._spec.simulators[run.fidelity].retries:
             return replace(run, status="failed", reason=result.reason)
         if result.loss == "disk":
@@ -235,7 +237,7 @@ class Launcher:
     def _order(self, run: Run, number: int) -> Order:
         simulator = self._spec.simulators[run.fidelity]
         assert simulator.adapter is not None
-        return Order(run.number, number, run.inputs, simulator.adapter, simulator.timeout)
+        return Order(run.number, number, run.arguments, simulator.adapter, simulator.timeout)
 
     def _next_attempt(self, run: Run) -> int:
         last = max(

@@ -7,6 +7,7 @@ import numpy as np
 from adapters import Failure
 from adapters.base import NotInstalled
 from orchestrator.errors import InputError
+from orchestrator.records import SEED
 from orchestrator.spec import Spec
 
 log = logging.getLogger("emuloop")
@@ -21,7 +22,11 @@ def check(spec: Spec) -> None:
 def _check_simulators(spec: Spec) -> None:
     """Refuse a simulator that plainly cannot run here."""
     space = spec.space
-    corners = [space.named(row) for row in space.from_unit(np.indices((2, len(space.names)))[0])]
+    count = max([2, *map(len, space.choices.values())])
+    U = np.linspace(np.zeros(len(space.names)), 1, count)
+    corners = [
+        space.named(row) | ({SEED: 1} if spec.stochastic else {}) for row in space.from_unit(U)
+    ]
     for name, simulator in spec.simulators.items():
         try:
             if simulator.adapter:

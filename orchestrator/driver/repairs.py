@@ -10,7 +10,8 @@ from orchestrator.dispatch.outcome import Result
 from orchestrator.driver import compatibility
 from orchestrator.driver.steps import Steps
 from orchestrator.errors import InputError
-from orchestrator.records import Attempt, Run
+from orchestrator.records import Attempt, Run, Status
+from orchestrator.spec import Spec
 from orchestrator.words import counted
 
 log = logging.getLogger("emuloop")
@@ -69,17 +70,18 @@ def reread(steps: Steps) -> list[Run]:
     for run in (run for run in finished if results[run.number] is None):
         attempt = attempts.get(run.number)
         misread = attempt and not all(name.startswith(COMPLETION) for name in corrected)
-        if misread or spec.outputs.keys() - run.outputs:
+        if misread or spec.outputs.keys() - run.outputs - set(spec.optional):
             why = "its folder is gone" if attempt else "it was not simulated here"
             raise InputError(
                 f"{spec.path}: run {run.number} cannot be read again, as {why}. Nothing was "
-                "changed. Undo the change to the outputs, or give the campaign a new `name`."
+                "changed. Take that run out with `emuloop discard`; or, if an output is new, mark "
+                "it `optional: true`."
             )
         if attempt and corrected:
             unchecked.append(replace(attempt, warnings=[_UNCHECKED]))
     _refuse_a_mistake(steps, {run.number: r for run in finished if (r := results[run.number])})
     changes = [
-        _revised(run, attempts[run.number], result)
+        _revised(spec, run, attempts[run.number], result)
         for run in ledger.runs
         if (result := results[run.number]) and (run.status != "pending" or result.status == "done")
     ]
@@ -99,7 +101,7 @@ def reread(steps: Steps) -> list[Run]:
 def _readable_attempts(steps: Steps) -> dict[int, Attempt]:
     """By run: the one that gave its outputs, or else the last that was completed."""
     attempts = steps.ledger.attempts
-    finished = {run.number for run in steps.ledger.runs if run.status == "done"}
+    finished = {run.number for run in steps.ledger.runs if run.outputs}
     flying = {each.run for each in attempts if each.status == "running"}
     return {
         each.run: each
@@ -131,10 +133,12 @@ def _refuse_a_mistake(steps: Steps, finished: dict[int, Result]) -> None:
         )
 
 
-def _revised(run: Run, attempt: Attempt, result: Result) -> tuple[Run, Attempt]:
+def _revised(spec: Spec, run: Run, attempt: Attempt, result: Result) -> tuple[Run, Attempt]:
     status: Literal["done", "failed"] = "done" if result.status == "done" else "failed"
+    outputs = spec.stored(result.outputs) if status == "done" else {}
+    kept: Status = "discarded" if run.status == "discarded" else status
     return (
-        replace(run, status=status, outputs=result.outputs, reason=result.reason),
+        replace(run, status=kept, outputs=outputs, reason=result.reason),
         replace(
             attempt,
             status=status,

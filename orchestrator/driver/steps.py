@@ -6,14 +6,16 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from itertools import accumulate
 from math import inf
 from typing import TYPE_CHECKING
 
-from orchestrator.driver import compatibility
-from orchestrator.records import Level, Run
+from orchestrator.driver import changes, compatibility, renaming
+from orchestrator.records import Level, Run, Site, Summary
 from orchestrator.spec import Spec
+from orchestrator.spec.space import Space
 from orchestrator.store import Ledger, Store
 
 if TYPE_CHECKING:
@@ -33,7 +35,7 @@ class Steps:
     @cached_property
     def planner(self) -> "Planner":
         from orchestrator.method import planner
-        from orchestrator.method.strategy import Strategy
+        from orchestrator.method.strategy import Scale, Strategy
 
         spec, description = self.spec, self.ledger.header.description
         strategy = Strategy(
@@ -49,19 +51,29 @@ class Steps:
             model=spec.model,
             costs=description["costs"],
             cost=spec.budget.cost,
+            scales={
+                name: Scale(o.scale == "log", *(o.range or (None, None)), o.optional)
+                for name, o in spec.outputs.items()
+            },
+            stochastic=spec.stochastic,
         )
         return planner(spec.space, strategy)
 
     @property
     def level(self) -> Level | None:
-        """The last level, always as the store gives it, so that a resumed driver sees the same."""
+        """The last level, always as the store gives it, so that a resumed driver sees the same.
+
+        None if the study has changed since: nothing is to be built on it then.
+        """
+        if not self._current_levels:
+            return None
         self._level = self._level or self.ledger.store.level()
         return self._level
 
     @property
     def fitted(self) -> int:
         """How many runs the last level was trained on."""
-        return self.ledger.levels[-1]["runs"] if self.ledger.levels else 0
+        return self._current_levels[-1]["runs"] if self._current_levels else 0
 
     def describe(self, workers: int) -> None:
         """Store the file's present budget, targets and so on."""
@@ -75,7 +87,7 @@ class Steps:
         sites = self.planner.opening(self.ledger.runs)
         if self.verdict() == "target":  # more workers make for a larger first design
             sites = [site for site in sites if site.origin == "validation"]
-        return self.ledger.add(sites[:count])
+        return self._add([*sites, *self._unexplored(sites)][:count])
 
     def refit(self) -> None:
         """Add a level, if there is a finished run and anything has changed since the last."""
@@ -85,6 +97,7 @@ class Steps:
             return
         start = time.monotonic()
         level = self.planner.fit(runs, self.level)
+        level.summary["level"] = len(self.ledger.levels) + 1
         self.ledger.add_level(level, basis, time.monotonic() - start)
         self._basis, self._level = basis, None
         for name, output in level.summary["outputs"].items():
@@ -95,10 +108,10 @@ class Steps:
 
     def propose(self, count: int | None = None) -> list[Run]:
         """Add up to `count` new runs; by default a batch."""
-        return self.ledger.add(self.planner.propose(self.ledger.runs, self.level, count))
+        return self._add(self.planner.propose(self.ledger.runs, self.level, count))
 
     def verdict(self) -> "Verdict | None":
-        return self.planner.verdict(self.ledger.runs, self.ledger.levels)
+        return self.planner.verdict(self.ledger.runs, self._current_levels)
 
     def has_work(self) -> bool:
         return any(run.status == "pending" for run in self.ledger.runs) or not self.verdict()
@@ -127,6 +140,35 @@ class Steps:
         else:
             self.ledger.set_state("waiting")
 
+    @property
+    def _current_levels(self) -> list[Summary]:
+        return self.ledger.levels[self.ledger.header.outdated :]
+
+    def _add(self, sites: list[Site]) -> list[Run]:
+        return self.ledger.add(sites, self._seed if self.spec.stochastic else None)
+
+    def _seed(self, run: int) -> int:
+        """From 1 to 2³¹ − 2, which suits every generator."""
+        digest = hashlib.sha256(f"{self.spec.seed} {run}".encode()).digest()
+        return 1 + int.from_bytes(digest[:8]) % (2**31 - 2)
+
+    def reseed(self) -> None:
+        """Pending runs have a seed if, and only if, the simulator takes one."""
+        pending = (run for run in self.ledger.runs if run.status == "pending")
+        stale = [run for run in pending if (run.seed is None) == self.spec.stochastic]
+        if stale:
+            seed = self._seed if self.spec.stochastic else lambda _: None
+            self.ledger.record([replace(run, seed=seed(run.number)) for run in stale])
+
+    def _unexplored(self, planned: list[Site]) -> list[Site]:
+        """Sites in what the last change of the inputs has added to them."""
+        for change in reversed(self.ledger.header.changes):
+            if changes.of_inputs(old := Space.from_dict(change["space"]), self.spec.space):
+                is_new = partial(changes.is_new, old, self.spec.space)
+                runs = [*self.ledger.runs, *self.ledger.number(planned)]
+                return self.planner.exploring(runs, change["run"], is_new)
+        return []
+
     def _first_design_is_short(self) -> bool:
         return any(site.origin == "design" for site in self.planner.opening(self.ledger.runs))
 
@@ -135,6 +177,10 @@ class Steps:
         ended = [(run.number, run.outputs) for run in runs if run.status != "pending"]
         paper = spec.design.method == "paper"  # it has a model of its own
         basis = [ended, list(spec.outputs), paper, dict(spec.model or {}), spec.space.constraints]
+        if self.ledger.header.changes:
+            basis.append(len(self.ledger.header.changes))
+        if spec.optional:
+            basis.append(spec.optional)
         return hashlib.sha256(json.dumps(basis, sort_keys=True).encode()).hexdigest()
 
 
@@ -142,8 +188,11 @@ class Steps:
 def hold(spec: Spec, store: Store, rereading: bool = False) -> Iterator[Steps]:
     """Take the campaign's lease, once the file is known to fit what is stored."""
     workers = spec.cluster.workers or 1
+    if store.header() is None:
+        renaming.refuse_if_left_behind(spec)
     with Ledger(store, compatibility.describe(spec, workers)) as ledger:
-        compatibility.require_same_problem(spec, ledger.snapshot(), rereading)
+        compatibility.require_runs_can_be_kept(spec, ledger.snapshot(), rereading)
+        changes.adopt(spec, ledger)
         steps = Steps(spec, ledger)
         if not rereading:
             steps.describe(spec.cluster.workers or ledger.header.description["workers"])

@@ -11,23 +11,23 @@ import numpy as np
 from orchestrator.dispatch import attempt
 from orchestrator.dispatch.attempt import Order
 from orchestrator.dispatch.outcome import Result
-from orchestrator.records import Jobs
+from orchestrator.records import SEED, Jobs, Value
 from orchestrator.spec import Spec
 
 log = logging.getLogger("emuloop")
 
 
-def middle(spec: Spec) -> dict[str, float]:
+def middle(spec: Spec) -> dict[str, Value]:
     """The centre of the inputs or, if constraints exclude it, an allowed site near it."""
     space = spec.space
     centre = space.snap(np.full((1, len(space.names)), 0.5))
     if not space.feasible(centre)[0]:
         allowed = space.sample(64, np.random.default_rng(spec.seed))
         centre = allowed[[np.argmin(np.linalg.norm(allowed - 0.5, axis=1))]]
-    return space.named(space.from_unit(centre)[0])
+    return space.named(space.from_unit(centre)[0]) | ({SEED: 1} if spec.stochastic else {})
 
 
-def try_once(spec: Spec, fidelity: str | None, inputs: dict[str, float]) -> tuple[Result, Path]:
+def try_once(spec: Spec, fidelity: str | None, inputs: dict[str, Value]) -> tuple[Result, Path]:
     """Run where the campaign would, with no store. The folder is kept for a look."""
     simulator = spec.simulators[fidelity]
     assert simulator.adapter is not None

@@ -2,15 +2,16 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from orchestrator.driver import changes
 from orchestrator.driver.steps import Steps, hold
 from orchestrator.errors import Halted, InputError
 from orchestrator.exchange.matching import Matcher
 from orchestrator.exchange.results import Result
-from orchestrator.records import Run
+from orchestrator.records import SEED, Run
 from orchestrator.spec import Spec
 from orchestrator.spec.values import MAX_RUNS
 from orchestrator.store import Store
@@ -26,6 +27,7 @@ def ask(spec: Spec, store: Store, count: int | None = None) -> list[Run]:
     """Commit up to `count` new runs as pending; by default the first design, or else a batch."""
     require_count(count)
     with _take_turn(spec, store) as steps:
+        steps.reseed()
         runs = steps.open(count)
         wanted = not runs if count is None else len(runs) < count
         if wanted:
@@ -60,7 +62,7 @@ def take_in(spec: Spec, store: Store, results: Sequence[Result]) -> list[Run]:
     """Store runs that were made elsewhere, all or none. Returns those that are new or changed."""
     with _take_turn(spec, store) as steps:
         ledger = steps.ledger
-        changed = _matcher(steps).by_site(results, level=len(ledger.levels) + 1)
+        changed = _matcher(steps).by_site(results)
         imported = {run.number for run in (*ledger.runs, *changed) if run.origin == "imported"}
         if len(imported) > MAX_RUNS:
             raise InputError(
@@ -73,24 +75,43 @@ def take_in(spec: Spec, store: Store, results: Sequence[Result]) -> list[Run]:
         return changed
 
 
+def discard(spec: Spec, store: Store, numbers: Collection[int], undo: bool = False) -> list[Run]:
+    """Take runs out of the data, or bring them back, and refit. Returns those that changed."""
+    if store.header() is None:
+        raise InputError(f"{spec.path}: this campaign has no runs yet, so none can be discarded.")
+    # As for `reread`, which a run without its folder may be holding up.
+    with _take_turn(spec, store, rereading=True) as steps:
+        changed = changes.discard(spec, steps.ledger, numbers, undo)
+        if changed and steps.ledger.levels:
+            steps.refit()
+        if changed:
+            steps.settle()
+        return changed
+
+
 def site_columns(spec: Spec) -> list[str]:
-    return ["run", *(["fidelity"] if spec.fidelities else []), *spec.space.names]
+    return [
+        "run",
+        *(["fidelity"] if spec.fidelities else []),
+        *spec.space.names,
+        *[SEED] * spec.stochastic,
+    ]
 
 
 def site_row(spec: Spec, run: Run) -> dict[str, Any]:
     """A run as `ask` hands it out."""
-    values = {"run": run.number, "fidelity": run.fidelity, **run.inputs}
+    values = {"run": run.number, "fidelity": run.fidelity, SEED: run.seed, **run.inputs}
     return {name: values[name] for name in site_columns(spec)}
 
 
 @contextmanager
-def _take_turn(spec: Spec, store: Store) -> Iterator[Steps]:
+def _take_turn(spec: Spec, store: Store, rereading: bool = False) -> Iterator[Steps]:
     """Jobs that end together tell together, so wait for another command; but not for a driver."""
     deadline = time.monotonic() + _PATIENCE
     with ExitStack() as stack:
         while True:
             try:
-                steps = stack.enter_context(hold(spec, store))
+                steps = stack.enter_context(hold(spec, store, rereading))
                 break
             except Halted:
                 header = store.header()
@@ -104,7 +125,7 @@ def _take_turn(spec: Spec, store: Store) -> Iterator[Steps]:
 
 def _matcher(steps: Steps) -> Matcher:
     flying = {each.run for each in steps.ledger.attempts if each.status == "running"}
-    return Matcher(steps.spec.space, steps.ledger.runs, flying)
+    return Matcher(steps.spec, steps.ledger.runs, flying, level=len(steps.ledger.levels) + 1)
 
 
 def _commit(steps: Steps, changed: Sequence[Run]) -> None:

@@ -1,6 +1,7 @@
 """Which run each result belongs to, and whether it agrees with what is known of that run."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from decimal import Decimal
@@ -9,8 +10,11 @@ import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.exchange.results import Result, for_each
-from orchestrator.records import Run, Site
-from orchestrator.spec.space import Space
+from orchestrator.records import Run, Site, Value
+from orchestrator.spec import Spec
+from orchestrator.spec.axes import Input
+
+Key = tuple[Value | None, ...]
 
 _SAME_SITE = 1e-4  # of each range, when sites are matched by their inputs alone
 _SAME_OUTPUT = 1e-4  # relative
@@ -20,23 +24,35 @@ _HARMLESS = 1e-3  # of a range: a told input may differ by this much, rounded or
 class Matcher:
     """Applies results to a copy of the runs. A conflict raises InputError."""
 
-    def __init__(self, space: Space, runs: Sequence[Run], flying: Collection[int]) -> None:
-        self._space, self._flying = space, flying
+    def __init__(
+        self, spec: Spec, runs: Sequence[Run], flying: Collection[int], level: int
+    ) -> None:
+        """A result that belongs to no run becomes an imported run of `level`."""
+        self._space, self._repeats, self._flying = spec.space, spec.takes_repeats, flying
         self._runs = {run.number: run for run in runs}
-        self._stored = runs
-        self._cube = space.to_unit(space.matrix(run.inputs for run in runs))
-        self._sites = {self._key(run): run.number for run in runs}
+        self._stored, self._level = runs, level
+        self._cube = self._unit(runs)
+        self._sites: defaultdict[Key, list[int]] = defaultdict(list)
+        for run in runs:
+            self._sites[self._key(run)].append(run.number)
         self._places: dict[int, str] = {}  # where each run that has changed got its outcome
+        self._confirmed: set[int] = set()  # runs for which a row has given a result
 
     def by_number(self, results: Sequence[Result]) -> list[Run]:
         """The runs that these results change."""
         for_each(results, lambda result: self._apply(self._numbered(result), result))
         return [self._runs[number] for number in self._places]
 
-    def by_site(self, results: Sequence[Result], level: int) -> list[Run]:
-        """The same, where a site that is not known yet becomes an imported run of `level`."""
+    def by_site(self, results: Sequence[Result]) -> list[Run]:
+        """The same, where a site that is not known yet becomes an imported run."""
         ended = [result for result in results if result.status != "pending"]
-        for_each(ended, lambda result: self._apply(self._located(result, level), result))
+        # A history may hold a failed try beside the good one, in either order.
+        good = {self._key(self._site(each)) for each in ended if each.status == "done"}
+        if not self._repeats:
+            ended = [
+                e for e in ended if e.status != "failed" or self._key(self._site(e)) not in good
+            ]
+        for_each(ended, lambda result: self._apply(self._located(result), result))
         return [self._runs[number] for number in self._places]
 
     def _numbered(self, result: Result) -> Run:
@@ -50,39 +66,71 @@ class Matcher:
         if result.fidelity not in (None, run.fidelity):
             problem = f"run {run.number} is of fidelity {run.fidelity}, not {result.fidelity}"
             raise InputError(f"{result.place}: {problem}; {cure}")
+        if None not in (result.seed, run.seed) and result.seed != run.seed:
+            problem = f"run {run.number} has the seed {run.seed}, not {result.seed}"
+            raise InputError(f"{result.place}: {problem}; {cure}")
         for axis in self._space.inputs:
             exact = run.inputs[axis.name]
-            given = result.inputs.get(axis.name, exact)
-            scale = abs(exact) if axis.log else axis.high - axis.low
-            if not (_rounds_to(exact, given) or abs(given - exact) <= _HARMLESS * scale):
+            if not _is_told_as(axis, exact, given := result.inputs.get(axis.name, exact)):
                 problem = f"run {run.number} has {axis.name} = {exact!r}, not {given!r}"
                 raise InputError(f"{result.place}: {problem}; {cure}")
+        if run.status == "discarded" and result.status != "pending" and _difference(run, result):
+            return self._located(replace(result, inputs=run.inputs, fidelity=run.fidelity))
         return run
 
-    def _located(self, result: Result, level: int) -> Run:
-        site = Site(result.inputs, "imported", result.fidelity)
-        number = self._sites.get(self._key(site)) or self._printed_from(site)
-        if number is None:
-            number = self._sites[self._key(site)] = max(self._runs, default=0) + 1
-            self._runs[number] = Run(**vars(site), number=number, level=level)
+    def _located(self, result: Result) -> Run:
+        """The run at its site of which a result tells, or else a new one.
+
+        A discarded run gives way to a correction. Where runs may repeat, so does any run of
+        another seed or, without seeds, with other outputs.
+        """
+        site = self._site(result)
+        numbers = self._sites.get(self._key(site)) or self._printed_from(site)
+        runs = [self._runs[number] for number in numbers]
+        if self._repeats and result.seed is None:
+            runs = [run for run in runs if run.number not in self._confirmed]
+        elif self._repeats:
+            runs = [run for run in runs if run.seed == result.seed]
+        is_strict = not self._repeats or result.seed is not None
+        agreeing = [run for run in runs if not _difference(run, result)]
+        others = [
+            run
+            for run in runs
+            if run.status == "pending" or (is_strict and run.status != "discarded")
+        ]
+        if found := next(iter(agreeing + others), None):
+            return found
+        number = max(self._runs, default=0) + 1
+        self._sites[self._key(site)].append(number)
+        self._runs[number] = Run(**vars(site), number=number, level=self._level, seed=result.seed)
         return self._runs[number]
 
-    def _printed_from(self, site: Site) -> int | None:
-        """The stored run whose inputs these are, less their last digits."""
-        [point] = self._space.to_unit(self._space.matrix([site.inputs]))
+    def _printed_from(self, site: Site) -> list[int]:
+        """The stored runs whose inputs these are, less their last digits."""
+        [point] = self._unit([site])
         near = np.flatnonzero(np.abs(self._cube[:, 0] - point[0]) <= _SAME_SITE)
-        for index in near[np.abs(self._cube[near] - point).max(axis=1) <= _SAME_SITE]:
-            run = self._stored[index]
-            same = all(_rounds_to(run.inputs[name], x) for name, x in site.inputs.items())
-            if same and run.fidelity == site.fidelity:
-                return run.number
-        return None
+        runs = (
+            self._stored[k]
+            for k in near[np.abs(self._cube[near] - point).max(axis=1) <= _SAME_SITE]
+        )
+        return [
+            run.number
+            for run in runs
+            if all(_rounds_to(run.inputs[name], x) for name, x in site.inputs.items())
+            if run.fidelity == site.fidelity
+        ]
 
     def _apply(self, run: Run, result: Result) -> None:
-        if result.status == "pending" or result.status == run.status == "failed":
+        if result.status == "pending":
+            return
+        self._confirmed.add(run.number)
+        if run.status == "discarded" or result.status == run.status == "failed":
             return
         if run.status == "done":
             self._require_agreement(run, result)
+            if result.outputs.keys() <= run.outputs.keys():  # or else it brings a new output
+                return
+            self._runs[run.number] = replace(run, outputs=result.outputs | run.outputs)
         elif run.number in self._flying:
             raise InputError(
                 f"{result.place}: run {run.number} is still being simulated; delete the row, and "
@@ -91,34 +139,59 @@ class Matcher:
         else:
             outcome = replace(run, status=result.status, outputs=result.outputs)
             self._runs[run.number] = replace(outcome, reason=result.reason)
-            self._places[run.number] = result.place
+        self._places[run.number] = result.place
 
     def _require_agreement(self, run: Run, result: Result) -> None:
-        if result.status == "failed" and result.run is None:
-            return  # a history of runs may hold a failed try beside the good one
-        differences = [
-            f"{name} = {run.outputs[name]!r}, not {given!r}"
-            for name, given in result.outputs.items()
-            if not _rounds_to(run.outputs[name], given)
-            or not math.isclose(run.outputs[name], given, rel_tol=_SAME_OUTPUT)
-        ]
-        if result.status == "done" and not differences:
+        known = "a result, not a discard" * (result.status == "discarded") or _difference(
+            run, result
+        )
+        if not known:
             return
-        known = differences[0] if differences else "a result, not a failure"
         if earlier := self._places.get(run.number):
-            problem = f"{earlier} is the same site with {known}; keep one row, or their average"
+            cure = "keep one row or, if runs differ by chance, mark the simulator `stochastic`"
+            problem = f"{earlier} is the same site with {known}; {cure}"
         else:
-            problem = f"the stored run {run.number} is the same site with {known}; delete the row"
+            cure = f"delete the row or, if it is right, first `emuloop discard` run {run.number}"
+            problem = f"the stored run {run.number} is the same site with {known}; {cure}"
         raise InputError(f"{result.place}: conflict: {problem}")
 
-    def _key(self, site: Site) -> tuple[str | float | None, ...]:
+    def _site(self, result: Result) -> Site:
+        return Site(result.inputs, "imported", result.fidelity)
+
+    def _unit(self, sites: Sequence[Site]) -> np.ndarray:
+        with np.errstate(all="ignore"):  # a run outside the ranges may have no logarithm
+            return self._space.to_unit(self._space.matrix(site.inputs for site in sites))
+
+    def _key(self, site: Site) -> Key:
         return (site.fidelity, *(site.inputs[name] for name in self._space.names))
 
 
-def _rounds_to(exact: float, given: float) -> bool:
+def _difference(run: Run, result: Result) -> str | None:
+    """What a run has that a result contradicts, in words."""
+    if run.status == "pending" or bool(run.outputs) != bool(result.outputs):
+        return "a result, not a failure" if run.outputs else "no result"
+    for name in (name for name in result.outputs if name in run.outputs):
+        exact, given = run.outputs[name], result.outputs[name]
+        if exact is None or given is None:
+            same = exact == given
+        else:
+            same = _rounds_to(exact, given) and math.isclose(exact, given, rel_tol=_SAME_OUTPUT)
+        if not same:
+            return f"{name} = {exact!r}, not {given!r}".replace("None", "blank")
+    return None
+
+
+def _is_told_as(axis: Input, exact: Value, given: Value) -> bool:
+    if axis.choices or isinstance(exact, str) or isinstance(given, str):
+        return exact == given
+    scale = abs(exact) if axis.log else axis.high - axis.low
+    return _rounds_to(exact, given) or abs(given - exact) <= _HARMLESS * scale
+
+
+def _rounds_to(exact: Value, given: Value) -> bool:
     """Whether `given` is `exact` with fewer digits: 0.12 for 0.1234, or 1200 for 1234."""
-    if not math.isfinite(given):
-        return False
+    if isinstance(exact, str) or isinstance(given, str) or not math.isfinite(given):
+        return exact == given
     digits = Decimal(repr(given)).normalize()
     # 100 may stand for 104, but not for 140: whole numbers keep two figures.
     last_place = min(int(digits.as_tuple().exponent), max(0, digits.adjusted() - 1))

@@ -11,6 +11,7 @@ import numpy as np
 from adapters.tables import Row, Table
 from orchestrator.emulator import Emulator
 from orchestrator.errors import InputError
+from orchestrator.exchange.results import input_of
 from orchestrator.spec.space import Space
 from orchestrator.words import counted
 
@@ -41,27 +42,47 @@ class _Doubt:
 
 def predictions(emulators: Sequence[Emulator], table: Table) -> Iterator[Sequence[Any]]:
     """The header and then the rows. A mistake in the first block is raised before any of them."""
-    space = emulators[0].space
+    space, emulators = emulators[0].space, [each._taking_codes() for each in emulators]
     outside = {axis: _Doubt(f"outside the range of {axis.name}") for axis in space.inputs}
     infeasible = _Doubt("outside the constraints")
     failing = _Doubt("in a region where runs fail")
-    header = [*space.names, *(each.output + end for each in emulators for end in ("", "_sd"))]
+    absent = {
+        each.output: _Doubt(f"where {each.output} is likely to be missing") for each in emulators
+    }
+    header = [*space.names, *(each.output + end for each in emulators for end in _endings(each))]
     blocks = _blocks(space, table)
     first = list(islice(blocks, 1))
     yield header
     for rows, X in chain(first, blocks):
-        columns = []
+        columns: list[list[Any]] = []
         for (axis, doubt), x in zip(outside.items(), X.T, strict=True):
             doubt.note(rows, (x < axis.low) | (x > axis.high))
-            values = x.tolist()
-            columns.append([_tidy(value) for value in values] if axis.integer else values)
+            show = axis.value if axis.choices else _tidy if axis.integer else float
+            columns.append(list(map(show, x.tolist())))
         infeasible.note(rows, ~space.allows(X))
         failing.note(rows, emulators[0].fails(X))
         for emulator in emulators:
-            columns += [moment.tolist() for moment in emulator.predict(X, return_std=True)]
+            found = _columns(emulator, X)
+            columns += [found[end].tolist() for end in _endings(emulator)]
+            absent[emulator.output].note(rows, found["_missing"] > 0)
         yield from zip(*columns, strict=True)
-    for doubt in (*outside.values(), infeasible, failing):
+    for doubt in (*outside.values(), infeasible, failing, *absent.values()):
         doubt.warn()
+
+
+def _endings(emulator: Emulator) -> list[str]:
+    """Of an output's columns."""
+    further = ["_low", "_high"] * emulator._scale.is_bounded + [
+        "_scatter"
+    ] * emulator._is_stochastic
+    return ["", "_sd", *further, *["_missing"] * emulator._scale.optional]
+
+
+def _columns(emulator: Emulator, X: np.ndarray) -> dict[str, np.ndarray]:
+    columns = dict(zip(("", "_sd"), emulator.predict(X, return_std=True), strict=True))
+    if emulator._scale.is_bounded:
+        columns["_low"], columns["_high"] = emulator.interval(X)
+    return columns | {"_scatter": emulator.scatter(X), "_missing": emulator.missing(X).astype(int)}
 
 
 def _blocks(space: Space, table: Table) -> Iterator[tuple[list[Row], np.ndarray]]:
@@ -71,7 +92,7 @@ def _blocks(space: Space, table: Table) -> Iterator[tuple[list[Row], np.ndarray]
 
 
 def _sites(space: Space, rows: Sequence[Row]) -> np.ndarray:
-    X = np.array([[row.number(name) for name in space.names] for row in rows])
+    X = np.array([[axis.code(input_of(axis, row)) for axis in space.inputs] for row in rows], float)
     unusable = ~np.isfinite(X) | ((X <= 0) & [axis.log for axis in space.inputs])
     if unusable.any():
         index, j = np.argwhere(unusable)[0]

@@ -3,24 +3,30 @@
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, Literal, Protocol, TypeVar
 
 from adapters.tables import Table, TableError, column_key, open_table, parse_number
 from orchestrator.errors import InputError
-from orchestrator.records import Status
+from orchestrator.records import SEED, Status, Value
 from orchestrator.spec import Spec
+from orchestrator.spec.axes import Input
 from orchestrator.spec.values import MAX_RUNS
+from orchestrator.words import counted
 
 log = logging.getLogger("emuloop")
 Item = TypeVar("Item")
+Outside = Literal["refuse", "keep", "skip"]  # rows beyond the ranges or the constraints
 
 _FAILED = {"failed", "fail", "failure", "error", "crashed", "aborted", "diverged", "timeout"}
 _PENDING = {"pending", "queued", "running"}
 _DONE = {"", "done", "ok", "success", "finished", "complete", "completed"}
+_DISCARDED = "discarded"
+_UNDEFINED = {"", "na", "n/a", "#n/a", "none", "null", "-", "nan"}  # of an optional output
 _MOST_PROBLEMS = 10
 _SLIVER = 1e-6  # of a range: how far a printed end of it may overshoot
 
@@ -29,11 +35,12 @@ _SLIVER = 1e-6  # of a range: how far a printed end of it may overshoot
 class Result:
     place: str  # where it was written, for messages
     run: int | None
-    inputs: dict[str, float]  # those that were given
+    inputs: dict[str, Value]  # those that were given
     fidelity: str | None
     status: Status
-    outputs: dict[str, float]
+    outputs: dict[str, float | None]
     reason: str | None
+    seed: int | None = None
 
 
 class Cells(Protocol):
@@ -66,17 +73,39 @@ def for_each(items: Iterable[Item], action: Callable[[Item], None]) -> None:
         raise InputError("\n".join([*problems, "Nothing was stored."]))
 
 
-def read_existing(spec: Spec, path: Path) -> list[Result]:
+def read_existing(spec: Spec, path: Path, outside: Outside = "refuse") -> list[Result]:
     """Runs made elsewhere, each with all its inputs. Their numbers mean nothing here."""
-    required = [*spec.space.names, *spec.outputs, *(["fidelity"] if spec.fidelities else [])]
-    with reading(path, required, _remarks(spec, required)) as table:
-        rows = _rows(table)
+    names = [*spec.space.names, *spec.outputs, *(["fidelity"] if spec.fidelities else [])]
+    dispensable = [axis.name for axis in spec.space.inputs if axis.was is not None]
+    dispensable += spec.optional if len(spec.optional) < len(spec.outputs) else []
+    required = [name for name in names if name not in dispensable]
+    try:
+        with reading(path, required, [*dispensable, *_remarks(spec, names)]) as table:
+            rows = _rows(table)
+            absent = [name for name in dispensable if name not in table]
+    except InputError as error:
+        lacks_input = any(
+            f"no column is called {name!r}" in str(error) for name in spec.space.names
+        )
+        cure = ". If that input was fixed in these runs, give its value as `was`" * lacks_input
+        raise InputError(f"{error}{cure}") from None
+    for name in absent:
+        log.info(
+            "%s has no column %s, so it is taken to be %s.",
+            table.source,
+            name,
+            "missing" if name in spec.outputs else "its `was`",
+        )
     if not spec.fidelities and len({row.text("fidelity") for row in rows}) > 1:
         raise InputError(
             f"{table.source} mixes fidelities, and {spec.path.name} has one simulator; keep only "
             "that one's rows"
         )
-    return _results(rows, lambda row: _existing(spec, row))
+    results = _results(rows, lambda row: _existing(spec, row, absent, outside))
+    kept = [each for each in results if outside != "skip" or not spec.space.breach(each.inputs)]
+    if len(kept) < len(results):
+        log.info("Skipped %s outside the ranges.", counted(len(results) - len(kept), "row"))
+    return kept
 
 
 def read_told(spec: Spec, path: Path) -> list[Result]:
@@ -84,7 +113,7 @@ def read_told(spec: Spec, path: Path) -> list[Result]:
     names = [*spec.space.names, *spec.outputs]
     with reading(path, ["run"], [*names, *_remarks(spec, names)]) as table:
         if "status" not in table or any(name in table for name in spec.outputs):
-            table.require(spec.outputs)
+            table.require(name for name in spec.outputs if name not in spec.optional)
         rows = _rows(table)
     return _results(rows, lambda row: _told(spec, row))
 
@@ -113,7 +142,7 @@ def _named(spec: Spec, outputs: Any) -> Mapping[str, Any]:
         return outputs
     if len(spec.outputs) > 1 and outputs is not None:
         raise InputError(f"give the outputs as a mapping with the keys {', '.join(spec.outputs)}")
-    return dict.fromkeys(spec.outputs, outputs)
+    return {"status": "failed"} if outputs is None else dict.fromkeys(spec.outputs, outputs)
 
 
 class _Entries:
@@ -123,8 +152,9 @@ class _Entries:
         if not isinstance(given, Mapping):
             raise InputError(f"{place}: give a mapping with the run's number and its outputs")
         self.place = place
-        failed = {name: "failed" for name in spec.outputs if given.get(name, 0) is None}
-        self._values = {name: value for name, value in given.items() if value is not None} | failed
+        lacking = (name for name in spec.outputs if given.get(name, 0) is None)
+        self._values = {name: value for name, value in given.items() if value is not None}
+        self._values |= {name: "nan" if name in spec.optional else "failed" for name in lacking}
 
     def text(self, name: str) -> str:
         return str(self._values.get(name, "")).strip()
@@ -140,7 +170,8 @@ class _Entries:
 def _remarks(spec: Spec, names: Sequence[str]) -> list[str]:
     """Our optional columns. `reason` is not reserved, so it gives way to an input or output."""
     taken = set(map(column_key, names))
-    return [name for name in ("status", "fidelity", "reason") if name not in taken]
+    ours = ["status", "fidelity", "reason", *[SEED] * spec.takes_repeats]
+    return [name for name in ours if name not in taken]
 
 
 def _rows(table: Table) -> list[Cells]:
@@ -155,33 +186,64 @@ def _rows(table: Table) -> list[Cells]:
 def _results(rows: Sequence[Cells], read: Callable[[Cells], Result]) -> list[Result]:
     results: list[Result] = []
     for_each(rows, lambda row: results.append(read(row)))
-    known = _DONE | _PENDING | _FAILED
+    known = _DONE | _PENDING | _FAILED | {_DISCARDED}
     if odd := next((row for row in rows if row.text("status").lower() not in known), None):
         words = "%s: the status %r means nothing here; only `failed` marks a failed run."
         log.warning(words, odd.place, odd.text("status"))
     return results
 
 
-def _existing(spec: Spec, row: Cells) -> Result:
-    inputs = {}
-    for axis in spec.space.inputs:
-        value = row.number(axis.name)
-        inside = min(max(value, axis.low), axis.high)
-        close = abs(inside - value) <= _SLIVER * min(axis.high - axis.low, abs(inside))
-        inputs[axis.name] = inside if close and not axis.integer else value
-    if breach := spec.space.breach(inputs):
-        raise InputError(f"{row.place}: {breach}; delete the row, or change {spec.path.name}")
-    inputs = spec.space.named(inputs.values())
-    fidelity = _fidelity(spec, row)
+def input_of(axis: Input, row: Cells) -> Value:
+    if not axis.choices:
+        return row.number(axis.name)
+    try:
+        return axis.choice(row.text(axis.name))
+    except InputError as error:
+        raise InputError(f"{row.place}: {error}") from None
+
+
+def _existing(spec: Spec, row: Cells, absent: Sequence[str], outside: Outside) -> Result:
+    inputs = {axis.name: _imported(axis, row, absent, outside) for axis in spec.space.inputs}
+    if outside == "refuse" and (breach := spec.space.breach(inputs)):
+        cure = f"change {spec.path.name}, or use --keep-outside or --skip-outside"
+        raise InputError(f"{row.place}: {breach}; delete the row, {cure}")
+    result = partial(Result, row.place, None, inputs, _fidelity(spec, row), seed=_seed(spec, row))
+    is_blank, status = not any(map(row.text, spec.outputs)), row.text("status").lower()
     if _says_failed(spec, row):
-        return Result(row.place, None, inputs, fidelity, "failed", {}, _reason(spec, row))
-    if row.text("status").lower() in _PENDING and not any(map(row.text, spec.outputs)):
-        return Result(row.place, None, inputs, fidelity, "pending", {}, None)
+        return result("failed", {}, _reason(spec, row))
+    if status in (*_PENDING, _DISCARDED) and is_blank:
+        return result("pending", {}, None)
     outputs = _outputs(spec, row)
     for name, value in outputs.items():
-        if not math.isfinite(value):
+        if value is not None and not math.isfinite(value):
             raise InputError(f"{row.place}: {name} is {value}; write `failed`, or delete the row")
-    return Result(row.place, None, inputs, fidelity, "done", outputs, None)
+    return result("discarded" if status == _DISCARDED else "done", outputs, None)
+
+
+def _imported(axis: Input, row: Cells, absent: Sequence[str], outside: Outside) -> Value:
+    if axis.name in absent and axis.was is not None:
+        return axis.was
+    if axis.choices:
+        with suppress(InputError) if outside != "refuse" and row.text(axis.name) else nullcontext():
+            return input_of(axis, row)
+        return row.text(axis.name)
+    if not math.isfinite(value := row.number(axis.name)):
+        raise InputError(f"{row.place}: {axis.name} is {value}; correct it, or delete the row")
+    if axis.integer:
+        return value if value % 1 else int(value)
+    inside = min(max(value, axis.low), axis.high)
+    close = abs(inside - value) <= _SLIVER * min(axis.high - axis.low, abs(inside))
+    return float(inside if close else value)
+
+
+def _seed(spec: Spec, row: Cells) -> int | None:
+    if SEED in (*spec.space.names, *spec.outputs) or not (spec.takes_repeats and row.text(SEED)):
+        return None
+    if not (seed := row.number(SEED)).is_integer() or abs(seed) >= 2**63:
+        raise InputError(
+            f"{row.place}: the seed must be a whole number; correct it, or leave it blank"
+        )
+    return int(row.text(SEED)) if row.text(SEED).isdecimal() else int(seed)
 
 
 def _told(spec: Spec, row: Cells) -> Result:
@@ -189,19 +251,21 @@ def _told(spec: Spec, row: Cells) -> Result:
     if not number.is_integer():
         raise InputError(f"{row.place}: {row.text('run')} is no run's number; copy it from `ask`")
     status: Status = "done"
-    outputs: dict[str, float] = {}
+    outputs: dict[str, float | None] = {}
     if _says_failed(spec, row):
         status = "failed"
     elif row.text("status").lower() in {"", *_PENDING} and not any(map(row.text, spec.outputs)):
         status = "pending"
     else:
         outputs = _outputs(spec, row)
-        if not all(map(math.isfinite, outputs.values())):
+        if not all(math.isfinite(value or 0) for value in outputs.values()):
             status, outputs = "failed", {}
-    inputs = {name: row.number(name) for name in spec.space.names if row.text(name)}
+    inputs = {axis.name: input_of(axis, row) for axis in spec.space.inputs if row.text(axis.name)}
     fidelity = _fidelity(spec, row) if row.text("fidelity") else None
     reason = _reason(spec, row) if status == "failed" else None
-    return Result(row.place, int(number), inputs, fidelity, status, outputs, reason)
+    return Result(
+        row.place, int(number), inputs, fidelity, status, outputs, reason, _seed(spec, row)
+    )
 
 
 def _says_failed(spec: Spec, row: Cells) -> bool:
@@ -213,12 +277,17 @@ def _reason(spec: Spec, row: Cells) -> str:
     return (ours and row.text("reason")[:2000]) or "reported as failed"
 
 
-def _outputs(spec: Spec, row: Cells) -> dict[str, float]:
-    for name in spec.outputs:
+def _outputs(spec: Spec, row: Cells) -> dict[str, float | None]:
+    def value(name: str) -> float | None:
+        if name in spec.optional:
+            is_defined = row.text(name).lower() not in _UNDEFINED
+            return found if is_defined and math.isfinite(found := row.number(name)) else None
         if not row.text(name):
-            cure = "fill it in, write `failed`, or delete the row"
+            cure = "fill it in, write `failed`, delete the row, or mark the output `optional`"
             raise InputError(f"{row.place}: {name} is blank; {cure}")
-    return {name: row.number(name) for name in spec.outputs}
+        return row.number(name)
+
+    return {name: value(name) for name in spec.outputs}
 
 
 def _fidelity(spec: Spec, row: Cells) -> str | None:

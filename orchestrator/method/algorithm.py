@@ -1,8 +1,9 @@
 """Algorithm 2 of Busby, Farmer and Iske, and what it asks of a planner."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,9 +13,19 @@ from orchestrator.method.fitting.outputs import Fits
 from orchestrator.method.fitting.screening import screen
 from orchestrator.method.fitting.state import State
 from orchestrator.method.grid import Grid
+from orchestrator.method.sampling import (
+    Filter,
+    even_points,
+    farthest,
+    fresh,
+    named_sites,
+    unit_sites,
+)
 from orchestrator.method.strategy import Domain, Strategy, Verdict
 from orchestrator.records import Cell, Level, Run, Screening, Site, Summary
 
+_EXPLORING = 3  # a key of random numbers
+_POOL, _FEWEST_EXPLORING = 1024, 2
 _CELLS_PER_RUN = 2, 4  # the fewest and the most, where each cell only proposes a site
 
 
@@ -50,13 +61,14 @@ def adaptive_grid(strategy: Strategy, fits: Fits, screening: dict[str, Screening
 
 
 def judge_cells(grid: Grid, fits: Fits) -> list[Cell]:
-    U, loo = fits.sites, fits.loo
-    residuals = [np.subtract(points["actual"], points["predicted"]) for points in loo.values()]
-    cells, errors = grid.errors(U, np.reshape(residuals, (len(loo), len(U))).T)
-    return [
-        {"index": index, "errors": dict(zip(loo, row, strict=True))}
-        for index, row in zip(cells.tolist(), errors.tolist(), strict=True)
-    ]
+    errors: dict[tuple[int, ...], dict[str, float]] = defaultdict(dict)
+    for name, points in fits.loo.items():
+        residuals = np.subtract(points["actual"], points["predicted"])
+        cells, worst = grid.errors(fits.sites[fits.outputs[name].used], residuals[:, None])
+        for index, (error,) in zip(cells.tolist(), worst.tolist(), strict=True):
+            errors[tuple(index)][name] = error
+    occupied = np.unique(grid.locate(fits.sites), axis=0).tolist()
+    return [{"index": index, "errors": errors[tuple(index)]} for index in occupied]
 
 
 @dataclass(frozen=True)
@@ -85,6 +97,30 @@ class Planner(ABC):
     @abstractmethod
     def verdict(self, runs: Sequence[Run], levels: Sequence[Summary]) -> Verdict | None:
         """Why no more runs should be planned, if there is a reason. Pending runs count as spent."""
+
+    def exploring(self, runs: Sequence[Run], since: int, is_new: Filter) -> list[Site]:
+        """What the runs after number `since` lack of a first design for a new part of the cube.
+
+        No emulator knows that part, however sure of it it may be. The design is in proportion to
+        its size, and leaves half of the budget to be placed by what it shows.
+        """
+        rng, space = self.strategy.random(_EXPLORING, since, 0, 0), self.space
+        pool = even_points(space, _POOL, rng)
+        share, pool = is_new(pool).mean(), pool[is_new(pool)]
+        planned = [run for run in runs if run.origin == "design"]
+        left = self.affordable([run for run in planned if run.number <= since])
+        size = np.ceil(share * self.strategy.first_size(len(space.names), len(runs) + left))
+        size = min(max(size, _FEWEST_EXPLORING), max(left // 2, min(left, _FEWEST_EXPLORING)))
+        missing = min(size - sum(run.number > since for run in planned), self.affordable(runs))
+        if missing <= 0 or self.strategy.method == "lhs":
+            return []
+        U = farthest(pool[fresh(pool, taken := unit_sites(space, runs))], int(missing), taken)
+        fidelity = next(reversed(list(self.strategy.costs)), None)
+        return [replace(site, fidelity=fidelity) for site in named_sites(space, U)]
+
+    @abstractmethod
+    def affordable(self, runs: Sequence[Run]) -> int:
+        """How many more sites the budget has room for."""
 
     def fit(self, runs: Sequence[Run], previous: Level | None) -> Level:
         """The next level alone, for a campaign that commits it before it asks for sites."""

@@ -1,22 +1,40 @@
 """Sites that fill the unit cube without the help of a model."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
+from itertools import compress
 
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
 from orchestrator.method.strategy import Domain
-from orchestrator.records import Origin, Site
+from orchestrator.records import Origin, Run, Site
 
 Filter = Callable[[np.ndarray], np.ndarray]  # from points to the mask of those that will do
 
+_NOWHERE = 1e4
 _PARTNERS = 32  # swaps compared at each step of the search for a hypercube
 _SWAP_WORK = 3e7  # distances that the whole search may compute
 
 
 def unit_sites(space: Domain, sites: Iterable[Site]) -> np.ndarray:
-    return space.to_unit(space.matrix(site.inputs for site in sites))
+    """A value that has no place any more, such as a choice since removed, is put far outside."""
+    with np.errstate(all="ignore"):
+        U = space.to_unit(space.matrix(site.inputs for site in sites))
+    return np.clip(np.nan_to_num(U, nan=-_NOWHERE), -_NOWHERE, _NOWHERE)
+
+
+def beyond(U: np.ndarray) -> np.ndarray:
+    """How far each site lies outside the cube, as after a range was narrowed; inf if nowhere."""
+    distance = np.maximum(np.abs(U - 0.5).max(axis=1) - 0.5 - 1e-9, 0)
+    return np.where(distance > _NOWHERE - 2, np.inf, distance)
+
+
+def placed(space: Domain, runs: Iterable[Run]) -> list[Run]:
+    """Those that have a place in or around the cube."""
+    runs = list(runs)
+    return list(compress(runs, np.isfinite(beyond(unit_sites(space, runs)))))
 
 
 def named_sites(space: Domain, U: np.ndarray, origin: Origin = "design") -> list[Site]:
@@ -37,11 +55,20 @@ def fresh(U: np.ndarray, taken: np.ndarray) -> np.ndarray:
     return mask
 
 
+def surplus(U: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Which rows of U are left once each known site has struck out one that equals it."""
+    left, mask = Counter(keys(known)), np.zeros(len(U), bool)
+    for row, key in enumerate(keys(U)):
+        mask[row] = left[key] <= 0
+        left[key] -= 1
+    return mask
+
+
 def vacancies(space: Domain, taken: np.ndarray) -> float:
     """How many distinct sites are left."""
     if space.size is None:
         return np.inf
-    return space.size - len(set(keys(taken[space.feasible(taken)])))
+    return space.size - len(set(keys(taken[space.feasible(taken) & (beyond(taken) == 0)])))
 
 
 def even_points(space: Domain, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -69,11 +96,16 @@ def fill(
         pool = pool[fresh(pool, taken)]
     if preferred is not None and (mask := preferred(pool)).sum() >= count:
         pool = pool[mask]
+    return farthest(pool, count, taken)
+
+
+def farthest(pool: np.ndarray, count: int, taken: np.ndarray) -> np.ndarray:
+    """Up to `count` points of a pool, each as far as it can be from those taken and before it."""
     gaps = np.full(len(pool), np.inf)
     for first in range(0, len(taken), 256):
         gaps = np.minimum(gaps, cdist(taken[first : first + 256], pool).min(axis=0))
     chosen = []
-    for _ in range(count):
+    for _ in range(min(count, len(pool))):
         chosen.append(best := int(gaps.argmax()))
         gaps = np.minimum(gaps, cdist(pool[[best]], pool)[0])
     return pool[chosen]

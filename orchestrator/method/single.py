@@ -15,7 +15,15 @@ from orchestrator.method.fitting.outputs import Fits, fit_outputs
 from orchestrator.method.fitting.state import State
 from orchestrator.method.fitting.surrogate import Surrogate
 from orchestrator.method.grid import Grid
-from orchestrator.method.sampling import fill, fresh, named_sites, unit_sites, vacancies
+from orchestrator.method.sampling import (
+    beyond,
+    fill,
+    fresh,
+    named_sites,
+    surplus,
+    unit_sites,
+    vacancies,
+)
 from orchestrator.method.strategy import Verdict
 from orchestrator.records import Level, Run, Site, Summary
 
@@ -65,24 +73,37 @@ class SinglePlanner(Planner):
                     rules, bad, lambda name: state.surrogate(name).model, state.sites, size
                 )
             elif tolerances:
-                U = ranked_sites(rules, self.steering(state, summary), size)
-        U = rules.scatter(U)
+                missing = [state.missing(name) for name in _weights(state, summary, tolerances)]
+                U = ranked_sites(rules, self.steering(state, summary), size, missing)
+        U = U if self.strategy.stochastic else rules.scatter(U)
         rest = fill(self.space, size - len(U), np.vstack([taken, U]), rules.rng, rules.safe)
-        return named_sites(self.space, np.vstack([U, rest]))
+        U = np.vstack([U, rest])
+        if self.strategy.stochastic and len(U) < size:  # every distinct site has been run
+            U = np.vstack([U, self.space.sample(size - len(U), rules.rng)])
+        return named_sites(self.space, U)
 
     def verdict(self, runs: Sequence[Run], levels: Sequence[Summary]) -> Verdict | None:
         if self.strategy.method != "lhs" and self.aim.is_reached(levels):
             return "target"
         if _spent(runs) >= self._budget:
             return "budget"
-        if self.space.size and vacancies(self.space, unit_sites(self.space, runs)) <= 0:
+        is_finite = self.space.size and not self.strategy.stochastic
+        if is_finite and vacancies(self.space, unit_sites(self.space, runs)) <= 0:
             return "exhausted"
         return None
+
+    def affordable(self, runs: Sequence[Run]) -> int:
+        return max(self._budget - _spent(runs), 0)
 
     def site_rules(self, runs: Sequence[Run], level: Level) -> SiteRules:
         """Where the sites that follow `level` may go."""
         state, summary = State(level.state), level.summary
-        own = unit_sites(self.space, (run for run in runs if run.origin != "validation"))
+        training = [run for run in runs if run.origin != "validation"]
+        own = unit_sites(self.space, (run for run in training if run.status != "discarded"))
+        lacking = [state.lacking(name) for name in self.strategy.targets if state.has(name)]
+        futile = np.vstack([own[:0], *lacking])
+        unseen = np.vstack([futile[fresh(futile, own[:0])], own[surplus(own, state.sites)]])
+        repeatable = state.sites[(beyond(state.sites) == 0) & self.space.feasible(state.sites)]
         return SiteRules(
             space=self.space,
             aim=self.aim,
@@ -90,8 +111,9 @@ class SinglePlanner(Planner):
             active=np.isin(self.space.names, summary["active_inputs"]),
             region=state.region,
             taken=unit_sites(self.space, runs),
-            unseen=own[fresh(own, state.sites)],
-            rng=self.strategy.random(level.number, len(own)),
+            unseen=unseen[beyond(unseen) == 0],
+            rng=self.strategy.random(level.number, len(training)),
+            repeatable=repeatable if self.strategy.stochastic else own[:0],
         )
 
     def steering(self, state: State, summary: Summary) -> list[tuple[Surrogate, float]]:

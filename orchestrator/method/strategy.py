@@ -1,13 +1,17 @@
 """What a planner is told, and what it answers. It is pure: the same runs, the same answer."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 import numpy as np
 
+from orchestrator.records import Value
+
 Method = Literal["hierarchical", "paper", "lhs"]
 Verdict = Literal["budget", "target", "exhausted"]  # exhausted: every distinct site has been run
+
+_MOST_LOG = 700.0
 
 
 class Domain(Protocol):
@@ -15,6 +19,8 @@ class Domain(Protocol):
 
     @property
     def names(self) -> tuple[str, ...]: ...
+    @property
+    def choices(self) -> Mapping[int, Sequence[Value]]: ...
     @property
     def constrained(self) -> bool: ...
     @property
@@ -24,8 +30,46 @@ class Domain(Protocol):
     def snap(self, U: np.ndarray) -> np.ndarray: ...
     def feasible(self, U: np.ndarray) -> np.ndarray: ...
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray: ...
-    def named(self, row: Iterable[float]) -> dict[str, float]: ...
-    def matrix(self, sites: Iterable[Mapping[str, float]]) -> np.ndarray: ...
+    def named(self, row: Iterable[float]) -> dict[str, Value]: ...
+    def matrix(self, sites: Iterable[Mapping[str, Value]]) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What is known of an output beforehand. Its model is of `forward` of its values."""
+
+    log: bool = False
+    low: float | None = None
+    high: float | None = None
+    optional: bool = False
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.log or self.low is not None or self.high is not None
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """Of what is modelled."""
+        low, high = (
+            -np.inf if self.low is None else self.low,
+            np.inf if self.high is None else self.high,
+        )
+        if self.log:
+            return float(np.log(low)) if low > 0 else -np.inf, float(np.log(high))
+        return low, high
+
+    def forward(self, values: Sequence[float | None]) -> np.ndarray:
+        """NaN for one that is missing, or has no logarithm."""
+        y = np.array(values, float)
+        return np.clip(np.log(np.where(y > 0, y, np.nan)) if self.log else y, *self.limits)
+
+    def inverse(self, z: np.ndarray) -> np.ndarray:
+        y = np.exp(np.clip(z, -_MOST_LOG, _MOST_LOG)) if self.log else z
+        return np.clip(y, self.low, self.high) if (self.low, self.high) != (None, None) else y
+
+    def sd(self, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        """On a log scale, a quarter of the width of ±2 sd once it is mapped back."""
+        return (self.inverse(mean + 2 * sd) - self.inverse(mean - 2 * sd)) / 4 if self.log else sd
 
 
 @dataclass(frozen=True)
@@ -44,6 +88,11 @@ class Strategy:
     model: Mapping[str, Any] | None = None  # arguments of Kriging, in place of the method's own
     costs: Mapping[str, float] = field(default_factory=dict)  # by fidelity, cheapest first
     cost: float | None = None  # the budget in those costs
+    scales: Mapping[str, Scale] = field(default_factory=dict)  # by output
+    stochastic: bool = False
+
+    def scale(self, output: str) -> Scale:
+        return self.scales.get(output, Scale())
 
     def first_size(self, inputs: int, budget: int) -> int:
         """Enough runs to fit a first model, and most of the budget left to be placed by it.

@@ -14,20 +14,21 @@ from adapters import Adapter, SettingsError
 from adapters.registry import build
 from adapters.tables import column_key
 from orchestrator.errors import InputError
+from orchestrator.records import SEED
+from orchestrator.spec.axes import Distribution, Input
 from orchestrator.spec.constraints import Constraint
 from orchestrator.spec.document import Document
+from orchestrator.spec.quantities import DistributionKeys, Output
 from orchestrator.spec.sections import (
     QUEUES,
     Budget,
     CampaignKeys,
     ClusterKeys,
     Design,
-    DistributionKeys,
-    Output,
     SimulatorKeys,
     TlsKeys,
 )
-from orchestrator.spec.space import Distribution, Input, Space
+from orchestrator.spec.space import Space
 from orchestrator.spec.values import MAX_RUNS, Mistake, check_name, explain
 
 OUR_COLUMNS = ("run", "level", "status", "fidelity")
@@ -75,6 +76,8 @@ class Spec:
     cluster: Cluster
     store: str | None  # as written, with any ${NAME} unexpanded
     notify: tuple[str, ...] | None
+    stochastic: bool = False
+    is_named: bool = False  # by `name`, and not by its file
 
     @property
     def home(self) -> Path:
@@ -99,6 +102,20 @@ class Spec:
         return any(simulator.adapter is None for simulator in self.simulators.values())
 
     @property
+    def takes_repeats(self) -> bool:
+        """Whether runs at one site may differ."""
+        return self.stochastic or (self.model or {}).get("nugget") == "estimate"
+
+    @property
+    def optional(self) -> list[str]:
+        return [name for name, output in self.outputs.items() if output.optional]
+
+    def stored(self, outputs: Mapping[str, float]) -> dict[str, float | None]:
+        """What was read of a finished run, with None for each optional output that it lacks."""
+        lacking = (name for name in self.optional if name not in outputs)
+        return {**outputs, **dict.fromkeys(lacking)}
+
+    @property
     def fidelities(self) -> tuple[str, ...]:
         """Their names, cheapest first; none if there is only one simulator."""
         return tuple(name for name in self.simulators if name is not None)
@@ -121,6 +138,8 @@ def load(path: str | os.PathLike[str]) -> Spec:
 
 def distribution(axis: Input, keys: Mapping[str, Any]) -> Distribution:
     """An input's distribution from the keys that a campaign file would give it."""
+    if axis.choices:
+        raise InputError(f"{axis.name} has choices, which are equally likely; leave it out")
     try:
         return DistributionKeys.model_validate(dict(keys)).within(axis.low, axis.high)
     except ValidationError as invalid:
@@ -152,6 +171,8 @@ def _spec(keys: CampaignKeys, path: Path) -> Spec:
         cluster=_cluster(keys.cluster, path.parent),
         store=keys.store,
         notify=keys.notify,
+        stochastic=_is_stochastic(keys),
+        is_named=keys.name is not None,
     )
 
 
@@ -175,11 +196,20 @@ def _folder_name(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
+def _is_stochastic(keys: CampaignKeys) -> bool:
+    return bool(keys.simulator and keys.simulator.stochastic)
+
+
 def _check_columns(keys: CampaignKeys) -> None:
     """Inputs and outputs are columns of one table, which is read without regard to case."""
     taken = {name: f"the column {name!r} of emuloop's tables" for name in OUR_COLUMNS}
-    for name in keys.outputs:
+    if _is_stochastic(keys):
+        taken[SEED] = "the seed that a stochastic simulator is given"
+    for name, output in keys.outputs.items():
         taken[column_key(f"{name}_sd")] = f"the column for the standard deviation of {name!r}"
+        further = ["low", "high"] * bool(output.range or output.scale == "log")
+        further += ["missing"] * output.optional + ["scatter"] * _is_stochastic(keys)
+        taken |= {column_key(f"{name}_{end}"): "a column of `predict`" for end in further}
     _check_distinct(list(keys.inputs), "inputs", "the input", taken)
     _check_distinct(list(keys.outputs), "outputs", "the output", taken)
     _check_distinct(list(keys.fidelities or ()), "fidelities", "the fidelity", {})
@@ -199,20 +229,25 @@ def _space(keys: CampaignKeys) -> Space:
     for name, axis in keys.inputs.items():
         with _at("inputs", name):
             inputs.append(axis.named(name))
+    space = Space(tuple(inputs), keys.constraints)
     for index, text in enumerate(keys.constraints):
         with _at("constraints", index):
-            Constraint(text, list(keys.inputs))
-    space = Space(tuple(inputs), keys.constraints)
+            Constraint(text, space.names, space.choices)
     with _at("constraints"):
         space.require_room()
     return space
 
 
 def _simulators(keys: CampaignKeys) -> dict[str | None, Simulator]:
+    optional = [name for name, output in keys.outputs.items() if output.optional]
+    examples = {name: axis.choices[0] for name, axis in keys.inputs.items() if axis.choices}
+
     def simulator(given: SimulatorKeys, cost: float, *place: str) -> Simulator:
         with _at(*place, "simulator"):
             settings = given.model_extra
-            adapter = build(settings, list(keys.inputs), list(keys.outputs)) if settings else None
+            inputs = [*keys.inputs, *[SEED] * given.stochastic]
+            outputs = list(keys.outputs)
+            adapter = build(settings, inputs, outputs, optional, examples) if settings else None
         return Simulator(adapter, given.timeout, given.retries, given.keep, cost, given.retry_delay)
 
     if keys.simulator:

@@ -38,6 +38,9 @@ def json_schema() -> dict[str, Any]:
     built_in = [{"required": kind["required"][:1]} for kind in kinds]
     plug_in = {"type": "object", "properties": shared, "not": {"anyOf": built_in}}
     definitions["SimulatorKeys"] = {"anyOf": [*kinds, plug_in]}
+    definitions["InputKeys"]["oneOf"] = [{"required": ["range"]}, {"required": ["choices"]}]
+    for end in definitions["Output"]["properties"]["range"]["prefixItems"]:
+        end["type"] = ["number", "null"]
     definitions["Budget"]["anyOf"] = [{"required": ["runs"]}, {"required": ["cost"]}]
     schema["oneOf"] = [{"required": ["simulator"]}, {"required": ["fidelities"]}]
     return {"$schema": _Plain.schema_dialect, **schema, "title": "emuloop campaign"}

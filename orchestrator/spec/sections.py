@@ -1,12 +1,10 @@
 """The keys of a campaign file. These models validate it, and are the source of its JSON Schema."""
 
-import math
-from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from orchestrator.spec.space import Distribution, Input
+from orchestrator.spec.quantities import InputKeys, Output, Range
 from orchestrator.spec.values import (
     Command,
     Count,
@@ -14,7 +12,6 @@ from orchestrator.spec.values import (
     Duration,
     Mistake,
     Natural,
-    Number,
     Positive,
     Runs,
     Section,
@@ -28,87 +25,6 @@ MAX_OUTPUTS = 100
 MAX_CONSTRAINTS = 200
 MAX_FIDELITIES = 10
 QUEUES = ("slurm", "pbs", "sge", "lsf", "oar", "moab", "htcondor")
-
-_PARAMETERS = {
-    "uniform": set(),
-    "normal": {"mean", "sd"},
-    "lognormal": {"median", "sigma"},
-    "triangular": {"mode"},
-}
-_FAR = 6  # a range this many standard deviations from the centre holds no real probability
-
-
-class DistributionKeys(Section):
-    """What is believed about the input, cut to its range. Only the analysis uses it."""
-
-    type: Literal["uniform", "normal", "lognormal", "triangular"]
-    mean: Number | None = None
-    sd: Positive | None = None
-    median: Positive | None = None
-    sigma: Positive | None = Field(default=None, description="The standard deviation of ln x.")
-    mode: Number | None = None
-
-    @model_validator(mode="after")
-    def _has_its_parameters(self) -> Self:
-        needed = _PARAMETERS[self.type]
-        if self.model_fields_set - {"type"} != needed:
-            form = "".join(f", {name}: ..." for name in sorted(needed))
-            raise ValueError(f"a {self.type} distribution is written {{type: {self.type}{form}}}")
-        return self
-
-    def within(self, low: float, high: float) -> Distribution:
-        if self.mode is not None and not low <= self.mode <= high:
-            raise Mistake("the mode is outside the range; move it inside", "distribution", "mode")
-        ends = None  # of the range, in standard deviations from the centre
-        if self.mean is not None and self.sd:
-            ends = [(end - self.mean) / self.sd for end in (low, high)]
-        if self.median and self.sigma:
-            if low < 0:
-                raise Mistake("a lognormal input cannot be negative; raise its range", "range")
-            logs = (math.log(end) if end else -math.inf for end in (low, high))
-            ends = [(end - math.log(self.median)) / self.sigma for end in logs]
-        if ends and (ends[0] > _FAR or ends[1] < -_FAR):
-            raise Mistake(
-                "it lies almost wholly outside the range; check its units", "distribution"
-            )
-        return Distribution(self.type, **self.model_dump(exclude={"type"}))
-
-
-def _typed(value: Any) -> Any:
-    return {"type": value} if isinstance(value, str) else value
-
-
-def _pair(value: Any) -> Any:
-    if not isinstance(value, list) or len(value) != 2:
-        raise ValueError("a range is two numbers in brackets, with decimal points: [0.5, 2]")
-    return value
-
-
-Range = Annotated[tuple[Number, Number], BeforeValidator(_pair)]
-Belief = Annotated[DistributionKeys, BeforeValidator(_typed, Literal["uniform"] | DistributionKeys)]
-
-
-class InputKeys(Section):
-    """An input. [low, high] is short for {range: [low, high]}."""
-
-    range: Range
-    scale: Literal["linear", "log"] = "linear"
-    type: Literal["real", "float", "integer"] = "real"
-    unit: str | None = None
-    distribution: Belief | None = None
-
-    def named(self, name: str) -> Input:
-        axis = Input(name, *self.range, self.scale == "log", self.type == "integer", self.unit)
-        if self.distribution:
-            return replace(axis, distribution=self.distribution.within(*self.range))
-        return axis
-
-
-class Output(Section):
-    target: Positive | None = Field(
-        default=None, description="The error at which to stop, in its unit."
-    )
-    unit: str | None = None
 
 
 class Budget(Section):
@@ -182,11 +98,14 @@ class SimulatorKeys(Section):
     keep: Literal["all", "failed", "none"] = Field(
         default="all", description="Which attempts' folders stay."
     )
+    stochastic: bool = Field(default=False, description="Each run gets a `seed`, and may differ.")
 
 
 def _simulator(value: Any) -> Any:
     if value == "manual":
         return {}
+    if isinstance(value, dict) and list(value) == ["stochastic"]:  # a manual one
+        return value
     if not isinstance(value, dict) or not value.keys() - SimulatorKeys.model_fields.keys():
         raise ValueError(
             "must be `manual`, or a mapping that says what to run, such as "
@@ -356,6 +275,10 @@ class CampaignKeys(Section):
                 raise Mistake("applies only to fidelities; use `runs`", "budget", "cost")
             if not self.budget.runs:
                 raise Mistake("'runs' is missing; add it", "budget")
+            has_choices = any(axis.choices for axis in self.inputs.values())
+            if self.design.method == "paper" and (has_choices or self.simulator.stochastic):
+                problem = "`paper` takes neither choices nor a stochastic simulator; delete it"
+                raise Mistake(problem, "design", "method")
         elif self.simulator is not None:
             raise Mistake("cannot go with 'fidelities'; make it one of them", "simulator")
         else:
@@ -365,6 +288,12 @@ class CampaignKeys(Section):
     def _check_fidelities(self, fidelities: dict[str, FidelityKeys]) -> None:
         if len(fidelities) < 2:
             raise Mistake("needs at least two; for one, write `simulator`", "fidelities")
+        for name in (name for name, each in fidelities.items() if each.simulator.stochastic):
+            problem = "cannot go with fidelities; emulate this simulator alone"
+            raise Mistake(problem, "fidelities", name, "simulator", "stochastic")
+        for name in (name for name, output in self.outputs.items() if output.optional):
+            problem = "cannot go with fidelities; emulate this output from one simulator"
+            raise Mistake(problem, "outputs", name, "optional")
         costs = [fidelity.cost for fidelity in fidelities.values()]
         for name, cost in zip(fidelities, costs, strict=True):
             if costs.count(cost) > 1:

@@ -1,18 +1,21 @@
 """The inputs, and their map to the unit cube in which designs and models work.
 
-X is always in the user's units and U in the cube's, one row a site and one column an input.
+X is always in the user's units and U in the cube's, one row a site and one column an input. X
+holds the codes of choices.
 """
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from orchestrator.errors import InputError
+from orchestrator.records import Value
+from orchestrator.spec.axes import Distribution, Input
 from orchestrator.spec.constraints import Constraint
 
 # Sites are drawn by rejection, which needs this much of the cube to be feasible.
@@ -20,66 +23,6 @@ MIN_FEASIBLE_SHARE = 1e-3
 _PROBES = 50_000
 _MAX_COUNTED = 2_000_000
 _BLOCK = 10_000
-
-
-@dataclass(frozen=True)
-class Distribution:
-    """What is believed about an input, cut to its range. It shapes the analysis, not the design."""
-
-    kind: Literal["uniform", "normal", "lognormal", "triangular"]
-    mean: float | None = None  # normal
-    sd: float | None = None  # normal
-    median: float | None = None  # lognormal
-    sigma: float | None = None  # lognormal: the standard deviation of ln x
-    mode: float | None = None  # triangular, whose feet are the ends of the range
-
-
-@dataclass(frozen=True)
-class Input:
-    """One axis. Without a distribution it is uniform in the cube, so log-uniform if `log`."""
-
-    name: str
-    low: float
-    high: float
-    log: bool = False
-    integer: bool = False
-    unit: str | None = None
-    distribution: Distribution | None = None
-
-    def __post_init__(self) -> None:
-        if problem := self._problem():
-            raise InputError(f"the range [{self.low:.12g}, {self.high:.12g}] {problem}")
-
-    def _problem(self) -> str | None:
-        if not math.isfinite(self.high - self.low):
-            return "must be finite"
-        if self.low > self.high:
-            return f"is reversed; write [{self.high:.12g}, {self.low:.12g}]"
-        if self.low == self.high:
-            return "is a single value; widen it, or fix that value in the simulator"
-        if self.log and self.low <= 0:
-            return "must lie above zero for a log scale"
-        if self.integer and (self.low % 1 or self.high % 1 or max(-self.low, self.high) > 1e15):
-            return "of an integer input must have whole numbers, within ±1e15, at both ends"
-        return None
-
-    @property
-    def _span(self) -> tuple[float, float]:
-        """What 0 and 1 stand for. Integer k owns k ± ½, so the ends get a full share."""
-        margin = 0.5 if self.integer else 0.0
-        start, end = self.low - margin, self.high + margin
-        return (math.log(start), math.log(end)) if self.log else (start, end)
-
-    def to_unit(self, x: np.ndarray) -> np.ndarray:
-        start, end = self._span
-        return ((np.log(x) if self.log else x) - start) / (end - start)
-
-    def from_unit(self, u: np.ndarray) -> np.ndarray:
-        start, end = self._span
-        x = start + np.clip(u, 0, 1) * (end - start)
-        x = np.exp(x) if self.log else x
-        x = np.floor(x + 0.5) if self.integer else x
-        return np.where(u <= 0, self.low, np.where(u >= 1, self.high, x.clip(self.low, self.high)))
 
 
 @dataclass(frozen=True)
@@ -115,16 +58,26 @@ class Space:
         inputs = []
         for fields in data["inputs"]:
             belief = fields["distribution"]
-            inputs.append(Input(**fields | {"distribution": belief and Distribution(**belief)}))
+            revived = {
+                "distribution": belief and Distribution(**belief),
+                "choices": tuple(fields.get("choices", ())),
+            }
+            inputs.append(Input(**fields | revived))
         return cls(tuple(inputs), tuple(data["constraints"]))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON, from which `from_dict` gives an equal space."""
-        return {"inputs": list(map(asdict, self.inputs)), "constraints": list(self.constraints)}
+        inputs = [asdict(axis) | {"choices": list(axis.choices)} for axis in self.inputs]
+        return {"inputs": inputs, "constraints": list(self.constraints)}
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(axis.name for axis in self.inputs)
+
+    @cached_property
+    def choices(self) -> dict[int, tuple[Value, ...]]:
+        """By column, for the inputs that have some."""
+        return {j: axis.choices for j, axis in enumerate(self.inputs) if axis.choices}
 
     @property
     def constrained(self) -> bool:
@@ -177,14 +130,17 @@ class Space:
             mask &= constraint.holds(X)
         return mask
 
-    def breach(self, inputs: Mapping[str, float]) -> str | None:
+    def breach(self, inputs: Mapping[str, Value]) -> str | None:
         """In words, the first range or constraint that a site breaks."""
         for axis in self.inputs:
             value = inputs[axis.name]
-            if not axis.low <= value <= axis.high:
+            if axis.choices or isinstance(value, str):
+                if math.isnan(axis.code(value)):
+                    return f"{axis.name} = {value!r} is not among {axis}"
+            elif not axis.low <= value <= axis.high:
                 ends = f"[{axis.low:.12g}, {axis.high:.12g}]"
                 return f"{axis.name} = {value!r} is outside its range {ends}"
-            if axis.integer and value % 1:
+            elif axis.integer and value % 1:
                 return f"{axis.name} = {value!r} is not a whole number"
         X = self.matrix([inputs])
         broken = (constraint.text for constraint in self._parsed if not constraint.holds(X)[0])
@@ -206,7 +162,7 @@ class Space:
             return
         rng = np.random.default_rng(0)
         X = np.zeros((_PROBES, len(self.inputs)), order="F")
-        for j in sorted(set().union(*(constraint.columns for constraint in self._parsed))):
+        for j in self.tied:
             X[:, j] = self.inputs[j].from_unit(rng.random(_PROBES))
         share = self.allows(X).mean()
         if share >= MIN_FEASIBLE_SHARE:
@@ -224,21 +180,23 @@ class Space:
             "difference or a ratio an input"
         )
 
-    def named(self, row: Iterable[float]) -> dict[str, float]:
-        """One row of X by name, with an int for each integer input."""
-        return {
-            axis.name: round(float(x)) if axis.integer else float(x)
-            for axis, x in zip(self.inputs, row, strict=True)
-        }
+    def named(self, row: Iterable[float]) -> dict[str, Value]:
+        """One row of X by name, with an int for each integer input, and choices for their codes."""
+        return {axis.name: axis.value(x) for axis, x in zip(self.inputs, row, strict=True)}
 
-    def matrix(self, sites: Iterable[Mapping[str, float]]) -> np.ndarray:
-        """X from sites given by name."""
-        rows = [[site[name] for name in self.names] for site in sites]
+    def matrix(self, sites: Iterable[Mapping[str, Value]]) -> np.ndarray:
+        """X from sites given by name. A choice that is no longer one is NaN."""
+        rows = [[axis.code(site[axis.name]) for axis in self.inputs] for site in sites]
         return np.array(rows, float).reshape(len(rows), len(self.inputs))
+
+    @property
+    def tied(self) -> list[int]:
+        """The columns that constraints name."""
+        return sorted(set().union(*(constraint.columns for constraint in self._parsed)))
 
     @cached_property
     def _parsed(self) -> tuple[Constraint, ...]:
-        return tuple(Constraint(text, self.names) for text in self.constraints)
+        return tuple(Constraint(text, self.names, self.choices) for text in self.constraints)
 
     def _columns(self, points: ArrayLike) -> Iterable[tuple[Input, np.ndarray]]:
         columns = np.moveaxis(np.atleast_1d(np.asarray(points, float)), -1, 0)

@@ -4,7 +4,8 @@ A `Database` holds campaigns. A `Store` reads one of them, and anyone may have o
 writes one, and only the holder of the campaign's lease has it.
 
 Invariants: a write is one transaction that first proves the lease, and can be repeated without
-harm; a run's inputs never change; a level, once written, never changes; floats come back exactly.
+harm; a run's inputs never change, though it may gain one; a level, once written, never changes;
+floats come back exactly.
 """
 
 from orchestrator.store.database import Database

@@ -69,6 +69,11 @@ class Database:
         names = sa.select(schema.campaigns.c.name).order_by(schema.campaigns.c.name)
         return self.read(lambda db: list(db.scalars(names))) if self.exists() else []
 
+    def names_by_id(self) -> dict[str, str]:
+        query = sa.select(schema.campaigns.c.id, schema.campaigns.c.name)
+        rows = self.read(lambda db: list(db.execute(query))) if self.exists() else []
+        return {row.id: row.name for row in rows}
+
     def exists(self) -> bool:
         """Whether there are tables yet. Those of an older emuloop are migrated."""
         if self._current or (self._file and not self._file.exists()):

@@ -5,7 +5,7 @@ from typing import Any, Literal, TypeVar
 
 import sqlalchemy as sa
 
-from orchestrator.records import Attempt, Description, Detail, Jobs, Level, Run, Summary
+from orchestrator.records import Attempt, Change, Description, Detail, Jobs, Level, Run, Summary
 from orchestrator.store import schema
 from orchestrator.store.database import Database
 from orchestrator.store.lease import Holder
@@ -28,6 +28,17 @@ class Header:
     holder: Holder | None  # if one is alive
     heartbeat: float
     jobs: Jobs | None  # as the last driver last saw them
+    changes: list[Change]
+
+    def space_at(self, level: int) -> dict[str, Any]:
+        """The inputs as they were when a level was fitted."""
+        later = (change["space"] for change in self.changes if change["level"] >= level)
+        return next(later, self.description["space"])
+
+    @property
+    def outdated(self) -> int:
+        """The last level that was fitted before a change, or 0."""
+        return self.changes[-1]["level"] if self.changes else 0
 
 
 @dataclass(frozen=True)

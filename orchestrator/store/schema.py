@@ -63,6 +63,7 @@ campaigns = sa.Table(
     sa.Column("holder", sa.JSON(none_as_null=True)),
     sa.Column("heartbeat", sa.Double, nullable=False),
     sa.Column("jobs", sa.JSON(none_as_null=True)),
+    sa.Column("changes", sa.JSON, nullable=False, server_default="[]"),
 )
 
 runs = sa.Table(
@@ -77,6 +78,7 @@ runs = sa.Table(
     sa.Column("status", sa.Text, nullable=False),
     sa.Column("outputs", sa.JSON, nullable=False),
     sa.Column("reason", AnyText),
+    sa.Column("seed", sa.BigInteger),
 )
 
 attempts = sa.Table(

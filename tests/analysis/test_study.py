@@ -9,7 +9,8 @@ import pytest
 from scipy import stats
 
 from orchestrator import InputError, analyze, emulate
-from orchestrator.spec.space import Input, Space
+from orchestrator.spec.axes import Input
+from orchestrator.spec.space import Space
 
 SQUARE = Space.from_bounds([(0, 1), (0, 1)])
 ISHIGAMI_BOX = [(-np.pi, np.pi)] * 3
@@ -26,7 +27,10 @@ def exact(f, space, sd=0.0, fails=lambda X: np.zeros(len(X), bool), sites=()):
     def predict(X, return_std=False):
         return (f(*X.T), np.full(len(X), sd)) if return_std else f(*X.T)
 
-    return SimpleNamespace(
+    dressed = SimpleNamespace(
+        _taking_codes=lambda: dressed,
+        scatter=lambda X: np.zeros(len(X)),
+        missing=lambda X: np.zeros(len(X), bool),
         space=space,
         levels=[SimpleNamespace(level=1, runs=100)],
         predict=predict,
@@ -34,6 +38,7 @@ def exact(f, space, sd=0.0, fails=lambda X: np.zeros(len(X), bool), sites=()):
         _error=SimpleNamespace(surrogate=SimpleNamespace(models=1)),
         _sites=np.reshape(sites, (-1, len(space.inputs))),
     )
+    return dressed
 
 
 def indices(found, key):

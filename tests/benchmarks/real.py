@@ -23,7 +23,8 @@ from orchestrator.method import planner
 from orchestrator.method.aim import estimates_meet
 from orchestrator.method.strategy import Strategy
 from orchestrator.records import Run
-from orchestrator.spec.space import Input, Space
+from orchestrator.spec.axes import Input
+from orchestrator.spec.space import Space
 from tests.benchmarks.trials import OURS, cached, markdown
 
 FOLDER = Path(__file__).with_name("simulators")

@@ -1,14 +1,19 @@
 """The page in Chromium."""
 
 import math
+import random
 import re
 
 import pytest
 from playwright.sync_api import expect
 
+from orchestrator.campaign import store_of
 from orchestrator.dashboard.documents import Documents
 from orchestrator.dashboard.report import write_report
-from orchestrator.spec.space import Input, Space
+from orchestrator.spec import load
+from orchestrator.spec.axes import Input
+from orchestrator.spec.space import Space
+from tests.study import Study
 
 PHONE = {"viewport": {"width": 375, "height": 700}, "is_mobile": True, "has_touch": True}
 BOX = Space((Input("a", 0, 1), Input("b", 0.1, 10, log=True), Input("c", 1, 5, integer=True)))
@@ -155,3 +160,29 @@ def test_fidelities_and_doubtful_lengths_are_marked(driver, dashboard, visit):
     assert (len(sites["New, cheaper"]["x"]), len(sites["New"]["x"])) == (coarse, 6)
     doubtful = campaign.level.summary["outputs"]["y"]["unidentified"]
     assert page.locator("#levels .doubtful").count() == len(doubtful) > 0
+
+
+def test_a_changed_study_with_choices_scatter_and_special_outputs(tmp_path, visit):
+    def f(a, kind, seed, b=1.0):
+        noise = random.Random(seed).gauss(0, 0.05)
+        delay = math.exp(3 * a * b + len(kind) / 4 + noise)
+        return {"delay": delay if a > 0.3 else None, "cut": min(max(a * b + noise, 0), 1)}
+
+    inputs = {"a": [0, 1], "kind": {"choices": ["<b>", "copper", "tin"]}}
+    outputs = {"delay": {"scale": "log", "optional": True, "unit": "s"}, "cut": {"range": [0, 1]}}
+    study = Study(tmp_path, inputs=inputs, outputs=outputs, simulator={"stochastic": True})
+    study.set(budget={"runs": 24}, design={"initial": 24, "batch": 6})
+    study.finish(f).discard(2)
+    study.set(inputs=inputs | {"b": {"range": [0.5, 2], "was": 1}}, budget={"runs": 54})
+    study.finish(f)
+    write_report(store_of(load(study.file)), tmp_path / "report.html")
+
+    page = visit((tmp_path / "report.html").as_uri())
+    settled(page)
+    expect(page.locator("#accuracy")).to_contain_text(re.compile("relative.*Runs scatter by"))
+    expect(page.locator("#notices")).to_contain_text("delay is missing where a ≤ 0.")
+    expect(page.locator("#progress")).to_contain_text("1 discarded")
+    expect(page.locator("#runs")).to_contain_text("<b>")
+    expect(page.locator("#slices")).to_contain_text("copper")
+    assert len(layout(page, "errors", "shapes")) == 2
+    assert any(traces(page, "errors")["In hindsight"]["y"])

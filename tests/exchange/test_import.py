@@ -61,7 +61,7 @@ def test_export_follows_the_store_when_the_file_has_changed(desk):
     rows = desk("export")
     desk.set(inputs={"z": [0, 1]})
     assert desk("export") == rows
-    with pytest.raises(InputError, match="input z was added"):
+    with pytest.raises(InputError, match="input x was removed"):
         desk("import", table="z,f\n0.5,1\n")
 
 
@@ -83,7 +83,7 @@ def test_enough_runs_give_an_emulator_at_once(desk):
     ("row", "words"),
     [
         ("1.5,2,1", "x = 1.5 is outside its range [0, 1]"),
-        ("nan,2,1", "x = nan is outside its range"),
+        ("nan,2,1", "x is nan; correct it"),
         ("0.5,0,1", "k = 0.0 is outside its range"),
         ("0.5,0.1,1", "the constraint 'x < k' does not hold"),
         ("0.5,2,", "f is blank"),

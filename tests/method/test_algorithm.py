@@ -6,7 +6,8 @@ from scipy.spatial.distance import cdist, pdist
 
 from orchestrator.method.fitting.assessment import errors, warning
 from orchestrator.method.fitting.surrogate import Surrogate
-from orchestrator.spec.space import Input, Space
+from orchestrator.spec.axes import Input
+from orchestrator.spec.space import Space
 from tests.method.helpers import as_runs, campaign, cube, matrix, steps, through_json, wave
 from tests.seeds import for_most_seeds
 

@@ -50,3 +50,17 @@ def test_failures_that_strike_anywhere_make_no_region():
         U = np.random.default_rng(seed).random((50, 3))
         found += FailingRegion.learn(U[:8], U[8:]) is not None
     assert found <= 1
+
+
+@pytest.mark.parametrize(("inputs", "runs", "failures"), [(1, 10, 5), (3, 14, 4), (10, 24, 4)])
+def test_a_plain_region_is_found_from_a_handful_of_failures(inputs, runs, failures):
+    U, V = (np.random.default_rng(seed).random((n, inputs)) for seed, n in enumerate((runs, 500)))
+    U = U[np.argsort(U[:, -1])]
+    region = FailingRegion.learn(U[:failures], U[failures:])
+    edge = U[failures - 1 : failures + 1, -1].mean()
+    assert np.mean((region.risk(V) > 0.5) == (V[:, -1] < edge)) > 0.97
+
+
+def test_a_handful_of_failures_at_random_seldom_makes_a_region():
+    samples = (np.random.default_rng(seed).random((20, 1 + seed % 6)) for seed in range(100))
+    assert sum(FailingRegion.learn(U[:4], U[4:]) is not None for U in samples) <= 6

@@ -12,7 +12,8 @@ from orchestrator.method import planner
 from orchestrator.method.fitting.coupled import coupling, fit_chain, restore
 from orchestrator.method.strategy import Strategy
 from orchestrator.records import Level, Run, Site
-from orchestrator.spec.space import Input, Space
+from orchestrator.spec.axes import Input
+from orchestrator.spec.space import Space
 
 SQUARE = Space.from_bounds([(0, 1)] * 2)
 TRIALS = np.random.default_rng(0).random((500, 2))

@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 from kriging import Kriging
 from orchestrator.errors import InputError
 from orchestrator.spec import Tls, distribution, load
+from orchestrator.spec.axes import Distribution, Input
 from orchestrator.spec.document import Document
 from orchestrator.spec.schema import json_schema
-from orchestrator.spec.space import Distribution, Input
 
 FULL = r"""
 name: fault
@@ -81,7 +81,10 @@ def test_every_key(spec_of, tmp_path):
         Input("layers", 2, 12, integer=True, distribution=Distribution("triangular", mode=4)),
     )
     assert spec.space.constraints == ("k_poor < throw",)
-    assert dict(spec.outputs["oil_rate"]) == {"target": 0.5, "unit": "STB/d"}
+    assert spec.outputs["oil_rate"].model_dump(exclude_defaults=True) == {
+        "target": 0.5,
+        "unit": "STB/d",
+    }
     simulator = spec.simulators[None]
     assert (simulator.timeout, simulator.retries, simulator.keep) == (7200, 0, "failed")
     assert dict(spec.budget) == {"runs": 146, "time": 36000, "cost": None}

@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orchestrator.errors import InputError
+from orchestrator.spec.axes import Distribution, Input
 from orchestrator.spec.constraints import Constraint
-from orchestrator.spec.space import Distribution, Input, Space
+from orchestrator.spec.space import Space
 
 MIXED = Space(
     (

@@ -1,7 +1,7 @@
 // Error against runs, and the table of levels beside it.
 
 import { blank, byId, caption, el, fill, table } from "./dom.js";
-import { NONE, number, shorten, withUnit } from "./format.js";
+import { NONE, errorsOf, number, shorten, withUnit } from "./format.js";
 import { axis, colour, draw, extent, logTicks } from "./plot.js";
 
 const MOST_INPUTS = 20;
@@ -13,11 +13,12 @@ const MEASURES = [
 
 export async function showConvergence(view) {
   const levels = await view.get(`history/${view.output.index}`);
-  tabulate(view, levels);
-  await chart(view, levels);
+  const measured = { ...view, output: errorsOf(view.output) };
+  tabulate(measured, levels);
+  await chart(measured, levels);
 }
 
-async function chart({ output, subject }, levels) {
+async function chart({ overview, output, subject }, levels) {
   const runs = levels.map((level) => level.runs);
   const few = levels.length <= 30;
   const series = (name, y, line, options) => ({
@@ -70,6 +71,7 @@ async function chart({ output, subject }, levels) {
   if (output.target)
     traces.push(targetLine(output.target, first === last ? [0, 2 * last] : [first, last]));
   const errors = extent(traces.flatMap(({ y }) => y));
+  const marked = overview.changes.filter(({ level }) => level > 0);
 
   caption(
     "errors",
@@ -77,12 +79,22 @@ async function chart({ output, subject }, levels) {
     "Leave-one-out tends to overstate the error of an adaptive design. ",
     levels.some((level) => level.hindsight) &&
       "The estimate is what each level said at the time; hindsight is what later runs showed.",
+    marked.map(({ level, words }) => ` After level ${level}: ${words.join("; ")}.`),
   );
   await draw(byId("errors"), subject, traces, {
     xaxis: axis("Runs", { dtick: last - first < 8 && levels.length > 1 ? 1 : undefined }),
     yaxis: axis(output.unit ? `Error (${shorten(output.unit, 24)})` : "Error", logTicks(...errors)),
+    shapes: marked.map(({ level }) => mark(levels, level)),
     showlegend: true,
   });
+}
+
+/** A line between the last level before a change to the study and the first after it. */
+function mark(levels, level) {
+  const x = (levels[level - 1].runs + (levels[level] ?? levels[level - 1]).runs) / 2;
+  const line = { color: colour("red"), width: 1, dash: "dash" };
+  const label = { text: "Changed", textposition: "end", textangle: 0, yanchor: "top" };
+  return { type: "line", yref: "paper", x0: x, x1: x, y0: 0, y1: 1, line, label };
 }
 
 /** The estimate's interval, as a band through the levels that have one. */

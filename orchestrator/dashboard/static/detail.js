@@ -30,7 +30,7 @@ export async function openRun({ campaign, overview }, number) {
   for (const log of dialog.querySelectorAll("pre")) log.scrollTop = log.scrollHeight;
 }
 
-function account(overview, { reason, attempts, inputs, outputs }) {
+function account(overview, { reason, attempts, inputs, outputs, seed }) {
   const rows = (quantities, values) =>
     quantities.map((each, j) => [el("td.text", label(each)), String(values[j] ?? NONE)]);
   return [
@@ -40,7 +40,11 @@ function account(overview, { reason, attempts, inputs, outputs }) {
       "div.scroll",
       table(
         [[el("th.text", "Input or output"), "Value"]],
-        [...rows(overview.inputs, inputs), ...rows(overview.outputs, outputs)],
+        [
+          ...rows(overview.inputs, inputs),
+          ...rows(seed === null ? [] : [{ name: "seed" }], [seed]),
+          ...rows(overview.outputs, outputs),
+        ],
       ),
     ),
   ];

@@ -30,6 +30,9 @@ export function q2(value) {
 export const percent = (share) => `${Math.round(100 * share)}%`;
 export const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
 export const withUnit = (text, { unit }) => (unit ? `${text} ${unit}` : text);
+/** An output as its errors are measured: on a log scale they are relative. */
+export const errorsOf = (output) =>
+  output.scale === "log" ? { ...output, unit: "relative" } : output;
 export const label = ({ name, unit }) => (unit ? `${name} (${unit})` : name);
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 export const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);

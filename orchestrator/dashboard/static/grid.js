@@ -2,7 +2,7 @@
 
 import { openRun } from "./detail.js";
 import { byId, caption } from "./dom.js";
-import { label, number } from "./format.js";
+import { errorsOf, label, number } from "./format.js";
 import { colourBar, edges, margins, ramp, wholeAxis } from "./plane.js";
 import { axisOf, colour, draw, extent, onRunClick, padded, plain } from "./plot.js";
 
@@ -19,8 +19,9 @@ export async function showGrid(view) {
   const values = runs.outputs[output.index];
   const range = values.some(Number.isFinite) ? padded(extent(values)) : [0, 1];
   const heights = up ? runs.inputs[pair[1]] : values.map((value) => value ?? range[0]);
-  const xs = edges(across, row?.grid[pair[0]]);
-  const ys = up ? edges(up, row?.grid[pair[1]]) : range;
+  const shape = detail?.cells?.[0].length === 0 ? [] : (row?.grid ?? []); // of other ranges
+  const xs = edges(across, shape[pair[0]]);
+  const ys = up ? edges(up, shape[pair[1]]) : range;
 
   const coloured = detail?.outputs?.[output.index].errors.some(Number.isFinite);
   const traces = [lines(xs, ys), ...sites(view, runs, runs.inputs[pair[0]], heights)];
@@ -58,7 +59,7 @@ function cells({ output, pair }, detail, xs, ys) {
     zmin: 0,
     zmax: extent(worst.flat())[1] || 1,
     colorscale: ramp("heat"),
-    colorbar: colourBar("grid", label({ name: "cell error", unit: output.unit }) + target),
+    colorbar: colourBar("grid", label({ name: "cell error", unit: errorsOf(output).unit }) + target),
     hoverongaps: false,
     hovertemplate: "Cell error %{z:.3~g}<extra></extra>",
   };
@@ -86,6 +87,7 @@ function sites({ overview, output, level }, runs, x, y) {
   const finest = overview.fidelities.at(-1)?.name ?? null;
   const kind = (k) => {
     if (runs.origin[k] === "validation" || (runs.level[k] > level && !latest)) return null;
+    if (runs.status[k] === "discarded") return "Discarded";
     if (runs.status[k] === "failed") return "Failed";
     if (runs.status[k] === "pending") return "Pending";
     if (runs.level[k] > level) return "Not yet fitted";
@@ -101,6 +103,7 @@ function sites({ overview, output, level }, runs, x, y) {
     New: { symbol: "diamond", size: 10, color: colour("blue"), line: rim },
     "Not yet fitted": { symbol: "diamond-open", size: 8, color: colour("blue") },
     Pending: { symbol: "circle-open", size: 8, color: colour("muted") },
+    Discarded: { symbol: "x-open", size: 8, color: colour("muted") },
     Failed: { symbol: "x", size: 10, color: colour("red"), line: rim },
   };
   const kinds = runs.number.map((_, k) => kind(k));

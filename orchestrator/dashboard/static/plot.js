@@ -45,7 +45,12 @@ export function axis(title, options = {}) {
 
 /** The axis of an input or an output. */
 export function axisOf(quantity, options = {}) {
-  const { log, integer, low, high } = quantity;
+  const { log, integer, low, high, choices } = quantity;
+  if (choices?.length) {
+    const ticktext = choices.map((choice) => plain(shorten(String(choice), 12)));
+    const ticks = { tickvals: choices.map((_, code) => code), ticktext, tickangle: "auto" };
+    return axis(shorten(label(quantity), 36), { range: [-0.5, high + 0.5], ...options, ...ticks });
+  }
   const ticks = log
     ? logTicks(low, high, options.nticks)
     : integer && high - low < 8

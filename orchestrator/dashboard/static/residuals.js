@@ -13,11 +13,9 @@ export async function showResiduals(view) {
   if (!detail) return;
   const { loo } = detail.outputs[output.index];
   if (!loo?.runs.length) return blank(ids, "There are too few runs to leave one out.");
-  const runs = await get("runs");
   const figures = (await get(`history/${output.index}`))[level - 1].loo;
 
-  const values = new Map(runs.number.map((run, k) => [run, runs.outputs[output.index][k]]));
-  const actual = loo.runs.map((run) => values.get(run));
+  const { actual } = loo;
   const predicted = actual.map((value, k) =>
     loo.residual[k] === null ? null : value - loo.residual[k],
   );
@@ -38,7 +36,7 @@ export async function showResiduals(view) {
   });
   const [low, high] = padded(extent([...actual, ...predicted]));
   const reach = 1.1 * Math.max(3, extent(judged.map(Math.abs))[1]);
-  const name = shorten(label(output), 28);
+  const name = shorten(output.scale === "log" ? `ln ${output.name}` : label(output), 28);
 
   caption(
     "loo",

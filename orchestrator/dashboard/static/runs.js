@@ -12,11 +12,9 @@ export async function showRuns(view) {
   const runs = await view.get("runs");
   const all = runs.number.map((_, k) => k);
   const having = (status) => all.filter((k) => runs.status[k] === status);
-  const filter = ["failed", "pending", "done"].find((status) => status === choice("show"));
-  const filters = ["failed", "pending", "done"].map((status) => [
-    status,
-    `${status} (${having(status).length})`,
-  ]);
+  const statuses = ["failed", "pending", "done", ...(view.overview.discarded ? ["discarded"] : [])];
+  const filter = statuses.find((status) => status === choice("show"));
+  const filters = statuses.map((status) => [status, `${status} (${having(status).length})`]);
   offer("show", [["", `all (${all.length})`], ...filters], filter ?? "");
 
   const columns = columnsOf(view, runs);
@@ -86,7 +84,11 @@ function columnsOf({ overview }, runs) {
       key: prefix + j,
       title: label(each),
       values: all[j],
-      show: each.integer ? String : (value) => precise(value, each.log ? 0 : (high - low) / 10),
+      show: each.choices?.length
+        ? (code) => String(each.choices[code])
+        : each.integer
+          ? String
+          : (value) => precise(value, each.log ? 0 : (high - low) / 10),
     };
   };
   const status = (value, k) => [

@@ -37,7 +37,7 @@ export async function showSurface(view) {
   const gaps = mean.flat().includes(null);
   const remarks = [
     gaps && " Blank: ruled out by the constraints.",
-    fails && " Crosses: runs are likely to fail.",
+    fails && " Crosses: runs are likely to fail, or to lack it.",
   ];
   caption("surface", held(overview, found.anchor, others), remarks);
   caption("uncertainty", "One standard deviation of the prediction, on the same cut.");
@@ -97,7 +97,7 @@ function crosses({ x, y, fails }) {
 function held({ inputs }, anchor, others) {
   if (!others.length) return "The emulator's mean.";
   if (others.length > 6) return "The other inputs are held at the dots in the slices below.";
-  return `At ${others.map((j) => `${inputs[j].name} = ${withUnit(number(anchor[j]), inputs[j])}`).join(", ")}.`;
+  return `At ${others.map((j) => `${inputs[j].name} = ${withUnit(inputs[j].choices[anchor[j]] ?? number(anchor[j]), inputs[j])}`).join(", ")}.`;
 }
 
 export async function showSlices(view) {
@@ -105,7 +105,8 @@ export async function showSlices(view) {
   const found = await ofLevel(view, ["slices"], `slices/${level}/${output.index}`);
   if (!found) return;
   const shown = output.ranking.slice(0, MOST_MULTIPLES).sort((a, b) => a - b);
-  const bounds = ({ mean, sd }, sign) =>
+  const bounds = ({ mean, sd, low, high }, sign) =>
+    (sign < 0 ? low : high) ??
     mean.map((value, k) => (value === null ? null : value + sign * 1.96 * sd[k]));
   const range = padded(
     extent(shown.flatMap((j) => [-1, 1].flatMap((sign) => bounds(found.slices[j], sign)))),
@@ -114,7 +115,8 @@ export async function showSlices(view) {
     const slice = found.slices[j];
     const { x, mean, fails } = slice;
     const input = overview.inputs[j];
-    const traces = [band(x, bounds(slice, -1), bounds(slice, 1)), curve(input, x, mean)];
+    const ends = [x, bounds(slice, -1), bounds(slice, 1)];
+    const traces = [(input.choices.length ? bars : band)(...ends), curve(input, x, mean)];
     if (fails)
       traces.push(
         marks(
@@ -135,7 +137,7 @@ export async function showSlices(view) {
     "slices",
     "The prediction and its 95% band",
     shown.length > 1 ? ", with the other inputs held at their dots." : ".",
-    found.slices.some(({ fails }) => fails) && " Crosses: runs are likely to fail.",
+    found.slices.some(({ fails }) => fails) && " Crosses: runs are likely to fail, or to lack it.",
     shown.length < overview.inputs.length &&
       ` The ${shown.length} inputs with the shortest lengths are shown.`,
   );
@@ -162,6 +164,17 @@ function band(x, low, high) {
   };
 }
 
+/** The same for choices, between which there is nothing. */
+function bars(x, low, high) {
+  return {
+    x: x.flatMap((code) => [code, code, null]),
+    y: x.flatMap((_, k) => [low[k], high[k], null]),
+    mode: "lines",
+    line: { color: colour("band"), width: 14 },
+    hoverinfo: "skip",
+  };
+}
+
 function marks(x, y, symbol, tint) {
   return {
     x,
@@ -176,10 +189,10 @@ export function curve(input, x, y) {
   return {
     x,
     y,
-    mode: input.integer ? "lines+markers" : "lines",
+    mode: input.choices.length ? "markers" : input.integer ? "lines+markers" : "lines",
     line: { color: colour("blue"), width: 2 },
-    marker: { size: 4 },
-    hovertemplate: "%{y:.4~g} at %{x:.4~g}<extra></extra>",
+    marker: { size: input.choices.length ? 9 : 4, color: colour("blue") },
+    hovertemplate: `%{y:.4~g} at %{x${input.choices.length ? "" : ":.4~g"}}<extra></extra>`,
   };
 }
 

@@ -185,7 +185,9 @@ function extremes({ overview, output }, { minimum, maximum, sd }) {
     [el("td.text", el("strong", shorten(label(output), 36))), ...ends.map(value)],
     ...overview.inputs.map((input, j) => [
       el("td.text", shorten(label(input), 36)),
-      ...ends.map((end) => precise(end.inputs[j], input.log ? 0 : input.high - input.low)),
+      ...ends.map(({ inputs: { [j]: x } }) =>
+        input.choices.length ? String(x) : precise(x, input.log ? 0 : input.high - input.low),
+      ),
     ]),
   ];
   fill(byId("extremes"), table([[el("th"), "Lowest", "Highest"]], rows));

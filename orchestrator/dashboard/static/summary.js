@@ -8,6 +8,7 @@ import {
   capital,
   count,
   duration,
+  errorsOf,
   moment,
   number,
   percent,
@@ -42,7 +43,7 @@ export function showSummary(view) {
   const of = overview.outputs.length > 1 ? ` of ${shorten(output.name, 24)}` : "";
   const [answer, ...reasons] = advice(output, overview);
   fill(byId("progress"), el("h2", "Campaign"), progress(overview));
-  fill(byId("accuracy"), el("h2", `Estimated error${of}`), accuracy(output));
+  fill(byId("accuracy"), el("h2", `Estimated error${of}`), accuracy(errorsOf(output)));
   fill(
     byId("outlook"),
     el("h2", "Would more runs help?"),
@@ -79,6 +80,7 @@ function progress(overview) {
       ({ name, runs, use }) => `${runs.done} ${name}${use && use !== "used" ? ` (${use})` : ""}`,
     ),
     imported && `${imported} imported`,
+    overview.discarded && `${overview.discarded} discarded`,
     checks.done + checks.failed && `${checks.done + checks.failed} more for validation`,
   ];
   const joined = (parts) => parts.filter(Boolean).join(" · ");
@@ -129,6 +131,8 @@ function accuracy(output) {
     line(`RMSE at level ${level}, from ${count(runs, "run")}.`),
     fit.rmse_interval &&
       line(`90% interval: ${withUnit(span(fit.rmse_interval.map((end) => number(end, 2))), output)}`),
+    fit.scatter > 0 &&
+      line(`That is of the mean. Runs scatter by ${withUnit(number(fit.scatter), output)}.`),
     fit.validation &&
       line(
         `Validation: ${withUnit(number(fit.validation.rmse), output)}, Q² ${q2(fit.validation.q2)}`,
@@ -142,7 +146,7 @@ function againstTarget({ fit, target, outlook }) {
   if (!target || !fit || fit.estimated_rmse === null) return [];
   if (outlook.verdict === "met") return fit.warning ? ["not confirmed", "warn"] : ["met", "good"];
   if (fit.estimated_rmse > target) return ["not met", "warn"];
-  if (fit.validation?.rmse > target) return ["not met on validation", "warn"];
+  if (!fit.scatter && fit.validation?.rmse > target) return ["not met on validation", "warn"];
   return [fit.rmse_interval?.[1] > target ? "not yet certain" : "not met in every cell", "warn"];
 }
 
@@ -223,7 +227,7 @@ function failures(view) {
 
 function notices({ message, warnings, state, levels }, { name, fit, failure, level }) {
   const notice = (tone, text) => el(`p.notice.${tone}`, text);
-  const ratio = fit?.validation && fit.validation.rmse / fit.estimated_rmse;
+  const ratio = fit?.validation && !fit.scatter && fit.validation.rmse / fit.estimated_rmse;
   return [
     message && notice(state === "halted" ? "bad" : "warn", message),
     ...warnings.map((text) => notice("warn", text)),
@@ -232,6 +236,7 @@ function notices({ message, warnings, state, levels }, { name, fit, failure, lev
         "bad",
         `Level ${levels} has no emulator of ${name}: ${failure}${level ? `\nLevel ${level} is shown instead.` : ""}`,
       ),
+    fit?.missing_region && notice("warn", `${name} is missing where ${fit.missing_region}.`),
     fit?.warning && notice("warn", capital(fit.warning)),
     ratio > 2 &&
       notice(
@@ -246,7 +251,7 @@ function outputs(overview, chosen) {
     const { name, fit, target, failure } = output;
     const [verdict, tone] = againstTarget(output);
     const trouble = failure ? "last fit failed" : fit?.warning && "warning";
-    const amount = (value) => (typeof value === "number" ? withUnit(number(value), output) : NONE);
+    const amount = (value) => (typeof value === "number" ? withUnit(number(value), errorsOf(output)) : NONE);
     const pick = {
       onclick: () => choose({ output: index }),
       ariaPressed: String(index === chosen.index),
@@ -280,11 +285,13 @@ function outputs(overview, chosen) {
 
 /** What the campaign will explore, shown until there is something better to show. */
 function plan({ inputs, constraints }) {
-  const rows = inputs.map(({ name, low, high, unit, log, integer }) => [
-    el("td.text", name),
-    el("td.text", withUnit(`${number(low, 12)} to ${number(high, 12)}`, { unit })),
-    el("td.text", [log ? "logarithmic" : "linear", integer && ", whole numbers"]),
-  ]);
+  const rows = inputs.map(({ name, low, high, unit, log, integer, choices }) => {
+    const range = choices.join(", ") || `${number(low, 12)} to ${number(high, 12)}`;
+    const scale = [log ? "logarithmic" : "linear", integer && ", whole numbers"];
+    return [name, withUnit(range, { unit }), choices.length ? "choices" : scale].map((text) =>
+      el("td.text", text),
+    );
+  });
   const headings = ["Input", "Range", "Scale"].map((text) => el("th.text", text));
   return [
     table([headings], rows),

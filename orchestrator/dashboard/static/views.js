@@ -15,7 +15,7 @@ export const dark = matchMedia("(prefers-color-scheme: dark)");
 
 // Each view, its section, and what it depends on besides the campaign, the output and the colours.
 const VIEWS = [
-  [showConvergence, "convergence", ({ overview, output }) => [overview.levels, output.target]],
+  [showConvergence, "convergence", ({ overview, output }) => [overview.levels, overview.changes.length, output.target]],
   [
     showGrid,
     "emulator",

@@ -27,7 +27,7 @@ def bad_cells(
     """
     ranked = []
     for cell in cells:
-        excess = {name: cell["errors"][name] / scale for name, scale in tolerances.items()}
+        excess = {name: cell["errors"].get(name, 0) / scale for name, scale in tolerances.items()}
         worst = max(excess, key=excess.__getitem__)
         if excess[worst] >= 1 or not targeted:
             ranked.append((excess[worst], tuple(cell["index"]), worst))

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from orchestrator.method.design.site_rules import SiteRules
-from orchestrator.method.failing_region import risk
+from orchestrator.method.design.site_rules import TOLERATED_RISK, SiteRules
+from orchestrator.method.failing_region import FailingRegion, risk
+from orchestrator.method.fitting.adapted import indicators
 from orchestrator.method.fitting.surrogate import Surrogate
 
 _POOL = 2048  # points at which the variance is surveyed
@@ -18,6 +19,8 @@ _MOST_UNSEEN = 1000  # pending sites that are taken into account
 _JITTER = 1e-4  # of each variance
 _FURTHEST = 0.9  # of the largest gap: a candidate this far from all sites is never crowded
 _LEAST_GAP = 0.45  # of the median distance from a point of the domain to the nearest site
+_MOST_REPEATS = 150  # earlier sites among the proposals, for a stochastic simulator
+_WORTH_OF_A_REPEAT = 1.02  # on its gain, for what it shows of the scatter
 _PROBES = 256  # points that measure that distance
 
 
@@ -43,7 +46,7 @@ class VarianceReduction:
         # nothing and must not be divided by.
         rounding = -np.linalg.eigvalsh(self._among[-_PROPOSALS:, -_PROPOSALS:]).min(initial=-1e-300)
         diagonal = np.abs(self._among.diagonal())
-        self._noise = surrogate.model.noise_**2 + 2 * rounding + _JITTER * diagonal
+        self._noise = surrogate.noise(candidates) ** 2 + 2 * rounding + _JITTER * diagonal
 
     def gains(self) -> np.ndarray:
         return np.einsum("cu,cu->c", self._across, self._across) / self._variances()
@@ -65,10 +68,11 @@ class Spacing:
 
     def __init__(self, rules: SiteRules, models: list[Surrogate], candidates: np.ndarray) -> None:
         probes = rules.points(_PROBES)
-        lengths = np.min([surrogate.model.lengths_ for surrogate in models], axis=0)
+        first, rates = models[0], np.max([surrogate.rates for surrogate in models], axis=0)
+        sites = max((surrogate.U for surrogate in models), key=len)
         self._count = len(candidates)
-        self._points = np.vstack([candidates, probes]) / lengths
-        self._gaps = cdist(self._points, models[0].U / lengths).min(axis=1)
+        self._points = indicators(np.vstack([candidates, probes]), first.counts) * rates
+        self._gaps = cdist(self._points, indicators(sites, first.counts) * rates).min(axis=1)
 
     def crowded(self) -> np.ndarray:
         """Which candidates are too near a site. The furthest never are."""
@@ -81,29 +85,45 @@ class Spacing:
 
 
 def ranked_sites(
-    rules: SiteRules, steering: Sequence[tuple[Surrogate, float]], count: int
+    rules: SiteRules,
+    steering: Sequence[tuple[Surrogate, float]],
+    count: int,
+    missing: Sequence[FailingRegion | None] = (),
 ) -> np.ndarray:
     """Up to `count` of the cells' proposals, each taken in sight of the pending and the earlier.
 
-    `steering` has the emulators, each with the worth of its squared error.
+    `steering` has the emulators, each with the worth of its squared error, and `missing` the
+    region in which each has no value. A stochastic simulator may be given a site again.
     """
-    offered, reference, mass = survey(rules, steering, count)
-    if not len(offered):
+    missing = missing or [None] * len(steering)
+    offered, reference, mass = survey(rules, steering, count, missing)
+    repeats = offered[:0]
+    if rules.repeatable is not None and len(rules.repeatable):
+        repeats = rules.rng.permutation(np.unique(rules.repeatable, axis=0))[:_MOST_REPEATS]
+    if not len(offered) + len(repeats):
         return offered
     unseen = rules.unseen[-_MOST_UNSEEN:]
-    candidates = np.vstack([unseen, offered])
+    candidates = np.vstack([unseen, repeats, offered])
     reductions = [
-        (VarianceReduction(model, candidates, reference, mass), weight)
-        for model, weight in steering
+        (
+            VarianceReduction(
+                model, candidates, reference, mass * (risk(region, reference) <= 0.5)
+            ),
+            weight * np.clip(1 - risk(region, candidates) / TOLERATED_RISK, 0, 1),
+        )
+        for (model, weight), region in zip(steering, missing, strict=True)
     ]
-    chance = 1 - risk(rules.region, candidates)
+    worth = 1 - risk(rules.region, candidates)
+    worth[len(unseen) : len(unseen) + len(repeats)] *= _WORTH_OF_A_REPEAT
     spacing = Spacing(rules, [model for model, _ in steering], candidates)
     chosen = list(range(len(unseen)))
-    for step in range(len(unseen) + min(count, len(offered))):
+    for step in range(len(unseen) + (count if len(repeats) else min(count, len(offered)))):
         if step >= len(unseen):
-            gains = chance * sum(weight * reduction.gains() for reduction, weight in reductions)
-            gains[spacing.crowded()] = -1
-            gains[chosen] = -2
+            gains = worth * sum(weight * reduction.gains() for reduction, weight in reductions)
+            if not len(repeats):
+                gains[spacing.crowded()] = -1
+                gains[chosen] = -2
+            gains[: len(unseen)] = -2
             chosen.append(int(gains.argmax()))
         spacing.observe(chosen[step])
         for reduction, _ in reductions:
@@ -112,11 +132,16 @@ def ranked_sites(
 
 
 def survey(
-    rules: SiteRules, steering: Sequence[tuple[Surrogate, float]], count: int
+    rules: SiteRules,
+    steering: Sequence[tuple[Surrogate, float]],
+    count: int,
+    missing: Sequence[FailingRegion | None] = (),
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Proposals for `count` sites, and the points and weights over which to judge them."""
     pool = rules.points(max(_POOL, 4 * count))
-    variance = np.sum([weight * model.moments(pool)[1] ** 2 for model, weight in steering], axis=0)
+    variance = np.zeros(len(pool))
+    for (model, weight), region in zip(steering, missing or [None] * len(steering), strict=True):
+        variance += weight * model.moments(pool)[1] ** 2 * (risk(region, pool) < TOLERATED_RISK)
     reference, mass = _importance_sample(pool, variance, max(_REFERENCE, 2 * count), rules.rng)
     offered = _most_uncertain(rules, pool[np.argsort(-variance)], max(_PROPOSALS, 2 * count))
     return offered, reference, mass
@@ -146,10 +171,11 @@ def _most_uncertain(rules: SiteRules, pool: np.ndarray, count: int) -> np.ndarra
     best, rest = np.vsplit(np.vstack([pool[leads], pool[~leads]]), [count // 2])
     others = rules.rng.permutation(rest)[: count // _CALM_PARTS]
     return rules.admissible(
-        np.vstack([best, _outwards(best[: count * _OUTWARD_TENTHS // 10]), others])
+        np.vstack([best, _outwards(rules, best[: count * _OUTWARD_TENTHS // 10]), others])
     )
 
 
-def _outwards(U: np.ndarray) -> np.ndarray:
-    """The map that takes equally spaced points to Chebyshev's."""
-    return (1 - np.cos(np.pi * U)) / 2
+def _outwards(rules: SiteRules, U: np.ndarray) -> np.ndarray:
+    """The map that takes equally spaced points to Chebyshev's. Choices have no ends."""
+    has_choices = np.isin(range(U.shape[1]), list(rules.space.choices))
+    return np.where(has_choices, U, (1 - np.cos(np.pi * U)) / 2)

@@ -10,7 +10,7 @@ from orchestrator.method.grid import Grid
 from orchestrator.method.sampling import fresh, strata
 from orchestrator.method.strategy import Domain
 
-_TOLERATED_RISK = 0.4  # of a failure; a little under even, as the region's edge is itself uncertain
+TOLERATED_RISK = 0.3  # of a failure; well under even, as the region's edge is itself uncertain
 
 
 @dataclass(frozen=True)
@@ -23,13 +23,14 @@ class SiteRules:
     taken: np.ndarray  # the site of every run, of any kind
     unseen: np.ndarray  # those that the emulators lack but need no more: pending, new or failed
     rng: np.random.Generator
+    repeatable: np.ndarray | None = None  # the sites that may be run again
 
     def points(self, count: int) -> np.ndarray:
         """Spread as the error matters."""
         return self.aim.points(self.region, count, self.rng)
 
     def safe(self, U: np.ndarray) -> np.ndarray:
-        return risk(self.region, U) < _TOLERATED_RISK
+        return risk(self.region, U) < TOLERATED_RISK
 
     def admissible(self, U: np.ndarray) -> np.ndarray:
         """The distinct sites nearest to U that are new, feasible and unlikely to fail."""

@@ -17,7 +17,7 @@ from orchestrator.method.fitting.outputs import Fits, fit_outputs
 from orchestrator.method.fitting.state import State
 from orchestrator.method.fitting.surrogate import Surrogate
 from orchestrator.method.grid import Grid
-from orchestrator.method.sampling import fresh, keys, unit_sites, vacancies
+from orchestrator.method.sampling import beyond, fresh, keys, placed, unit_sites, vacancies
 from orchestrator.method.single import SinglePlanner
 from orchestrator.method.strategy import Verdict
 from orchestrator.records import Cell, FidelityUse, Level, Run, Screening, Site, Summary
@@ -37,18 +37,24 @@ class FidelityPlanner(Planner):
         return sites + [replace(site, fidelity=self._costliest) for site in validation]
 
     def fit_outputs(self, runs: Sequence[Run], previous: Level | None) -> Fits:
-        runs = sorted(runs, key=lambda run: run.number)
+        runs = sorted(placed(self.space, runs), key=lambda run: run.number)
         done = {name: _of(runs, name, "done") for name in self.strategy.costs}
         sites = {name: unit_sites(self.space, own) for name, own in done.items()}
 
         def fit_output(output: str, earlier: Surrogate | None) -> Surrogate:
             if not done[self._costliest]:
                 raise ValueError(f"no run of {self._costliest} has finished")
+            scale = self.strategy.scale(output)
             data = {
-                name: (sites[name], np.array([run.outputs[output] for run in own], float))
+                name: (sites[name], scale.forward([run.outputs.get(output) for run in own]))
                 for name, own in done.items()
             }
-            return fit_chain(self.strategy, data, earlier)
+            if not all(np.isfinite(y).all() for _, y in data.values()):
+                raise ValueError(
+                    "with fidelities, every run needs a usable value: discard the rest"
+                )
+            counts = {j: len(choices) for j, choices in self.space.choices.items()}
+            return fit_chain(self.strategy, data, earlier, counts)
 
         costly, cheap = self._costly(runs), self._telling_cheap_runs(runs)
         return fit_outputs(self.space, self.strategy, self.aim, costly, previous, fit_output, cheap)
@@ -62,7 +68,7 @@ class FidelityPlanner(Planner):
         grid: Grid,
         cells: list[Cell],
     ) -> Level:
-        runs = sorted(runs, key=lambda run: run.number)
+        runs = sorted(placed(self.space, runs), key=lambda run: run.number)
         level = super().level(runs, previous, fits, screening, grid, cells)
         done = {name: _of(runs, name, "done") for name in self.strategy.costs}
         uses = self._uses(runs, level, previous)
@@ -103,6 +109,9 @@ class FidelityPlanner(Planner):
             return "budget"
         costly = unit_sites(self.space, self._costly(runs))
         return "exhausted" if self.space.size and vacancies(self.space, costly) <= 0 else None
+
+    def affordable(self, runs: Sequence[Run]) -> int:
+        return Budget(self.strategy, runs).affords(dict.fromkeys(self.strategy.costs, 1))
 
     @property
     def _costliest(self) -> str:
@@ -154,7 +163,8 @@ class FidelityPlanner(Planner):
         costly = _of(runs, self._costliest, "done", "pending")
         for name in paid[:-1]:
             owed = [run for run in costly if run.origin == "design" or uses.get(name) == "used"]
-            new = fresh(unit_sites(self.space, owed), unit_sites(self.space, _of(runs, name)))
+            U = unit_sites(self.space, owed)
+            new = fresh(U, unit_sites(self.space, _of(runs, name))) & (beyond(U) == 0)
             yield from (Site(owed[row].inputs, fidelity=name) for row in np.flatnonzero(new))
 
     def _ranked(

@@ -11,7 +11,7 @@ from orchestrator.method.failing_region import FailingRegion, risk
 from orchestrator.method.fidelities._budget import Budget
 from orchestrator.method.fitting.coupled import shares, twin_rows
 from orchestrator.method.fitting.surrogate import Surrogate
-from orchestrator.method.sampling import fresh
+from orchestrator.method.sampling import beyond, fresh
 
 Steering = Sequence[tuple[Surrogate, float]]  # each with the worth of its squared error
 
@@ -140,4 +140,4 @@ def _candidates(rules: SiteRules, records: Sequence[FidelitySites], new: np.ndar
     cheap = np.vstack([record.trained for record in records[:-1]])
     upgrades = rules.rng.permutation(cheap[fresh(cheap, records[-1].taken)])[:_UPGRADES]
     U = np.vstack([unseen, upgrades, rules.scatter(new[fresh(new, new[:0])])])
-    return U[fresh(U, U[:0])]
+    return U[fresh(U, U[:0]) & (beyond(U) == 0)]

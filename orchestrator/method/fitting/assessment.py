@@ -8,6 +8,7 @@ from scipy.stats import pearsonr
 from orchestrator.records import Errors, OutputSummary
 
 FEWEST_RUNS = 4  # below which leave-one-out errors say nothing
+_FEWEST_SCATTERED = 8  # runs for each input, and for the mean
 _CERTAIN_SKILL = 0.9  # a Q² that needs no second opinion
 _CHANCE_SKILL, _CHANCE_RUNS = 0.2, 6  # a fit to n runs of noise seldom has a Q² above 0.2 + 6 / n
 _SIGNIFICANCE = 0.05  # of the correlation between forecasts and their runs
@@ -78,6 +79,13 @@ def warning(y: np.ndarray, loo: Errors, forecasts: Sequence[Sequence[float]]) ->
             "them no better than chance could, so the response is noise or needs more runs"
         )
     return None
+
+
+def warning_of_scatter(y: np.ndarray, inputs: int) -> str | None:
+    """The same for a stochastic simulator, whose Q² stays low however well its mean is known."""
+    if len(y) < _FEWEST_SCATTERED * (inputs + 1):
+        return "too few runs to tell the mean from the scatter"
+    return warning(y, errors(y - y.mean(), y), []) if is_constant(y) else None
 
 
 def can_guide(output: OutputSummary, runs: int) -> bool:

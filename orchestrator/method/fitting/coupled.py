@@ -1,6 +1,6 @@
 """One output's emulator from several fidelities: a co-kriging, with a bridge between each two."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, cast
@@ -30,7 +30,10 @@ class Coupled(Surrogate):
     @classmethod
     def of(cls, cheap: str, bridge: Bridge, y: np.ndarray, trials: list[list[float]]) -> Self:
         own = Surrogate(cast(Model, bridge), bridge.U, y, trials)
-        return cls(bridge.below.model, bridge.U, y, cheap=cheap, bridge=bridge, own=own)
+        below = cast(Surrogate, bridge.below)
+        return cls(
+            below.model, bridge.U, y, counts=below.counts, cheap=cheap, bridge=bridge, own=own
+        )
 
     @property
     def below(self) -> Surrogate:
@@ -44,9 +47,6 @@ class Coupled(Surrogate):
 
     def parts(self) -> list[Surrogate]:
         return [*self.below.parts(), self.own]
-
-    def quick_mean(self, models: int) -> Callable[[np.ndarray], np.ndarray]:
-        return self.mean
 
     def mean(self, U: np.ndarray) -> np.ndarray:
         return self.own.mean(U)
@@ -103,7 +103,12 @@ def twin_rows(U: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.array([rows.get(key, -1) for key in keys(U)], dtype=int)
 
 
-def fit_chain(strategy: Strategy, runs: Mapping[str, Runs], earlier: Surrogate | None) -> Surrogate:
+def fit_chain(
+    strategy: Strategy,
+    runs: Mapping[str, Runs],
+    earlier: Surrogate | None,
+    counts: Mapping[int, int],
+) -> Surrogate:
     """The emulator of the last of `runs`, on the costliest of the others that earns its price."""
     *cheaper, name = runs
     U, y = runs[name]
@@ -120,10 +125,12 @@ def fit_chain(strategy: Strategy, runs: Mapping[str, Runs], earlier: Surrogate |
         # Once cheap runs have been bought, any gain is a reason to go on using them.
         if gain > (1 if before else (1 + strategy.costs[cheap] / strategy.costs[name]) ** 2):
             lower = {each: runs[each] for each in cheaper[: place + 1]}
-            below = fit_chain(strategy, lower, before.below if before else None)
+            below = fit_chain(strategy, lower, before.below if before else None, counts)
             bridge = Bridge.fit(below, U, y, rho, before.bridge if before else None, fixed)
             return Coupled.of(cheap, bridge, y, _trials(before, below, U, y) if before else [])
-    return Surrogate.fit(strategy, U, y, None if isinstance(earlier, Coupled) else earlier)
+    return Surrogate.fit(
+        strategy, U, y, None if isinstance(earlier, Coupled) else earlier, (), counts
+    )
 
 
 def _trials(earlier: Coupled, below: Surrogate, U: np.ndarray, y: np.ndarray) -> list[list[float]]:

@@ -1,22 +1,23 @@
 """Fitting every output to the runs so far, and what is then known of each emulator."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from kriging import criteria
 from kriging.core.numerics import one_quiet_thread
 from orchestrator.method.aim import Aim
-from orchestrator.method.failing_region import FailingRegion, risk
+from orchestrator.method.failing_region import FailingRegion, doubt, risk
 from orchestrator.method.fitting import assessment, screening
+from orchestrator.method.fitting._training import Training
 from orchestrator.method.fitting.hindsight import PROBES, Hindsight
 from orchestrator.method.fitting.state import State
 from orchestrator.method.fitting.stated_error import Estimate, StatedError
 from orchestrator.method.fitting.surrogate import Surrogate
-from orchestrator.method.sampling import even_points, fresh, unit_sites
+from orchestrator.method.sampling import beyond, even_points, fresh, placed, unit_sites
 from orchestrator.method.strategy import Domain, Strategy
 from orchestrator.parallel import side_by_side
 from orchestrator.records import LeaveOneOut, Level, OutputSummary, Run, no_emulator
@@ -38,6 +39,7 @@ class Fit:
     loo: LeaveOneOut | None = None  # these two are None if it could not be fitted
     state: dict[str, Any] | None = None
     hindsight: Sequence[tuple[int, float]] = ()  # earlier levels, with their errors as now seen
+    used: np.ndarray | None = None  # which of the sites it was fitted to
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,10 @@ def fit_outputs(
     cheap_runs: Sequence[Run] = (),
 ) -> Fits:
     """`cheap_runs` are of other fidelities, and only help to show where runs fail."""
-    ordered = sorted(runs, key=lambda run: run.number)
+    ordered = sorted(placed(space, runs), key=lambda run: run.number)
     training = [run for run in ordered if run.trains]
     validation = [run for run in ordered if run.status == "done" and run.origin == "validation"]
+    validation = list(compress(validation, beyond(unit_sites(space, validation)) == 0))
     failed = [run for run in ordered if run.status == "failed" and run.origin != "validation"]
     U = unit_sites(space, training)
     known = bool(previous and previous.summary["failing_region"])
@@ -122,49 +125,70 @@ class _Setting:
 
     def _fit(self, last_level: int, name: str, earlier: State | None) -> Fit:
         before = earlier.surrogate(name) if earlier else None
-        U, y = unit_sites(self.space, self.training), _responses(self.training, name)
+        U, scale = unit_sites(self.space, self.training), self.strategy.scale(name)
+        known = bool(earlier and earlier.missing(name))
+        data = Training.of(self.training, U, name, scale, known, choosy=not self.fitter)
+        U, y = U[data.used], data.y
+        counts = {j: len(choices) for j, choices in self.space.choices.items()}
         surrogate = (
             self.fitter(name, before)
             if self.fitter
-            else Surrogate.fit(self.strategy, U, y, before, self.dropped)
+            else Surrogate.fit(self.strategy, U, y, before, self.dropped, counts, scale.limits)
         )
         past = earlier.stored_error(name) if earlier else {}
-        points = cache(lambda count: self.aim.points(self.region, count, self.strategy.random()))
+        points = cache(partial(self._points, data.missing))
         stated, estimate = StatedError.fit(
             surrogate, points, past.get("own_rmse"), len(before.y) if before else 0
         )
-        actual = _responses(self.validation, name)
-        V = unit_sites(self.space, self.validation)
-        misses = actual - surrogate.mean(V) if len(V) else actual
-        stated, estimate = stated.validated(estimate, misses)
+        actual, misses = self._validation(name, surrogate)
+        if not self.strategy.stochastic:  # whose misses are mostly scatter
+            stated, estimate = stated.validated(estimate, misses)
 
         # One kind of model, as the paper fits, cannot flatter itself as a search can.
         checked = earlier if self.strategy.method != "paper" else None
         latest = _forecasts(before, U, y)
         forecasts = checked.forecasts(name) + latest if checked else []
         summary = _summary(self.space, surrogate, estimate, forecasts)
-        summary["forecast_rmse"] = assessment.forecast_rmse(latest)
-        summary["validation"] = assessment.errors(misses, actual) if len(V) else None
+        summary["validation"] = assessment.errors(misses, actual) if len(actual) else None
+        if self.strategy.stochastic:
+            summary["scatter"] = assessment.root_mean_square(surrogate.scatter(points(PROBES)))
+            summary["warning"] = assessment.warning_of_scatter(y, U.shape[1])
+        else:
+            summary["forecast_rmse"] = assessment.forecast_rmse(latest)
+        if data.missing:
+            summary["missing_region"] = data.missing.describe(self.space, "lack it")
 
         probes = even_points(self.space, PROBES, self.strategy.random())
         hindsight = Hindsight.from_dict(past.get("hindsight", {}), probes)
         if before:
-            hindsight = hindsight.succeeded(
-                last_level, surrogate.mean(probes) - before.mean(probes)
-            )
+            change = surrogate.mean(probes) - before.mean(probes)
+            hindsight = hindsight.succeeded(last_level, change)
         error = {"own_rmse": estimate.own_rmse, "hindsight": hindsight.to_dict()}
-        state = {"forecasts": forecasts[-_MOST_FORECASTS:], "error": stated.to_dict() | error}
+        state = {
+            "forecasts": forecasts[-_MOST_FORECASTS:],
+            "error": stated.to_dict() | error,
+            "scale": asdict(scale),
+        }
         return Fit(
             summary,
             _objections(surrogate),
-            _leave_one_out(surrogate, self.training),
-            surrogate.to_dict() | state,
-            hindsight.errors(estimate.rmse, risk(self.region, probes) <= 0.5),
+            _leave_one_out(surrogate, list(compress(self.training, data.used))),
+            surrogate.to_dict() | data.to_dict() | state,
+            hindsight.errors(estimate.rmse, doubt([self.region, data.missing], probes) == 0),
+            data.used,
         )
 
+    def _points(self, missing: FailingRegion | None, count: int) -> np.ndarray:
+        """Where an output's error matters."""
+        U = self.aim.points(self.region, count, self.strategy.random())
+        defined = risk(missing, U) <= 0.5
+        return U[defined] if defined.any() else U
 
-def _responses(runs: Sequence[Run], output: str) -> np.ndarray:
-    return np.array([run.outputs[output] for run in runs], float)
+    def _validation(self, name: str, surrogate: Surrogate) -> tuple[np.ndarray, np.ndarray]:
+        """An output's values in the validation runs that have one, and by how much it missed."""
+        y = self.strategy.scale(name).forward([run.outputs.get(name) for run in self.validation])
+        V, y = unit_sites(self.space, self.validation)[np.isfinite(y)], y[np.isfinite(y)]
+        return y, y - surrogate.mean(V) if len(y) else y
 
 
 def _forecasts(before: Surrogate | None, U: np.ndarray, y: np.ndarray) -> list[list[float]]:
@@ -181,7 +205,7 @@ def _summary(
     loo = assessment.errors(residuals, y)
     if not np.isfinite([*estimate.interval, loo["rmse"], *sd]).all():
         raise ValueError("the model's errors overflow: rescale the output")
-    length_errors = criteria.length_errors(model)
+    length_errors = surrogate.length_errors()
     return {
         "estimated_rmse": estimate.rmse,
         "rmse_interval": estimate.interval,

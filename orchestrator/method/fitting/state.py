@@ -12,6 +12,7 @@ from orchestrator.method.failing_region import FailingRegion
 from orchestrator.method.fitting.coupled import restore
 from orchestrator.method.fitting.stated_error import StatedError
 from orchestrator.method.fitting.surrogate import Surrogate
+from orchestrator.method.strategy import Scale
 
 VERSION = 2
 
@@ -56,14 +57,32 @@ class State:
         return self.data["outputs"].get(output, {}).get("forecasts", [])
 
     def surrogate(self, output: str) -> Surrogate:
-        return restore(self.data["outputs"][output], self.sites, self.data.get("cheaper", {}))
+        data = self.data["outputs"][output]
+        sites = np.delete(self.sites, data.get("unused", []), axis=0)
+        return restore(data, sites, self.data.get("cheaper", {}))
+
+    def scale(self, output: str) -> Scale:
+        return Scale(**self.data["outputs"][output].get("scale", {}))
+
+    def lacking(self, output: str) -> np.ndarray:
+        """The sites at which a finished run gave no usable value of it."""
+        return self.sites[self.data["outputs"][output].get("lacking", [])]
+
+    def missing(self, output: str) -> FailingRegion | None:
+        """Where an optional output has no value."""
+        data = self.data["outputs"][output]
+        found = data.get("missing")
+        return found and FailingRegion.from_dict(
+            found, np.delete(self.sites, data["unused"], axis=0)
+        )
 
     def stored_error(self, output: str) -> Mapping[str, Any]:
         """Empty if the output has no emulator, and in version 1."""
         return self.data["outputs"].get(output, {}).get("error", {})
 
     def stated_error(self, output: str) -> StatedError:
-        return StatedError.from_dict(self.stored_error(output), self.surrogate(output))
+        regions = self.region, self.missing(output)
+        return StatedError.from_dict(self.stored_error(output), self.surrogate(output), regions)
 
     def only(self, output: str) -> "State":
         return State({**self.data, "outputs": {output: self.data["outputs"][output]}})

@@ -5,16 +5,16 @@ single fit can know: that it may be lucky, that it is blind far from the runs, a
 the validation runs.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from kriging import AutoKriging
+from orchestrator.method.failing_region import FailingRegion, doubt
 from orchestrator.method.fitting.assessment import root_mean_square
-from orchestrator.method.fitting.surrogate import Surrogate
+from orchestrator.method.fitting.surrogate import Stochastic, Surrogate
 
 Points = Callable[[int], np.ndarray]  # about so many, spread over the domain
 
@@ -40,6 +40,7 @@ class StatedError:
     surrogate: Surrogate
     gap: float = 0.0  # the widest of a random design of this size
     scale: float = 1.0  # from the level before, and the validation runs
+    regions: Sequence[FailingRegion | None] = (None,)  # in which no run gave this output
 
     @classmethod
     def fit(
@@ -56,14 +57,19 @@ class StatedError:
             scale = float(np.clip(last_rmse / own_rmse, *_REMEMBERED_RATIOS)) ** _MEMORY
         stated = cls(surrogate, _widest_gap(runs, domain), scale)
         rmse = root_mean_square(stated._sd(U, own))
-        averaged = isinstance(surrogate.model, AutoKriging) and len(surrogate.parts()) == 1
+        averaged = surrogate.is_searched or isinstance(surrogate, Stochastic)
         factors = _OF_AN_AVERAGE if averaged else _OF_OTHERS
         return stated, Estimate(rmse, [rmse * factor for factor in factors], own_rmse)
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any], surrogate: Surrogate) -> Self:
+    def from_dict(
+        cls,
+        data: Mapping[str, Any],
+        surrogate: Surrogate,
+        regions: Sequence[FailingRegion | None] = (None,),
+    ) -> Self:
         """With no data, as in a state of version 1, it is the surrogate's own."""
-        return cls(surrogate, data["gap"], data["scale"]) if data else cls(surrogate)
+        return cls(surrogate, data["gap"], data["scale"], regions) if data else cls(surrogate)
 
     def to_dict(self) -> dict[str, Any]:
         return {"gap": self.gap, "scale": self.scale}
@@ -93,12 +99,12 @@ class StatedError:
         )
 
     def _sd(self, U: np.ndarray, own: np.ndarray) -> np.ndarray:
-        """Far from all runs no form is known to hold, and the sd grows to the runs' own spread."""
+        """Far from all runs, or where they fail, the sd grows to the runs' own spread."""
         if not self.gap:
             return self.scale * own
         gaps, y = KDTree(self.surrogate.U).query(U)[0], self.surrogate.y
-        far = root_mean_square(y - y.mean()) * np.clip(gaps / self.gap - _FAR, 0, 1) ** 2
-        return self.scale * np.hypot(own, far)
+        far = np.maximum(np.clip(gaps / self.gap - _FAR, 0, 1) ** 2, doubt(self.regions, U))
+        return self.scale * np.hypot(own, far * root_mean_square(y - y.mean()))
 
 
 def _survey(

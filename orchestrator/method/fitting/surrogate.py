@@ -3,17 +3,20 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, cast
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 import kriging
+from kriging.auto import StochasticKriging
 from kriging.core.model import Model
+from kriging.criteria import length_errors
 from orchestrator.method.fitting._paper_model import hide, paper_model
+from orchestrator.method.fitting.adapted import UNBOUNDED, Adapted, indicators
 from orchestrator.method.fitting.assessment import FEWEST_RUNS
 from orchestrator.method.sampling import fresh
-from orchestrator.method.strategy import Strategy
+from orchestrator.method.strategy import Scale, Strategy
 
 _NEIGHBOURS = 5  # runs within reach of a point's local scale
 _FAR_WEIGHT = 0.2  # of all runs together in it, as a share of one run at the point
@@ -35,6 +38,7 @@ class Surrogate:
     y: np.ndarray
     trials: list[list[float]] = field(default_factory=list)  # [runs fitted, score]
     hidden: Sequence[int] = ()  # inputs that the model was not shown
+    counts: Mapping[int, int] = field(default_factory=dict)  # of the choices, by column
 
     @classmethod
     def fit(
@@ -42,29 +46,37 @@ class Surrogate:
         strategy: Strategy,
         U: np.ndarray,
         y: np.ndarray,
-        earlier: Self | None,
+        earlier: "Surrogate | None",
         dropped: Sequence[int] = (),
-    ) -> Self:
+        counts: Mapping[int, int] | None = None,
+        limits: tuple[float, float] = UNBOUNDED,
+    ) -> "Surrogate":
         """`earlier` gives the search its start, and is tested on the runs that it has not seen."""
-        start = earlier.model.to_dict() if earlier else None
+        start, counts = earlier.model.to_dict() if earlier else None, counts or {}
         trials = earlier.tried_on(U, y) if earlier else []
+        X, hidden = indicators(U, counts), cast(Sequence[int], ())
+        bounds, noise = [(0, 1)] * X.shape[1], {"nugget": "estimate"} if strategy.stochastic else {}
         model: Model
-        if strategy.model is None and strategy.method == "paper":
+        if strategy.model is not None:
+            model = kriging.Kriging(**{**strategy.model, **noise}, bounds=bounds).fit(X, y, start)
+        elif strategy.method == "paper":
             model, hidden = paper_model(U, y, start, dropped)
-            return cls(model, U, y, trials, hidden)
-        bounds = [(0, 1)] * U.shape[1]
-        if strategy.model is None:
-            model = kriging.AutoKriging(bounds=bounds)
         else:
-            model = kriging.Kriging(**strategy.model, bounds=bounds)
-        return cls(model.fit(U, y, start), U, y, trials)
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any], U: np.ndarray) -> Self:
-        y, hidden = np.array(data["y"]), data["hidden"]
-        restored = cls(
-            kriging.restore(data["model"], hide(U, hidden), y), U, y, data["trials"], hidden
+            kind = StochasticKriging if strategy.stochastic else kriging.AutoKriging
+            model = kind(bounds=bounds).fit(X, y, start)
+        model = _adapted(model, counts, limits, y)
+        return (Stochastic if strategy.stochastic else Surrogate)(
+            model, U, y, trials, hidden, counts
         )
+
+    @staticmethod
+    def from_dict(data: Mapping[str, Any], U: np.ndarray) -> "Surrogate":
+        y, hidden, counts = np.array(data["y"]), data["hidden"], dict(data.get("counts", []))
+        low, high = data.get("limits", (None, None))
+        model = kriging.restore(data["model"], indicators(hide(U, hidden), counts), y)
+        model = _adapted(model, counts, Scale(low=low, high=high).limits, y)
+        kind = Stochastic if data.get("stochastic") else Surrogate
+        restored = kind(model, U, y, data["trials"], hidden, counts)
         if "loo" in data:  # which takes several times as long as the rest
             vars(restored)["loo"] = tuple(np.array(data["loo"]))
         return restored
@@ -76,6 +88,12 @@ class Surrogate:
             "trials": self.trials,
             "hidden": list(self.hidden),
             "loo": np.array(self.loo).tolist(),
+            "counts": list(map(list, self.counts.items())),
+            "limits": [
+                end if np.isfinite(end) else None
+                for end in getattr(self.model, "limits", UNBOUNDED)
+            ],
+            "stochastic": isinstance(self, Stochastic),
         }
 
     def describe(self) -> str:
@@ -90,10 +108,36 @@ class Surrogate:
         """How many a prediction averages."""
         return getattr(self.model, "models_", 1)
 
+    @property
+    def is_searched(self) -> bool:
+        """Whether it is an `AutoKriging`, and nothing more."""
+        inner = getattr(self.model, "inner", self.model)
+        return isinstance(inner, kriging.AutoKriging) and len(self.parts()) == 1
+
+    def length_errors(self) -> np.ndarray:
+        model = self.model
+        return model.length_errors() if isinstance(model, Adapted) else length_errors(model)
+
+    def scaled(self, U: np.ndarray) -> np.ndarray:
+        """Points in coordinates in which the correlation is the same in all directions."""
+        return indicators(U, self.counts) * self.rates
+
+    @property
+    def rates(self) -> np.ndarray:
+        return 1 / getattr(self.model, "inner", self.model).lengths_
+
+    def scatter(self, U: np.ndarray) -> np.ndarray:
+        """The sd of a run that `moments` leaves out: none, as it includes any solver's noise."""
+        return np.zeros(len(U))
+
+    def noise(self, U: np.ndarray) -> np.ndarray | float:
+        """The sd of a run that `covariance` leaves out."""
+        return self.model.noise_
+
     def quick_mean(self, models: int) -> Callable[[np.ndarray], np.ndarray]:
         """The mean of no more than so many, where some can be left out."""
-        if models < self.models and isinstance(self.model, kriging.AutoKriging):
-            return self.model.leading(models).predict
+        if models < self.models and self.is_searched:
+            return cast(kriging.AutoKriging, self.model).leading(models).predict
         return self.mean
 
     def mean(self, U: np.ndarray) -> np.ndarray:
@@ -131,11 +175,11 @@ class Surrogate:
         if len(self.y) < FEWEST_RUNS:
             return np.ones(len(U))
         scores = _scores(*self.loo)
-        rates = 1 / self.model.lengths_
+        U, sites = self.scaled(U), self.scaled(self.U)
         k = min(_NEIGHBOURS, len(scores)) - 1
         scales = np.empty(len(U))
         for first in range(0, len(U), _BLOCK):
-            squares = cdist(U[first : first + _BLOCK] * rates, self.U * rates, "sqeuclidean")
+            squares = cdist(U[first : first + _BLOCK], sites, "sqeuclidean")
             weights = np.exp(-squares / (np.partition(squares, k, axis=1)[:, [k]] + 1e-30))
             total = weights @ scores + _FAR_WEIGHT * scores.mean()
             scales[first : first + _BLOCK] = total / (weights.sum(axis=1) + _FAR_WEIGHT)
@@ -151,6 +195,41 @@ class Surrogate:
         weights = np.minimum(runs / len(self.y), 1) ** _FORGETTING
         total = weights @ np.minimum(scores, _WORST_TRIAL) + _PRIOR_TRIALS
         return _MARGIN * float(total / (weights.sum() + _PRIOR_TRIALS)) ** _PERSISTENCE
+
+
+class Stochastic(Surrogate):
+    """Of a stochastic simulator. Its moments are those of the mean, and the scatter is apart.
+
+    Residuals are mostly scatter here, so they cannot calibrate the error of the mean.
+    """
+
+    def moments(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mean, sd = self.model.predict(U, return_std=True)
+        # Even a plane through the runs is this uncertain, however flat a model finds them.
+        least = self.scatter(U) ** 2 * (1 + U.shape[1]) / len(self.y)
+        return mean, np.sqrt(np.maximum(sd**2 - self.model.noise_**2, least))
+
+    def covariance(self, A: np.ndarray, B: np.ndarray) -> np.ndarray:
+        return self.model.covariance(A, B)
+
+    def scatter(self, U: np.ndarray) -> np.ndarray:
+        if varying := getattr(self.model, "scatter", None):
+            return varying(indicators(U, self.counts))
+        return np.full(len(U), self.model.noise_)
+
+    def noise(self, U: np.ndarray) -> np.ndarray:
+        return self.scatter(U)
+
+    def tried_on(self, U: np.ndarray, y: np.ndarray) -> list[list[float]]:
+        return []
+
+
+def _adapted(
+    model: Model, counts: Mapping[int, int], limits: tuple[float, float], y: np.ndarray
+) -> Model:
+    return (
+        cast(Model, Adapted(model, counts, limits, y)) if counts or limits != UNBOUNDED else model
+    )
 
 
 def _scores(errors: np.ndarray, sd: np.ndarray) -> np.ndarray:

@@ -16,14 +16,14 @@ INPUTS = {
 OUTPUTS = ["power", "conductance"]  # kW net; kW/K of the evaporator
 RUNS = 60
 
-FLUID, STREAM = "R245fa", 42.0  # kW/K of hot water
+STREAM = 42.0  # kW/K of hot water
 
 
-def simulate(**inputs: float) -> dict:
+def simulate(fluid: str = "R245fa", **inputs: float) -> dict:
     from CoolProp.CoolProp import PropsSI
 
     def state(wanted: str, *known: object) -> float:
-        return PropsSI(wanted, *known, FLUID)
+        return PropsSI(wanted, *known, fluid)
 
     high, low = (state("P", "T", inputs[name], "Q", 0) for name in ("evaporation", "condensation"))
     liquid = state("H", "P", low, "Q", 0)
@@ -35,9 +35,9 @@ def simulate(**inputs: float) -> dict:
 
     boiling, dry = (state("H", "P", high, "Q", quality) for quality in (0, 1))
     enthalpy = np.concatenate([np.linspace(warmed, boiling, 12), np.linspace(boiling, dry, 9)[1:]])
-    fluid = np.array([state("T", "P", high, "H", h) for h in enthalpy])
-    flow = np.min(STREAM * (inputs["source"] - fluid - inputs["pinch"]) / (live - enthalpy)) * 1e3
-    approach = inputs["source"] - flow * (live - enthalpy) / 1e3 / STREAM - fluid
+    heated = np.array([state("T", "P", high, "H", h) for h in enthalpy])
+    flow = np.min(STREAM * (inputs["source"] - heated - inputs["pinch"]) / (live - enthalpy)) * 1e3
+    approach = inputs["source"] - flow * (live - enthalpy) / 1e3 / STREAM - heated
     return {
         "power": float(flow * (live - spent - pumped + liquid) / 1e3),
         "conductance": float(np.trapezoid(flow / approach, enthalpy) / 1e3),

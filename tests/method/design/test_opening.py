@@ -7,7 +7,8 @@ from scipy.stats import qmc
 
 from orchestrator.method.strategy import Strategy
 from orchestrator.records import Site
-from orchestrator.spec.space import Input, Space
+from orchestrator.spec.axes import Input
+from orchestrator.spec.space import Space
 from tests.method.helpers import as_runs, cube, matrix, steps, wave
 
 

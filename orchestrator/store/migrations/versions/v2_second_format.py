@@ -1,4 +1,4 @@
-"""What casts doubt on an attempt's outputs, and a driver's batch jobs."""
+"""An attempt's warnings, a driver's batch jobs, seeds, and changes to a study."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -12,3 +12,6 @@ def upgrade() -> None:
     for name, empty in (("warnings", "[]"), ("rows", "{}")):
         column = sa.Column(name, sa.JSON, nullable=False, server_default=empty)
         op.add_column("emuloop_attempts", column)
+    changes = sa.Column("changes", sa.JSON, nullable=False, server_default="[]")
+    op.add_column("emuloop_campaigns", changes)
+    op.add_column("emuloop_runs", sa.Column("seed", sa.BigInteger))
