@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.spatial.distance import cdist
 
 from kriging.auto import _tuning as tuning
 from kriging.auto._censoring import plateau_sides
@@ -14,6 +13,7 @@ from kriging.auto._effort import Effort
 from kriging.auto._ensemble import Ensemble, inverse_error_weights
 from kriging.auto._forms import Candidate
 from kriging.auto._predictor import Predictor
+from kriging.auto._quadrature import Quadrature
 from kriging.auto._search import PLAIN, Search
 from kriging.core.data import Data, coarse
 from kriging.core.kernels import Matern52
@@ -121,7 +121,7 @@ def _shortlist(
         return plain, [plain]
 
     def search_on(rows: NDArray[np.intp]) -> Search:
-        return Search(U[rows], z[rows], _probes(U, rows))
+        return Search(U[rows], z[rows], Quadrature.around(U, rows))
 
     search = search_on(rows[subsample(len(rows), tuning.MOST_SEARCHED)])
     plain, candidates = search.run(inherited, effort if inherited else Effort())
@@ -145,21 +145,13 @@ def _most_averaged(runs: int) -> int:
 def _average(predictors: Sequence[Predictor], order: NDArray[np.intp]) -> Ensemble:
     """The calibrated average of those predictors that earn a weight, heaviest first."""
     U = predictors[0].U
-    probes = _probes(U, np.arange(len(U)))
-    squares = np.array([predictor.square_error(probes) for predictor in predictors])
+    quadrature = Quadrature.around(U, np.arange(len(U)))
+    squares = np.array([predictor.square_error(quadrature) for predictor in predictors])
     weights = inverse_error_weights(squares, _most_averaged(len(U)))
     chosen = [k for k in np.argsort(-weights, kind="stable") if weights[k]]
     ensemble = Ensemble([predictors[k] for k in chosen], weights[chosen], order)
     optimism = tuning.OPTIMISM * float(weights @ weights) ** tuning.OPTIMISM_POWER
     return replace(ensemble, calibration=ensemble.loo_calibration(), optimism=optimism)
-
-
-def _probes(U: Array, rows: NDArray[np.intp]) -> Array:
-    """Random points of the part of the sites' box that is nearest to some of them."""
-    shape = tuning.PROBES, U.shape[1]
-    points = np.random.default_rng(0).uniform(U.min(axis=0), U.max(axis=0), shape)
-    nearest = cdist(points, U, "sqeuclidean").argmin(axis=1)
-    return np.vstack([U[rows[:1]], points[np.isin(nearest, rows)]])
 
 
 def _canonical_order(data: Data) -> NDArray[np.intp]:

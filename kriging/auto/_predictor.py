@@ -10,6 +10,7 @@ import numpy as np
 from kriging.auto import _tuning as tuning
 from kriging.auto._censoring import beyond_limits, plateau_sides
 from kriging.auto._forms import Candidate
+from kriging.auto._quadrature import Quadrature
 from kriging.core.linalg import Array, solve_lower
 from kriging.core.process import Process, View, hidden
 from kriging.core.trends import CONSTANT
@@ -79,13 +80,13 @@ class Predictor:
         covariance *= b.gain
         return covariance
 
-    def square_error(self, probes: Array, quick: bool = False) -> float:
-        """The mean square of the leave-one-out residuals, plus the mean variance at `probes`.
+    def square_error(self, quadrature: Quadrature, quick: bool = False) -> float:
+        """The mean square of the leave-one-out residuals, plus the mean variance over the domain.
 
         The latter exposes a model that goes wild between the runs.
         """
-        residuals = self.loo(corrected=not quick)[0]
-        view = self.process.at(probes[: tuning.QUICK_PROBES if quick else None])
+        residuals = quadrature.weights * self.loo(corrected=not quick)[0]
+        view = self.process.at(quadrature.points[: tuning.QUICK_POINTS if quick else None])
         sd = self._spread(view.mean, np.sqrt(view.variance))
         return float(np.mean(residuals**2) + np.mean(sd**2))
 

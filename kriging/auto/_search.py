@@ -15,6 +15,7 @@ from kriging.auto._effort import Effort
 from kriging.auto._forms import Candidate, Form
 from kriging.auto._moves import BRANCHES, MOVES, STEMS, Parent
 from kriging.auto._predictor import Predictor
+from kriging.auto._quadrature import Quadrature
 from kriging.core.likelihood import Likelihood, enough
 from kriging.core.linalg import Array
 
@@ -24,9 +25,8 @@ PLAIN = Form("matern52")
 class Search:
     """The candidates fitted so far to z at the sites U: the best of each form."""
 
-    def __init__(self, U: Array, z: Array, probes: Array) -> None:
-        """`probes` are spread over the region where they will have to predict."""
-        self.U, self.z, self.probes = U, z, probes
+    def __init__(self, U: Array, z: Array, quadrature: Quadrature) -> None:
+        self.U, self.z, self.quadrature = U, z, quadrature
         self._candidates: dict[Form, Candidate] = {}
         self._likelihoods: dict[Form, Likelihood] = {}
         self._errors: dict[tuple[Form, float], float] = {}
@@ -86,7 +86,7 @@ class Search:
         key = (candidate.form, candidate.score)
         if key not in self._errors:
             predictor = Predictor(candidate, self.U, self.z, censored=False)
-            self._errors[key] = predictor.square_error(self.probes, quick=True) ** 0.5
+            self._errors[key] = predictor.square_error(self.quadrature, quick=True) ** 0.5
         return self._errors[key]
 
     def plain(self, earlier: Sequence[Candidate], afresh: bool) -> Candidate:

@@ -23,12 +23,13 @@ FAR_WORSE = 20  # times the least mean squared error, beyond which a weight dies
 LEAST_WEIGHT = 0.01
 FEW_RUNS = 400  # with more, the hyperparameters are as good as known
 # The sd is too small by OPTIMISM (Σ w²)^POWER: most when one model was picked from many.
-OPTIMISM, OPTIMISM_POWER = 2.2, 0.25
+OPTIMISM, OPTIMISM_POWER = 2.3, 0.25
 MOST_LEVERAGE = 0.95  # of one run on the hyperparameters: its residual grows at most twentyfold
 LEAST_PRIOR_CURVATURE = 0.1  # so that a flat prior does not give a run all the leverage
 CALIBRATION_QUANTILE, NORMAL_QUANTILE = 0.8, 1.28  # of |residual| / sd, and of |N(0, 1)| there
 CALIBRATION_RUNS = 10  # residuals at which the calibration counts by half
 LEAST_CALIBRATION = 0.05
+LEAST_VOLUME = 0.05  # added to each run's share of the domain, so that none counts for nothing
 # A plateau needs this many runs on it, or one in so many, and so many values off it.
 FEWEST_TIED, RUNS_PER_TIED, FEWEST_FREE = 3, 50, 8
 
@@ -41,7 +42,7 @@ SURVEY_STEPS = 12  # of a descent
 TRIAL_STEPS, REFIT_STEPS, THOROUGH_STEPS = 8, 15, 40  # for a newcomer, on new runs, for a leader
 TOLERANCE = 0.2  # of a descent, in deviance
 JUDGED = 8  # the likeliest candidates, whose errors are worked out
-PROBES, QUICK_PROBES = 600, 300  # points over which a model's variance is averaged
+QUADRATURE_POINTS, MOST_POINTS, QUICK_POINTS = 2000, 600, 300
 
 # A warm search, which goes on from an earlier fit.
 RESURVEY = 1.08  # once the runs have grown by this factor, it repeats the survey

@@ -79,6 +79,7 @@ async function chart({ overview, output, subject }, levels) {
     "Leave-one-out tends to overstate the error of an adaptive design. ",
     levels.some((level) => level.hindsight) &&
       "The estimate is what each level said at the time; hindsight is what later runs showed.",
+    marked.length > 0 && " Upright lines mark changes to the study.",
     marked.map(({ level, words }) => ` After level ${level}: ${words.join("; ")}.`),
   );
   await draw(byId("errors"), subject, traces, {
@@ -93,8 +94,7 @@ async function chart({ overview, output, subject }, levels) {
 function mark(levels, level) {
   const x = (levels[level - 1].runs + (levels[level] ?? levels[level - 1]).runs) / 2;
   const line = { color: colour("red"), width: 1, dash: "dash" };
-  const label = { text: "Changed", textposition: "end", textangle: 0, yanchor: "top" };
-  return { type: "line", yref: "paper", x0: x, x1: x, y0: 0, y1: 1, line, label };
+  return { type: "line", yref: "paper", x0: x, x1: x, y0: 0, y1: 1, line };
 }
 
 /** The estimate's interval, as a band through the levels that have one. */
@@ -200,7 +200,7 @@ function tabulate({ overview, output }, levels) {
   fill(byId("levels"), table(headings, rows));
   caption(
     "levels",
-    output.unit && `${withUnit("Errors are in", output)}. `,
+    output.unit && `${withUnit(output.scale ? "Errors are" : "Errors are in", output)}. `,
     "Lengths are fractions of each input's range. ",
     levels.some((level) => level.unidentified.length) &&
       "A length marked ? cannot be identified from the data. ",

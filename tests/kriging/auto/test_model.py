@@ -12,6 +12,7 @@ from kriging.auto._censoring import beyond_limits
 from kriging.auto._ensemble import inverse_error_weights
 from kriging.auto._forms import Candidate, Form
 from kriging.auto._predictor import Predictor
+from kriging.auto._quadrature import Quadrature
 from kriging.auto._search import Search
 from kriging.core.parameters import Name
 from tests.seeds import for_most_seeds
@@ -137,6 +138,13 @@ def test_one_censored_value_gets_the_moments_of_a_truncated_normal(mean):
 def test_weights_are_about_inverse_to_the_errors_and_leave_out_the_far_worse():
     weights = inverse_error_weights(np.array([1.0, 2.0, 1.0, 100.0, 3.0]), most=3)
     assert weights.tolist() == pytest.approx([0.4, 0.2, 0.4, 0, 0], abs=0.01)
+
+
+def test_crowded_runs_count_for_less_than_lonely_ones():
+    U = np.append(np.linspace(0, 0.1, 21), [0.4, 0.7, 1.0])[:, None]
+    weights = Quadrature.around(U, np.arange(len(U))).weights
+    assert weights[-2] > 20 * weights[1:20].max()
+    assert Quadrature.around(U, np.arange(21)).points.max() < 0.25
 
 
 def test_the_average_beats_its_heaviest_model_on_a_rough_response():
