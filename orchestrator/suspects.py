@@ -5,6 +5,7 @@ No emulator is asked: a few such values spoil it, and then hide each other.
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 _FEWEST = 8  # values by which to judge
 _MOST = 1 / 3  # of them that can be suspects
@@ -18,10 +19,13 @@ def suspects(values: Mapping[int, float]) -> list[int]:
     ordered = sorted(values.values())
     wrong: set[float] = set()
     for ranked in (ordered, ordered[::-1]) if len(ordered) >= _FEWEST else ():
-        for count in range(1, int(_MOST * len(ranked)) + 1):
-            if _stand_out(ranked[0], ranked[count - 1], ranked[count], ranked[-1 - len(wrong)]):
-                wrong.update(ranked[:count])
-                break
+        found, far = 0, next(value for value in ranked[::-1] if value not in wrong)
+        gaps = [abs(b - a) for a, b in pairwise(ranked[: int(_MOST * len(ranked)) + 1])]
+        # They end at the widest gap or, if they are all one marker, at the first.
+        for count in {1 + gaps.index(max(gaps)), min(ranked.count(ranked[0]), len(gaps))}:
+            if _stand_out(ranked[0], ranked[count - 1], ranked[count], far):
+                found = max(found, count)
+        wrong.update(ranked[:found])
     return [key for key, value in values.items() if value in wrong]
 
 

@@ -37,6 +37,8 @@ def run(
 def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False) -> None:
     from orchestrator import campaign
     from orchestrator.cli.progress import Display
+    from orchestrator.driver.changes import of_inputs
+    from orchestrator.spec.space import Space
 
     try:
         with Display() as display:
@@ -56,10 +58,9 @@ def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False
         say("No run finished in time, so there is no emulator. Raise `budget.time`.")
     if any(run.status == "failed" and run.origin != "imported" for run in snapshot.runs):
         say("`emuloop status` lists the failed runs, and `emuloop retry` queues them again.")
-    last = snapshot.header.changes[-1] if snapshot.header.changes else None
-    unexplored = last and last["run"] == snapshot.runs[-1].number and now["stop_reason"] == "budget"
-    if last and unexplored and last["space"] != snapshot.header.description["space"]:
-        say("No run has been made since the inputs changed. Raise the budget to explore them.")
+    since = (each for each in snapshot.header.changes if each["run"] == snapshot.runs[-1].number)
+    if any(of_inputs(Space.from_dict(each["space"]), spec.space) for each in since):
+        say("No run has been made since the inputs changed. Raise the budget for more.")
     _warn(now["warnings"])
 
 

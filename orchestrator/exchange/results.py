@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
@@ -196,8 +197,12 @@ def _results(rows: Sequence[Cells], read: Callable[[Cells], Result]) -> list[Res
 def input_of(axis: Input, row: Cells) -> Value:
     if not axis.choices:
         return row.number(axis.name)
+    text = row.text(axis.name)
+    # A number is in the table's own notation, where 1.000 may be a thousand.
+    is_number = text not in axis.choices and re.fullmatch(r"[-+−]?[.,]?\d[\d.,eE+-]*", text)
+    given = row.number(axis.name) if is_number else text
     try:
-        return axis.choice(row.text(axis.name))
+        return axis.choice(given)
     except InputError as error:
         raise InputError(f"{row.place}: {error}") from None
 

@@ -112,7 +112,7 @@ class Planner(ABC):
         size = np.ceil(share * self.strategy.first_size(len(space.names), len(runs) + left))
         size = min(max(size, _FEWEST_EXPLORING), max(left // 2, min(left, _FEWEST_EXPLORING)))
         missing = min(size - sum(run.number > since for run in planned), self.affordable(runs))
-        if missing <= 0 or self.strategy.method == "lhs":
+        if missing <= 0 or not share or self.strategy.method == "lhs":
             return []
         U = farthest(pool[fresh(pool, taken := unit_sites(space, runs))], int(missing), taken)
         fidelity = next(reversed(list(self.strategy.costs)), None)

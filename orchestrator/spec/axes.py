@@ -1,6 +1,7 @@
 """One input: its range or its choices, and its map to the unit interval."""
 
 import math
+import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, Self
@@ -77,12 +78,12 @@ class Input:
         """The choice that is meant, in whatever letter case or notation."""
         spellings = [given, str(given).strip()]
         with suppress(TypeError, ValueError):
-            spellings.append(float(str(given).replace(",", ".")))
+            spellings.append(float(str(given)))
         for choice in self.choices:
             if choice in spellings:
                 return choice
         for choice in self.choices:
-            if str(choice).casefold() == str(given).strip().casefold():
+            if _folded(choice) == _folded(given):
                 return choice
         raise InputError(f"{self.name} is {given!r}, which is not among {self}; correct it")
 
@@ -109,3 +110,7 @@ class Input:
         x = np.exp(x) if self.log else x
         x = np.floor(x + 0.5) if self.integer else x
         return np.where(u <= 0, self.low, np.where(u >= 1, self.high, x.clip(self.low, self.high)))
+
+
+def _folded(word: object) -> str:
+    return unicodedata.normalize("NFKC", str(word)).strip().casefold()

@@ -70,5 +70,7 @@ def test_tables_name_choices_in_any_case_and_a_wrong_one_is_refused(tmp_path):
     study = Study(tmp_path, inputs=INPUTS)
     [run] = study.take_in("a,scheme,cells,y\n0.5, WENO ,8.0,1")
     assert run.inputs == {"a": 0.5, "scheme": "weno", "cells": 8}
+    with pytest.raises(InputError, match="line 2"):  # eight thousand, by its decimal commas
+        study.take_in("a;scheme;cells;y\n0,25;weno;8.000;1.234,5")
     with pytest.raises(InputError, match=r"line 2: scheme is 'quick', which is not among \[upwind"):
         study.take_in("a,scheme,cells,y\n0.5,quick,8,1")
