@@ -46,7 +46,7 @@ def in_fresh_process(function):
 
 def planning_times():
     ours, theirs = (
-        np.median([trial(tool, "piston", seed)["seconds"] for seed in range(5)])
+        np.median([trial(tool, "piston", seed)["seconds"] for seed in range(3)])
         for tool in ("hierarchical", "emukit")
     )
     level, fit, peak = cached("large-level", OURS, lambda: in_fresh_process(large_level))

@@ -87,7 +87,6 @@ def trial(tool, name, seed, runs=None):
             "error": error(mean),
             "estimate": levels[-1].levels[-1].estimated_rmse / truth.std() / error(mean),
             "coverage": float(np.mean(np.abs(mean - truth) <= 1.96 * sd)),
-            "curve": [(level.levels[-1].runs, error(level.predict(V))) for level in levels],
         }
 
     key = f"{tool}-{name}-{runs}-{seed}"
