@@ -179,6 +179,9 @@ def emulators(
     if output is not None and output not in wanted["outputs"]:
         known = ", ".join(wanted["outputs"])
         raise InputError(f"{spec.path}: there is no output {output!r}. Choose from {known}.")
+    if level is None and snapshot.header.outdated == len(summaries):
+        words = "; ".join(snapshot.header.changes[-1]["words"])
+        log.warning("%s: the last level is from before a change (%s).", spec.path, words)
     load_level = cache(store.level)
     found, trouble = [], ""
     for name in [output] if output else wanted["outputs"]:

@@ -11,7 +11,8 @@ def warned(rows, fidelities=None):
     names = enumerate(fidelities or [None] * len(rows), 1)
     runs = [Run({}, fidelity=name, number=n, level=1) for n, name in names]
     attempts = [Attempt(n, 1, 1, 0, "done", rows={"f": k, "g": k}) for n, k in enumerate(rows, 1)]
-    found = warnings(Snapshot(SimpleNamespace(state="finished"), runs, attempts, []))
+    header = SimpleNamespace(state="finished", description={"outputs": {}, "costs": {}})
+    found = warnings(Snapshot(header, runs, attempts, []))
     return [warning.partition(":")[0] for warning in found]
 
 

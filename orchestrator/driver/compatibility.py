@@ -42,7 +42,7 @@ def require_runs_can_be_kept(spec: Spec, stored: Snapshot, rereading: bool = Fal
         return
     description = stored.header.description
     old = {axis.name: axis for axis in Space.from_dict(description["space"]).inputs}
-    for name in old.keys() - set(spec.space.names):
+    for name in (name for name in old if name not in spec.space.names):
         if len({run.inputs[name] for run in stored.runs}) > 1:
             cure = "Put it back under that name; to hold it nearly fixed, narrow its range"
             raise InputError(

@@ -103,7 +103,7 @@ class SinglePlanner(Planner):
         lacking = [state.lacking(name) for name in self.strategy.targets if state.has(name)]
         futile = np.vstack([own[:0], *lacking])
         unseen = np.vstack([futile[fresh(futile, own[:0])], own[surplus(own, state.sites)]])
-        repeatable = state.sites[(beyond(state.sites) == 0) & self.space.feasible(state.sites)]
+        sites = state.sites if self.strategy.stochastic else own[:0]
         return SiteRules(
             space=self.space,
             aim=self.aim,
@@ -113,7 +113,7 @@ class SinglePlanner(Planner):
             taken=unit_sites(self.space, runs),
             unseen=unseen[beyond(unseen) == 0],
             rng=self.strategy.random(level.number, len(training)),
-            repeatable=repeatable if self.strategy.stochastic else own[:0],
+            repeatable=sites[(beyond(sites) == 0) & self.space.feasible(sites)],
         )
 
     def steering(self, state: State, summary: Summary) -> list[tuple[Surrogate, float]]:

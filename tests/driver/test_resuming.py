@@ -135,8 +135,7 @@ def test_changes_of_meaning_are_refused_by_name(lab):
     run(lab)
     original, before = lab.settings.copy(), lab.snapshot().runs
     changes = [
-        ({"inputs": {"x": [0, 2]}}, r"input x was \[0, 1\] and is now \[0, 2\]"),
-        ({"inputs": {"y": {"range": [0, 1], "type": "integer"}}}, "input y .* integer"),
+        ({"inputs": {"x": None}, "simulator": {"constants": {"x": 1}}}, "input x was removed"),
         ({"inputs": {"z": [0, 1]}}, "input z was added"),
         ({"simulator": {"command": "sh sim.sh {{ y }} {{ x }}"}}, "command changed"),
         ({"simulator": {"read": {"f": {"regex": r"g = (\S+)"}}}}, "emuloop reread"),

@@ -91,7 +91,7 @@ def test_a_gain_is_the_variance_that_the_run_removes():
 
     model = fitted(U)
     reduction = VarianceReduction(
-        SimpleNamespace(model=model, covariance=model.covariance), candidates, reference
+        SimpleNamespace(noise=lambda U: 0.0, covariance=model.covariance), candidates, reference
     )
     assert reduction.gains()[0] / model.variance_ == pytest.approx(
         variance() - variance(0), rel=1e-2

@@ -42,8 +42,6 @@ class FidelityPlanner(Planner):
         sites = {name: unit_sites(self.space, own) for name, own in done.items()}
 
         def fit_output(output: str, earlier: Surrogate | None) -> Surrogate:
-            if not done[self._costliest]:
-                raise ValueError(f"no run of {self._costliest} has finished")
             scale = self.strategy.scale(output)
             data = {
                 name: (sites[name], scale.forward([run.outputs.get(output) for run in own]))
@@ -57,7 +55,11 @@ class FidelityPlanner(Planner):
             return fit_chain(self.strategy, data, earlier, counts)
 
         costly, cheap = self._costly(runs), self._telling_cheap_runs(runs)
-        return fit_outputs(self.space, self.strategy, self.aim, costly, previous, fit_output, cheap)
+        fits = fit_outputs(self.space, self.strategy, self.aim, costly, previous, fit_output, cheap)
+        if not done[self._costliest]:
+            for fit in fits.outputs.values():
+                fit.summary["failure"] = f"no run of {self._costliest} has finished"
+        return fits
 
     def level(
         self,

@@ -107,7 +107,7 @@ def fit_chain(
     strategy: Strategy,
     runs: Mapping[str, Runs],
     earlier: Surrogate | None,
-    counts: Mapping[int, int],
+    counts: Mapping[int, int] | None = None,
 ) -> Surrogate:
     """The emulator of the last of `runs`, on the costliest of the others that earns its price."""
     *cheaper, name = runs
