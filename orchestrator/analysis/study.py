@@ -25,6 +25,7 @@ _WORK = 2e7  # predictions × runs × models that the Sobol indices may take
 _FEWEST, _MOST = 2**10, 2**13  # base samples
 _SPREAD = 2**11  # the fewest sites from which the output's distribution is taken
 _PROBES = 2**10  # sites at which the emulator's own error is taken, which costs more
+_FINAL_STEPS = 4  # towards an extreme that a few of the models have found, with all of them
 _ROUGH = 0.1  # a share of unexplained variance that deserves a warning
 
 
@@ -90,7 +91,7 @@ def analyze(
         missed = unexplained + (_rms(scanned - y) / sd) ** 2
         indices = sobol(lambda X: scan(X) / sd, sampler, *samples, missed, patches)
     effects = main_effects(scan, sampler, A[: max(n // 64, 32)], y.mean())
-    minimum, maximum = _extremes(emulator, sampler.rng, n)
+    minimum, maximum = _extremes(emulator, scan, sampler.rng, n)
     missing = emulator.missing(np.vstack([A, B]))
     if 0 < missing.sum() < len(y):
         y = y[~missing]
@@ -153,9 +154,9 @@ def _affordable(emulator: Emulator, space: Space) -> tuple[int, Predict]:
     budget *= 4 if space.constrained else 1  # rejection spoils the evenness of the sites
     most = 2 * _MOST if space.constrained else _MOST
     n = int(np.clip(2 ** np.floor(np.log2(budget / surrogate.models)), _FEWEST, most))
-    if (models := max(int(budget / n), 1)) >= surrogate.models:
+    if budget / n >= surrogate.models or surrogate.models == 1:
         return n, emulator.predict
-    quick = surrogate.quick_mean(models)
+    quick = surrogate.quick_mean(max(int(budget / n / 2), 1))  # the effects cost as much again
     return n, lambda X: emulator._scale.inverse(quick(space.to_unit(X)))
 
 
@@ -185,7 +186,9 @@ def _histogram(y: np.ndarray) -> Histogram:
     return Histogram(edges=edges.tolist(), shares=(np.histogram(y, edges)[0] / len(y)).tolist())
 
 
-def _extremes(emulator: Emulator, rng: np.random.Generator, n: int) -> tuple[Extreme, Extreme]:
+def _extremes(
+    emulator: Emulator, scan: Predict, rng: np.random.Generator, n: int
+) -> tuple[Extreme, Extreme]:
     """The lowest and highest predictions within the ranges, however unlikely their sites."""
     space = emulator.space
     # A peak too narrow for the sample to hit is known only because a run lies on it.
@@ -195,12 +198,16 @@ def _extremes(emulator: Emulator, rng: np.random.Generator, n: int) -> tuple[Ext
     if not missing.all():
         X, y = X[~missing], y[~missing]
 
-    def height(sign: int, X: np.ndarray) -> np.ndarray:
-        return np.where(emulator.missing(X), np.inf, sign * emulator.predict(X))
+    def height(predict: Predict, sign: int, X: np.ndarray) -> np.ndarray:
+        return np.where(emulator.missing(X), np.inf, sign * predict(X))
 
     def search(sign: int) -> Extreme:
         starts = int(np.clip(n // 2**10, 1, 4))
-        site = lowest(partial(height, sign), space, X, sign * y, starts, rng)
+        site = lowest(partial(height, scan, sign), space, X, sign * y, starts, rng)
+        if scan != emulator.predict:
+            exact = partial(height, emulator.predict, sign)
+            found = np.vstack([site, X[np.argmin(sign * y)]])
+            site = lowest(exact, space, found, exact(found), 1, rng, _FINAL_STEPS)
         (value,), (sd,) = emulator.predict(site[None], return_std=True)
         fails = bool(emulator.fails(site[None])[0])
         return Extreme(value=float(value), sd=float(sd), inputs=space.named(site), fails=fails)
