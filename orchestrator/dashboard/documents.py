@@ -23,7 +23,6 @@ from orchestrator.dashboard import tables
 from orchestrator.dashboard.encoding import encode
 from orchestrator.driver.changes import of_inputs
 from orchestrator.errors import InputError
-from orchestrator.parallel import MANY_OUTPUTS, side_by_side
 from orchestrator.records import Description
 from orchestrator.spec.space import Space
 from orchestrator.status import status, unstarted
@@ -87,6 +86,8 @@ class Documents:
 
     def computed(self, names: Iterable[str]) -> Iterator[dict[str, str]]:
         """Cuts and analyses by name, emulator after emulator, made side by side."""
+        from orchestrator.parallel import MANY_OUTPUTS, side_by_side  # only a report needs it
+
         _, outputs = _axes(self._stored.header.description)
         groups: dict[tuple[int, str], dict[str, Wanted]] = defaultdict(dict)
         for name in names:

@@ -43,13 +43,12 @@ def _predictions(emulator: Emulator, X: np.ndarray) -> Document:
     allowed = emulator.space.allows(sites)
     mean, sd = np.where(allowed, emulator.predict(sites, return_std=True), np.nan)
     fails = (emulator.fails(sites) | emulator.missing(sites)) & allowed
-    ends: np.ndarray | list[np.ndarray]
-    ends = np.where(allowed, emulator.interval(sites), np.nan) if emulator._scale.is_bounded else []
+    band = {}
+    if emulator._scale.is_bounded:
+        low, high = np.where(allowed, emulator.interval(sites), np.nan)
+        band = {"low": rounded(low.reshape(shape)), "high": rounded(high.reshape(shape))}
     return {
-        **{
-            key: rounded(end.reshape(shape))
-            for key, end in zip(("low", "high"), ends, strict=False)
-        },
+        **band,
         "mean": rounded(mean.reshape(shape)),
         "sd": rounded(sd.reshape(shape), 3),
         "fails": fails.reshape(shape).astype(int).tolist() if fails.any() else None,

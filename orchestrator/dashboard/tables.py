@@ -79,15 +79,8 @@ def fit_of(level: Summary, output: str) -> OutputSummary:
 
 def _quality(summary: OutputSummary) -> Document:
     fields: Document = dict(summary)
-    shown: tuple[str, ...] = (
-        "estimated_rmse",
-        "rmse_interval",
-        "loo",
-        "validation",
-        "model",
-        "warning",
-    )
-    shown += "scatter", "missing_region"
+    errors = "estimated_rmse", "rmse_interval", "loo", "validation", "scatter"
+    shown = *errors, "model", "warning", "missing_region"
     return {key: fields.get(key) for key in shown}
 
 

@@ -142,9 +142,8 @@ class Matcher:
         self._places[run.number] = result.place
 
     def _require_agreement(self, run: Run, result: Result) -> None:
-        known = "a result, not a discard" * (result.status == "discarded") or _difference(
-            run, result
-        )
+        is_discard = result.status == "discarded"
+        known = "a result, not a discard" if is_discard else _difference(run, result)
         if not known:
             return
         if earlier := self._places.get(run.number):

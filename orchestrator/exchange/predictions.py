@@ -72,10 +72,13 @@ def predictions(emulators: Sequence[Emulator], table: Table) -> Iterator[Sequenc
 
 def _endings(emulator: Emulator) -> list[str]:
     """Of an output's columns."""
-    further = ["_low", "_high"] * emulator._scale.is_bounded + [
-        "_scatter"
-    ] * emulator._is_stochastic
-    return ["", "_sd", *further, *["_missing"] * emulator._scale.optional]
+    applies = {
+        "_low": emulator._scale.is_bounded,
+        "_high": emulator._scale.is_bounded,
+        "_scatter": emulator._is_stochastic,
+        "_missing": emulator._scale.optional,
+    }
+    return ["", "_sd", *filter(applies.get, applies)]
 
 
 def _columns(emulator: Emulator, X: np.ndarray) -> dict[str, np.ndarray]:

@@ -106,7 +106,8 @@ class Planner(ABC):
         """
         rng, space = self.strategy.random(_EXPLORING, since, 0, 0), self.space
         pool = even_points(space, _POOL, rng)
-        share, pool = is_new(pool).mean(), pool[is_new(pool)]
+        pool = pool[is_new(pool)]
+        share = len(pool) / _POOL
         planned = [run for run in runs if run.origin == "design"]
         left = self.affordable([run for run in planned if run.number <= since])
         size = np.ceil(share * self.strategy.first_size(len(space.names), len(runs) + left))

@@ -19,9 +19,9 @@ _MOST_UNSEEN = 1000  # pending sites that are taken into account
 _JITTER = 1e-4  # of each variance
 _FURTHEST = 0.9  # of the largest gap: a candidate this far from all sites is never crowded
 _LEAST_GAP = 0.45  # of the median distance from a point of the domain to the nearest site
+_PROBES = 256  # points that measure that distance
 _MOST_REPEATS = 150  # earlier sites among the proposals, for a stochastic simulator
 _WORTH_OF_A_REPEAT = 1.02  # on its gain, for what it shows of the scatter
-_PROBES = 256  # points that measure that distance
 
 
 class VarianceReduction:

@@ -61,7 +61,8 @@ def _helpful(U: np.ndarray, y: np.ndarray) -> np.ndarray:
 
     A range is often narrowed because the response does something wild beyond it.
     """
-    inside, near = beyond(U) == 0, beyond(U) <= _FURTHEST
+    distance = beyond(U)
+    inside, near = distance == 0, distance <= _FURTHEST
     if inside.sum() < _FEWEST_INSIDE:
         return near if near.sum() >= _FEWEST_INSIDE else np.ones(len(U), bool)
     if inside.sum() == near.sum():
