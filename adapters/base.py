@@ -18,11 +18,15 @@ from adapters.logs import tail, telling_lines
 STDOUT = "emuloop.stdout"
 STDERR = "emuloop.stderr"
 
-# How the names of two kinds of fingerprint begin: those that `reread` may change, and among them
-# those of the signs that a run has finished.
+# How the names of some fingerprints begin: those that `reread` may change, and among them those of
+# the signs that a run has finished, and of a curve's grid.
 READING = "read "
 COMPLETION = "read the run's "
+GRID = "read the grid of "
 HELPER = "helper "  # of a program that another calls, which a store of the first format lacks
+
+Grid = tuple[float, ...]  # the rising positions of a curve's points
+Found = float | tuple[float, ...]  # an output: a number, or a curve's values on its grid
 
 
 class Failure(Exception):
@@ -70,7 +74,7 @@ class Supervision:
 class Reading:
     """The outputs of an attempt, with whatever casts doubt on them."""
 
-    outputs: dict[str, float]
+    outputs: Mapping[str, Found]
     warnings: tuple[str, ...] = ()  # each goes on from "Run 7: ", and ends with the cure
     rows: dict[str, int] = field(default_factory=dict)  # by output, of the table that it came from
 
@@ -87,7 +91,7 @@ class Adapter(ABC):
         """Write what run number `run` needs into `folder`; return its commands or raise Failure."""
 
     @abstractmethod
-    def read(self, folder: Path) -> dict[str, float]:
+    def read(self, folder: Path) -> Mapping[str, Found]:
         """Every output, finite, once all steps have succeeded; or raise Failure.
 
         An output that the campaign calls optional may be left out.

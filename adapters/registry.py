@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from adapters.base import Adapter, SettingsError
+from adapters.base import Adapter, Grid, SettingsError
 from adapters.settings import parse, refuse_unknown
 from adapters.simulators import BuiltIn, CommonSettings
 from adapters.simulators.command import Command, CommandSettings
@@ -28,10 +28,12 @@ def build(
     outputs: Sequence[str],
     optional: Collection[str] = (),
     examples: Mapping[str, Any] | None = None,
+    grids: Mapping[str, Grid] | None = None,
 ) -> Adapter:
     """The adapter whose kind is a key of `settings`. None of the user's files is touched.
 
-    A run may lack the `optional` outputs. `examples` has a value of each input that cannot be 1.
+    A run may lack the `optional` outputs. `examples` has a value of each input that cannot be 1,
+    and `grids` that of each output that is a curve.
     """
     kinds = [key for key in settings if key in BUILT_IN]
     if len(kinds) == 1 and settings.keys() <= BUILT_IN[kinds[0]][1].model_fields.keys():
@@ -47,11 +49,13 @@ def build(
         refuse_unknown(settings, [*BUILT_IN, *plugins, *keys], "key")
         raise SettingsError(f"needs one of the keys {', '.join([*BUILT_IN, *plugins])}")
     if kinds[0] not in BUILT_IN:
+        if grids:
+            problem = f"this kind of simulator cannot give a curve, such as {next(iter(grids))}"
+            raise SettingsError(f"{problem}; use `python` or `command`", (kinds[0],))
         return _from_plugin(plugins[kinds[0]], dict(settings), tuple(inputs), tuple(outputs))
     adapter, model = BUILT_IN[kinds[0]]
-    return adapter(
-        parse(model, settings), tuple(inputs), tuple(outputs), tuple(optional), dict(examples or {})
-    )
+    names = tuple(inputs), tuple(outputs), tuple(optional)
+    return adapter(parse(model, settings), *names, dict(examples or {}), dict(grids or {}))
 
 
 def json_schemas() -> list[dict[str, Any]]:

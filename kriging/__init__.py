@@ -3,7 +3,8 @@
 from kriging import criteria, dace
 from kriging.auto import AutoKriging
 from kriging.cokriging import CoKriging
+from kriging.curves import CurveKriging
 from kriging.stored import restore
 from kriging.universal import Kriging
 
-__all__ = ["AutoKriging", "CoKriging", "Kriging", "criteria", "dace", "restore"]
+__all__ = ["AutoKriging", "CoKriging", "CurveKriging", "Kriging", "criteria", "dace", "restore"]

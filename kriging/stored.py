@@ -1,18 +1,21 @@
 """From a stored state back to the model."""
 
+from typing import Any
+
 from numpy.typing import ArrayLike
 
 from kriging.auto import AutoKriging, StochasticKriging
+from kriging.core.data import sites
 from kriging.core.model import VERSION, Model, State
-from kriging.core.numerics import one_quiet_thread
+from kriging.curves import CurveKriging
 from kriging.universal import Kriging
 
-_MODELS: dict[str, type[Model]] = {
-    kind.__name__: kind for kind in (Kriging, AutoKriging, StochasticKriging)
+_MODELS: dict[str, type[Model | CurveKriging]] = {
+    kind.__name__: kind for kind in (Kriging, AutoKriging, StochasticKriging, CurveKriging)
 }
 
 
-def restore(state: State, X: ArrayLike, y: ArrayLike) -> Model:
+def restore(state: State, X: ArrayLike, y: ArrayLike) -> Any:
     """The model whose `to_dict()` gave `state`, from the runs to which it was fitted.
 
     With other runs, it is the model of those with the same hyperparameters.
@@ -24,10 +27,6 @@ def restore(state: State, X: ArrayLike, y: ArrayLike) -> Model:
             f"the model was stored in format {state['version']}, and this version reads up to "
             f"{VERSION}: upgrade emuloop"
         )
-    model = _MODELS[state["model"]](**state["arguments"])
-    data = model._tidy(X, y)
-    if len(data.low) != state["inputs"]:
-        raise ValueError(f"X has {len(data.low)} inputs, but the model had {state['inputs']}")
-    with one_quiet_thread():
-        model._adopt(data, state["learnt"])
-    return model
+    if (inputs := sites(X).shape[1]) != state["inputs"]:
+        raise ValueError(f"X has {inputs} inputs, but the model had {state['inputs']}")
+    return _MODELS[state["model"]].from_dict(state, X, y)

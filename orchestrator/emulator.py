@@ -1,7 +1,6 @@
 """A finished emulator in the user's units, and the whole loop in one call."""
 
 import json
-import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -24,7 +23,7 @@ from orchestrator.method.fitting.stated_error import StatedError
 from orchestrator.method.fitting.surrogate import Stochastic
 from orchestrator.method.sampling import beyond
 from orchestrator.method.strategy import Method, Strategy
-from orchestrator.records import Errors, Level, Run, Site, Summary
+from orchestrator.records import Errors, Level, Response, Run, Site, Summary, is_finite
 from orchestrator.spec.space import Space
 
 _FORMAT, _VERSION = "emuloop emulator", 2
@@ -52,6 +51,7 @@ class Emulator:
 
     It comes from `emulate`, `Campaign.emulator` or `Emulator.load`. Sites are rows of X, with one
     column for each of `space.names`, in the inputs' own units, and with choices as they are.
+    Predictions of a curve have a row for each site, and a column for each position of `grid`.
     """
 
     def __init__(
@@ -59,6 +59,7 @@ class Emulator:
     ) -> None:
         self.space, self.output, self.unit, self.levels = space, output, unit, levels
         self._state, self._scale, self._takes_codes = state, state.scale(output), False
+        self.grid = np.array(self._scale.grid) if self._scale.grid else None
 
     @classmethod
     def from_levels(
@@ -107,8 +108,9 @@ class Emulator:
     def scatter(self, X: ArrayLike) -> np.ndarray:
         """The part of the sd that is a stochastic simulator's own; zero for any other."""
         U, surrogate = self._to_unit(X), self._error.surrogate
-        sd = surrogate.scatter(U)
-        return self._scale.sd(surrogate.mean(U), sd) if sd.any() else sd
+        if (sd := surrogate.scatter(U)).any():
+            return self._scale.sd(surrogate.mean(U), sd)
+        return np.zeros((len(U), *surrogate.y.shape[1:]))
 
     def missing(self, X: ArrayLike) -> np.ndarray:
         """At which sites a run is likely to lack this output. Predictions there rest on no data."""
@@ -127,7 +129,7 @@ class Emulator:
             "output": self.output,
             "unit": self.unit,
             "levels": [asdict(level) for level in self.levels],
-            "state": self._state.data,
+            "state": self._state.plain(),
         }
         path = Path(path)
         draft = path.with_name(f".{path.name}.{os.getpid()}")
@@ -147,7 +149,7 @@ class Emulator:
                 raise ValueError
             if document["version"] > _VERSION:
                 raise InputError("it was saved by a newer emuloop: upgrade emuloop")
-            space, state = Space.from_dict(document["space"]), State(document["state"])
+            space, state = Space.from_dict(document["space"]), State.from_plain(document["state"])
             levels = [LevelReport(**level) for level in document["levels"]]
             emulator = cls(space, document["output"], document["unit"], levels, state)
             emulator._moments(state.sites[:1])  # damage must show now, and not at some later use
@@ -183,7 +185,7 @@ class Emulator:
     def _moments(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of a run, on the scale that is modelled."""
         mean, sd = self._error.moments(U)
-        return mean, np.hypot(sd, self._error.surrogate.scatter(U))
+        return mean, np.hypot(sd.T, self._error.surrogate.scatter(U)).T
 
     def _taking_codes(self) -> Self:
         """The same, for arrays that hold the codes of choices, as those of `Space` do."""
@@ -276,7 +278,7 @@ def emulate(
 
 
 def in_process(
-    steps: Planner, simulate: Callable[[Site], dict[str, float]]
+    steps: Planner, simulate: Callable[[Site], Mapping[str, Response]]
 ) -> Iterator[tuple[list[Run], Level]]:
     """Algorithm 2 with each run made on the spot. Yields the runs so far and each level."""
     runs: list[Run] = []
@@ -294,13 +296,15 @@ def in_process(
         sites = [] if steps.verdict(runs, summaries) else sites
 
 
-def _run(simulate: Callable[[Site], dict[str, float]], site: Site, number: int, level: int) -> Run:
+def _run(
+    simulate: Callable[[Site], Mapping[str, Response]], site: Site, number: int, level: int
+) -> Run:
     run = Run(site.inputs, site.origin, site.fidelity, number=number, level=level)
     try:
         outputs = simulate(site)
     except Exception as error:
         return replace(run, status="failed", reason=f"{type(error).__name__}: {error}")
-    if not all(map(math.isfinite, outputs.values())):
+    if not all(map(is_finite, outputs.values())):
         return replace(run, status="failed", reason="a response that is not a finite number")
     return replace(run, status="done", outputs=dict(outputs))
 

@@ -4,14 +4,27 @@ Values are in the user's units. Whatever is typed as a dictionary is stored as s
 number that is unknown or not finite is None.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, Literal, NotRequired, TypedDict
+
+from orchestrator.curves import Curve, WrittenGrid
 
 Origin = Literal["design", "validation", "imported"]
 Status = Literal["pending", "done", "failed", "discarded"]
 Value = float | str  # of an input. An integer input holds an int, and only a choice can be a word.
+Response = float | Curve | None  # of an output. None: it is optional, and missing.
 SEED = "seed"
 FidelityUse = Literal["used", "on trial", "useless"]
+
+
+def extremes(value: float | Curve) -> tuple[float, float]:
+    return (value.low, value.high) if isinstance(value, Curve) else (value, value)
+
+
+def is_finite(value: Response) -> bool:
+    """A missing one counts as finite."""
+    return value is None or all(map(math.isfinite, extremes(value)))
 
 
 @dataclass(frozen=True)
@@ -30,7 +43,7 @@ class Run(Site):
     number: int
     level: int
     status: Status = "pending"
-    outputs: dict[str, float | None] = field(default_factory=dict)  # None: optional, and missing
+    outputs: dict[str, Response] = field(default_factory=dict)
     reason: str | None = None
     seed: int | None = None  # of a stochastic simulator
 
@@ -122,6 +135,8 @@ class Cell(TypedDict):
 
 
 class LeaveOneOut(TypedDict):
+    """Of a curve, `actual` is the rms error along it, `predicted` is 0, and `sd` is an rms."""
+
     runs: list[int]
     actual: list[float]
     predicted: list[float]
@@ -185,6 +200,7 @@ class OutputDescription(TypedDict):
     scale: NotRequired[Literal["log"]]
     range: NotRequired[list[float | None]]
     optional: NotRequired[bool]
+    grid: NotRequired[WrittenGrid]
 
 
 class Change(TypedDict):

@@ -3,10 +3,12 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import islice
 from statistics import quantiles
 
-from orchestrator.records import Attempt
+from orchestrator.curves import Curve
+from orchestrator.records import Attempt, OutputDescription, extremes
 from orchestrator.store import Snapshot
 from orchestrator.suspects import suspects
 from orchestrator.words import numbered
@@ -67,25 +69,44 @@ def _of_values(snapshot: Snapshot) -> Iterator[str]:
     description, named = snapshot.header.description, []
     done = [run for run in snapshot.runs if run.status == "done"]
     for name, output in description["outputs"].items():
-        low, high = output.get("range", (None, None))
-        low, high = -math.inf if low is None else low, math.inf if high is None else high
         for fidelity in description["costs"] or [None]:
             own = (run for run in done if run.fidelity == fidelity)
             values = {run.number: y for run in own if (y := run.outputs.get(name)) is not None}
-            slack = _ROUNDING * max(map(abs, values.values()), default=0)
-            if output.get("scale") and (runs := [n for n, y in values.items() if y <= 0]):
-                problem = "is not above zero, so on its log scale it is left out of the fit"
-            elif runs := [n for n, y in values.items() if not low - slack <= y <= high + slack]:
-                problem = "is outside its `range`, and is fitted as if it were at the bound"
-            elif runs := suspects(values):
-                rest = [y for number, y in values.items() if number not in runs]
-                problem = f"looks wrong beside the others, from {min(rest):.4g} to {max(rest):.4g}"
-            if runs and runs not in named:  # a crash spoils all the outputs
-                named.append(runs)
-                yield (
-                    f"{numbered(runs)}: {name} ({values[runs[0]]:.6g}) {problem}. If it is wrong, "
-                    "take it out with `emuloop discard`."
-                )
+            for runs, value, problem in islice(_odd_values(values, output), 1):
+                if runs not in named:  # a crash spoils all the outputs
+                    named.append(runs)
+                    yield (
+                        f"{numbered(runs)}: {name} ({value:.6g}) {problem}. If it is wrong, take "
+                        "it out with `emuloop discard`."
+                    )
+
+
+def _odd_values(
+    values: Mapping[int, float | Curve], output: OutputDescription
+) -> Iterator[tuple[list[int], float, str]]:
+    """Runs, the first one's value, and its fault; the gravest first. A curve goes by its ends."""
+    low, high = output.get("range", (None, None))
+    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    least, most = ({run: extremes(y)[end] for run, y in values.items()} for end in (0, 1))
+    slack = _ROUNDING * max(map(abs, [*least.values(), *most.values()]), default=0)
+    runs = [run for run, y in least.items() if y <= 0] if output.get("scale") else []
+    if runs and "grid" not in output:
+        yield (
+            runs,
+            least[runs[0]],
+            "is not above zero, so on its log scale it is left out of the fit",
+        )
+    elif runs and (len(runs) < len(values) or min(least.values()) < 0):  # all may start from zero
+        fate = "it is fitted as the least positive value at that point"
+        yield runs, least[runs[0]], f"is not above zero at some point, so on its log scale {fate}"
+    if runs := [run for run in values if least[run] < low - slack or most[run] > high + slack]:
+        value = least[runs[0]] if least[runs[0]] < low - slack else most[runs[0]]
+        yield runs, value, "is outside its `range`, and is fitted as if it were at the bound"
+    for ends in (most, least) if "grid" in output else (most,):
+        if runs := suspects(ends):
+            rest = [y for run, y in ends.items() if run not in runs]
+            others = f"from {min(rest):.4g} to {max(rest):.4g}"
+            yield runs, ends[runs[0]], f"looks wrong beside the others, {others}"
 
 
 def _of_undefined_outputs(snapshot: Snapshot) -> Iterator[str]:

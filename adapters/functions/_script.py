@@ -15,6 +15,8 @@ from typing import Any
 CALL = "emuloop.call"
 RESULT = "emuloop.result"
 
+_MOST_UNASKED = 20_000  # numbers of an array that is no output yet, but that `reread` may want
+
 
 def load(call: dict[str, Any]) -> Any:
     sys.path[:0] = call["path"]
@@ -29,18 +31,35 @@ def load(call: dict[str, Any]) -> Any:
     return module
 
 
-def portable(value: Any) -> float | dict[str, str]:
-    """A real number of any library as a float, or else a description of what it is."""
+def portable(value: Any, room: int) -> float | dict[str, Any]:
+    """A real number of any library as a float, or else what it is, with any `items` that fit."""
     try:
         number = value.item() if hasattr(value, "item") else value
         if not isinstance(number, str | bytes | bool) and not getattr(value, "mask", False):
             return float(number)
     except (TypeError, ValueError, OverflowError, RuntimeError):
         pass
-    return {"other": repr(value)[:200]}
+    return {"other": repr(value)[:200], "items": listed(value, room)}
 
 
-def simulate(function: Callable[..., Any], arguments: dict[str, Any] | str) -> dict[str, Any]:
+def listed(value: Any, room: int) -> list[Any] | None:
+    """An array of any library as lists of floats, with None for what is no number."""
+    if getattr(getattr(value, "index", None), "inferred_type", "") == "floating":
+        value = [value.index.tolist(), value.tolist()] if value.ndim == 1 else None  # of pandas
+    try:
+        if isinstance(value, str | bytes | dict | set) or max(len(value), 1) > room:
+            return None
+        items = value.tolist() if hasattr(value, "tolist") else list(value)
+    except (TypeError, ValueError, RuntimeError):
+        return None
+    inner = room // max(len(items), 2)
+    found = (each if type(each) is float else portable(each, inner) for each in items)
+    return [each["items"] if isinstance(each, dict) else each for each in found]
+
+
+def simulate(
+    function: Callable[..., Any], arguments: dict[str, Any] | str, curves: list[str]
+) -> dict[str, Any]:
     if isinstance(arguments, str):
         from pathlib import Path
 
@@ -50,9 +69,15 @@ def simulate(function: Callable[..., Any], arguments: dict[str, Any] | str) -> d
         value = function(**arguments)
     if hasattr(value, "_asdict"):
         value = value._asdict()
-    if hasattr(value, "items"):
-        return {"named": {str(name): portable(number) for name, number in value.items()}}
-    return {"single": portable(value)}
+    single = portable(value, sys.maxsize if curves else _MOST_UNASKED)
+    if not hasattr(value, "items"):
+        return {"single": single}
+    named = {
+        str(name): portable(each, sys.maxsize if name in curves else _MOST_UNASKED)
+        for name, each in value.items()
+    }
+    is_series = hasattr(value, "tolist") and curves and not named.keys() & curves
+    return {"single": single} if is_series else {"named": named}
 
 
 def describe(module: Any, name: str) -> dict[str, Any]:
@@ -89,7 +114,7 @@ def main() -> None:
     if checking:
         result = describe(module, call["function"])
     else:
-        result = simulate(getattr(module, call["function"]), call["arguments"])
+        result = simulate(getattr(module, call["function"]), call["arguments"], call["curves"])
     with open(result_path, "w", encoding="utf-8") as file:
         json.dump(result, file)
         file.flush()

@@ -7,15 +7,16 @@ import json
 import re
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from adapters.base import STDERR, STDOUT, Failure, NotInstalled
+from adapters.base import STDERR, STDOUT, Failure, Found, Grid, NotInstalled
 from adapters.functions import _script as child
 from adapters.hints import shorten, suggestion
 from adapters.logs import tail, telling_lines
+from adapters.series import curve_from
 from adapters.workspace.results import finite
 
 # No script folder on the path, no __pycache__ among the user's files, no output held back in a
@@ -30,12 +31,15 @@ class Function:
     file: str | None  # None for a module that is imported by its name
     path: Sequence[str]  # put at the front of sys.path
 
-    def write_call(self, folder: Path, arguments: Mapping[str, Any] | str) -> tuple[str, ...]:
+    def write_call(
+        self, folder: Path, arguments: Mapping[str, Any] | str, curves: Iterable[str] = ()
+    ) -> tuple[str, ...]:
         """Leave the call in `folder`, and return the command that makes it there.
 
         `arguments` are keywords, or else the path of a folder to work in and to be given.
         """
-        (folder / child.CALL).write_text(json.dumps({**asdict(self), "arguments": arguments}))
+        call = {**asdict(self), "arguments": arguments, "curves": list(curves)}
+        (folder / child.CALL).write_text(json.dumps(call))
         return (sys.executable, *_OPTIONS, child.__file__)
 
 
@@ -71,7 +75,9 @@ def complaint(folder: Path) -> str:
     return telling_lines(tail(folder / STDERR), tail(folder / STDOUT)) or "Python exited"
 
 
-def returned(answer: Mapping[str, Any], outputs: Sequence[str], output: str) -> float:
+def returned(
+    answer: Mapping[str, Any], outputs: Sequence[str], grids: Mapping[str, Grid], output: str
+) -> Found:
     """One of the outputs, from the `result` of the function."""
     named = answer.get("named")
     if named is None:
@@ -85,6 +91,13 @@ def returned(answer: Mapping[str, Any], outputs: Sequence[str], output: str) -> 
     if output not in named:
         cure = suggestion(output, named, "names that it returned")
         raise Failure(f"the function returned no {output!r}; {cure}")
-    if isinstance(value := named[output], dict):
-        raise Failure(f"the function returned {shorten(value['other'])} for {output}, not a number")
+    value = named[output]
+    items = value.get("items") if isinstance(value, dict) else None
+    if output in grids and items is not None:
+        return curve_from(output, items, grids[output], "return (positions, values)")
+    if output in grids or isinstance(value, dict):
+        what = shorten(value["other"]) if isinstance(value, dict) else value
+        need = "an array, or (positions, values)" if output in grids else "a number"
+        cure = "; to emulate a curve, give that output a `grid`" * bool(items)
+        raise Failure(f"the function returned {what} for {output}, not {need}{cure}")
     return finite(output, value)

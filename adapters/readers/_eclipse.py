@@ -18,6 +18,7 @@ _STEP = "[0-9]" * 4
 _NOBODY = ":+:+:+:+"
 # After the letter for the owner: a phase's production, injection or flow rate, or a ratio of rates.
 _RATE = re.compile(r"L?[FGWCRSA]((GM|[OWGLVTNSEC])[PIF]R|WCT|GOR|OGR|WGR|GLR|AQR|GLIR|GSR|GCR).*")
+_TOTAL = re.compile(r"L?[FGWCRSA](GM|[OWGLVTNSEC])[PIF]T.*")
 _NUMBERED = ("A", "B", "C", "R", "S")  # aquifers, blocks, connections, regions and segments
 _BETWEEN_REGIONS = re.compile(r"R\w?\wF[RT][-+]?")
 _REGION_BASE = 32768  # the flow from r to s is numbered r + 32768 (s + 10)
@@ -28,6 +29,12 @@ class Vector:
     days: list[float]
     values: list[float]
     is_rate: bool  # so that a value holds over the step that ends at its time
+    at_start: float | None = None  # a summary begins after the first step, but this may be known
+
+    def from_day_zero(self) -> "Vector":
+        if self.at_start is None or self.days[0] <= 0:
+            return self
+        return Vector([0.0, *self.days], [self.at_start, *self.values], self.is_rate)
 
 
 def read_vector(folder: Path, file: str, vector: str, well: str | None) -> Vector:
@@ -50,7 +57,10 @@ def read_vector(folder: Path, file: str, vector: str, well: str | None) -> Vecto
     if not pairs:
         raise Unfinished("the summary is empty")
     is_rate = bool(_RATE.fullmatch(keyword))
-    return Vector([day for day, _ in pairs], [value for _, value in pairs], is_rate)
+    at_start = pairs[0][1] if is_rate else 0.0 if _TOTAL.fullmatch(keyword) else None
+    if any(_words(description.get("RESTART", []))):  # its first step began at some later day
+        at_start = None
+    return Vector([day for day, _ in pairs], [value for _, value in pairs], is_rate, at_start)
 
 
 def _column(description: dict[str, Any], keyword: str, owner: list[str]) -> int:

@@ -1,26 +1,28 @@
 """An entry of `read`: where one output is found, and which reader finds it."""
 
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
-from adapters.base import STDOUT, Failure, Reading, SettingsError, Unfinished
+from adapters.base import STDOUT, Failure, Found, Grid, Reading, SettingsError, Unfinished
 from adapters.functions.target import FunctionName, Target
 from adapters.readers import _eclipse, _function, _pattern
 from adapters.readers._history import Row, read_history
-from adapters.readers._series import Reduction, reduced, value_at
 from adapters.readers.json_values import follow, load_json
+from adapters.series import Reduction, curve_from, one_to_a_point, reduced, values_at
 from adapters.settings import Number, Regex, Scalar, Settings, Text, require
 from adapters.workspace import files
 from adapters.workspace.results import ResultName, finite, result_file
 
 # Each way of reading, and the keys that may go with it.
 _WAYS = {
-    "regex": ("file", "reduce"),
-    "key": ("file", "reduce"),
-    "column": ("file", "reduce", "at"),
-    "vector": ("file", "reduce", "at", "well", "time"),
+    "regex": ("file", "reduce", "along"),
+    "key": ("file", "reduce", "along"),
+    "column": ("file", "reduce", "at", "along"),
+    "vector": ("file", "reduce", "at", "well", "time", "along"),
     "python": (),
 }
 
@@ -59,11 +61,13 @@ class Reader(Settings):
     time: Number | None = None
     """The time at which that vector is read, in days."""
     python: FunctionName | None = None
-    """file.py:function, which is given the attempt's folder and returns the number."""
+    """file.py:function, which is given the attempt's folder and returns the output."""
     reduce: Reduction | None = None
     """Which of the rows, matches or steps counts. By default, the last."""
     at: Position | None = None
     """Where the column is read, by the value of another: {time: 10}."""
+    along: Column | None = None
+    """For a curve, the column, key or pattern that holds its positions."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -75,14 +79,38 @@ class Reader(Settings):
             fitting = " or ".join(f"`{way}`" for way, keys in _WAYS.items() if extra in keys)
             cure = "; for a column, write at: {time: 10}" if extra == "time" else ""
             raise SettingsError(f"only goes with {fitting}{cure}", (extra,))
-        choices = [key for key in ("time", "at", "reduce") if key in given]
-        if len(choices) > 1:
+        if len(choices := self._choices) > 1:
             raise SettingsError(f"cannot go with `{choices[0]}`; keep one of them", (choices[1],))
-        if self.vector and (self.file is None or not choices):
-            raise ValueError("a summary vector needs the case's `file`, and the `time` in days")
+        if self.vector and self.file is None:
+            raise ValueError("a summary vector needs the case's `file`")
+        if self.vector and str(self.along or "time").lower() != "time":
+            raise SettingsError("a summary is read along its time in days; delete it", ("along",))
+        if self.regex and self.along:
+            try:
+                re.compile(str(self.along))
+            except re.error as error:
+                raise SettingsError(f"is not a regular expression: {error}", ("along",)) from None
         if self.vector and self.at and str(*self.at).lower() != "time":
             raise SettingsError("a summary is read by time; write {time: DAYS}", ("at",))
         return self
+
+    @property
+    def _choices(self) -> list[str]:
+        """The keys that say which part of a series is wanted."""
+        return [key for key in ("time", "at", "reduce", "along") if getattr(self, key) is not None]
+
+    def require_fit(self, output: str, is_curve: bool) -> None:
+        """Raise SettingsError if it reads a number for a curve, or the reverse."""
+        for key in self._choices:
+            if is_curve and key != "along":
+                problem = f"picks one number, and {output} is a curve; delete it, or the `grid`"
+                raise SettingsError(problem, ("read", output, key))
+            if key == "along" and not is_curve:
+                problem = f"reads a curve; give {output} a `grid` under `outputs`"
+                raise SettingsError(problem, ("read", output, key))
+        if self.vector and not (is_curve or self._choices):
+            problem = "a summary vector needs the `time` in days, unless the output has a `grid`"
+            raise SettingsError(problem, ("read", output))
 
     def sources(self, home: Path) -> list[str]:
         """The user's files that reading needs, relative to `home`."""
@@ -98,38 +126,54 @@ class Reader(Settings):
         if self.python:
             _function.check(Target(self.python, home))
 
-    def read(self, output: str, folder: Path, home: Path) -> Reading:
+    def read(self, output: str, folder: Path, home: Path, grid: Grid | None = None) -> Reading:
+        """With a `grid`, the output is a curve."""
         try:
             if self.python:
-                return Reading({output: _function.value(Target(self.python, home), output, folder)})
+                target = Target(self.python, home)
+                return Reading({output: _function.value(target, output, grid, folder)})
             if self.vector:
-                return self._from_summary(output, folder)
+                return self._from_summary(output, grid, folder)
             path, where = result_file(folder, self.file or STDOUT), self.file or "standard output"
             if self.column:
-                return self._from_table(output, path, where)
-            if self.regex:
-                return Reading({output: self._from_text(output, path, where, self.regex)})
-            return Reading({output: self._from_json(output, path, where)})
+                return self._from_table(output, grid, path, where)
+            read = self._from_text if self.regex else self._from_json
+            return Reading({output: read(output, grid, path, where)})
         except Failure as failure:
             named = str(failure).startswith(f"{output} ")
             raise type(failure)(str(failure) if named else f"{output}: {failure}") from failure
 
-    def _from_text(self, output: str, path: Path, where: str, regex: str) -> float:
-        matches = _pattern.values_from_end(path, where, regex)
-        texts = (_pattern.whole_number(match, regex) for match in matches)
-        wanted = [next(texts)] if self.reduce in (None, "last") else list(texts)[::-1]
-        return reduced(wanted, self.reduce, lambda text: finite(output, text))
+    def _from_text(self, output: str, grid: Grid | None, path: Path, where: str) -> Found:
+        def from_end(regex: object) -> Iterator[str]:
+            matches = _pattern.values_from_end(path, where, str(regex))
+            return (_pattern.whole_number(match, str(regex)) for match in matches)
 
-    def _from_json(self, output: str, path: Path, where: str) -> float:
-        found = follow(load_json(path, where), where, str(self.key))
+        if not grid and self.reduce in (None, "last"):
+            return finite(output, next(from_end(self.regex)))
+        texts = list(from_end(self.regex))[::-1]
+        if not grid:
+            return reduced(texts, self.reduce, lambda text: finite(output, text))
+        found = [list(from_end(self.along))[::-1], texts] if self.along else texts
+        return curve_from(output, found, grid, "give the pattern of its positions as `along`")
+
+    def _from_json(self, output: str, grid: Grid | None, path: Path, where: str) -> Found:
+        document = load_json(path, where)
+        found = follow(document, where, str(self.key))
+        if grid:
+            if self.along:
+                found = pair = [follow(document, where, str(self.along)), found]
+                if not all(isinstance(each, list) for each in pair):
+                    raise Failure(f"in {where}, {self.along!r} and {self.key!r} must both be lists")
+            return curve_from(output, found, grid, "give the key of its positions as `along`")
         items = found if self.reduce and isinstance(found, list) and found else [found]
         return reduced(items, self.reduce, lambda item: finite(output, item))
 
-    def _from_table(self, output: str, path: Path, where: str) -> Reading:
-        last_only = not self.at and self.reduce in (None, "last")
-        wanted: list[Any] = [self.column, *(self.at or ())]
+    def _from_table(self, output: str, grid: Grid | None, path: Path, where: str) -> Reading:
+        [(axis, position)] = self.at.items() if self.at else [(self.along, 0.0)]
+        last_only = not (grid or axis) and self.reduce in (None, "last")
+        wanted: list[Any] = [self.column, axis] if axis else [self.column]
         history = read_history(path, where, wanted, last_only)
-        rows, notation = list(history.rows), history.notation()
+        rows, notation, warnings = list(history.rows), history.notation(), tuple(history.warnings)
 
         def number(row: Row, place: int = 0) -> float:
             try:
@@ -139,29 +183,34 @@ class Reader(Settings):
                 problem = str(error).removesuffix("; correct it or delete the row")
                 raise Failure(f"{where}, line {row.line}: {problem}") from None
 
-        if self.at:
-            [(axis, position)] = self.at.items()
+        if axis:
             positions = [number(row, 1) for row in rows]
             axis = axis if isinstance(axis, str) else f"column {axis} ="
-            value = value_at(position, positions, lambda at: number(rows[at]), where, axis)
-            return Reading({output: value}, tuple(history.warnings))
+            values = values_at(
+                grid or (position,), positions, lambda k: number(rows[k]), where, axis
+            )
+            return Reading({output: values if grid else values[0]}, warnings)
         if history.ragged and self.reduce != "first":
             raise Unfinished(
                 f"{where}, line {history.ragged}: the last row does not have the table's "
                 f"{history.columns.width} cells, so it was cut short or its numbers ran together"
             )
+        if grid:
+            one_to_a_point(grid, len(rows), where, "name the column of its positions as `along`")
+            return Reading({output: tuple(map(number, rows))}, warnings)
         count = {} if self.reduce == "first" else {output: history.count}
-        return Reading({output: reduced(rows, self.reduce, number)}, tuple(history.warnings), count)
+        return Reading({output: reduced(rows, self.reduce, number)}, warnings, count)
 
-    def _from_summary(self, output: str, folder: Path) -> Reading:
+    def _from_summary(self, output: str, grid: Grid | None, folder: Path) -> Reading:
         vector = _eclipse.read_vector(folder, str(self.file), str(self.vector), self.well)
+        vector = vector.from_day_zero() if grid else vector
 
         def number(at: int) -> float:
             return finite(output, vector.values[at])
 
         day = next(iter(self.at.values())) if self.at else self.time
-        if day is None:
+        if not (days := grid if day is None else (day,)):
             steps = range(len(vector.days))
             return Reading({output: reduced(steps, self.reduce, number)}, rows={output: len(steps)})
-        value = value_at(day, vector.days, number, "the summary", "day", stepwise=vector.is_rate)
-        return Reading({output: value})
+        values = values_at(days, vector.days, number, "the summary", "day", vector.is_rate)
+        return Reading({output: values if grid else values[0]})

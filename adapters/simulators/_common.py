@@ -14,9 +14,12 @@ from typing import Any, Generic, Literal, TypeVar
 
 from adapters.base import (
     COMPLETION,
+    GRID,
     HELPER,
     Adapter,
     Failure,
+    Found,
+    Grid,
     NotInstalled,
     Reading,
     SettingsError,
@@ -57,13 +60,14 @@ class BuiltIn(Adapter, Generic[S]):
     outputs: tuple[str, ...]
     optional: tuple[str, ...] = ()
     examples: Values = field(default_factory=dict)  # for trials, of inputs that cannot be 1
+    grids: Mapping[str, Grid] = field(default_factory=dict)  # of the outputs that are curves
 
     def __post_init__(self) -> None:
         for name in self.settings.constants:
             if name in self.inputs:
                 raise SettingsError("is an input, so it cannot be constant", ("constants", name))
 
-    def read(self, folder: Path) -> dict[str, float]:
+    def read(self, folder: Path) -> Mapping[str, Found]:
         return self.examine(folder, folder).outputs
 
     def examine(self, folder: Path, home: Path) -> Reading:
@@ -104,6 +108,7 @@ class BuiltIn(Adapter, Generic[S]):
         }
         content: dict[str, object] = {
             **{f"constant {name}": value for name, value in settings.constants.items()},
+            **{GRID + name: grid for name, grid in self.grids.items()},
             **{
                 f"env {name}": value
                 for name, value in settings.env.items()

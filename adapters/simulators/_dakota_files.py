@@ -91,4 +91,10 @@ def _json_results(document: Mapping[str, Any], name: str) -> Results:
     functions = document.get("functions")
     if not isinstance(functions, dict):
         raise Failure(f'{name} has no "functions" that maps each output to its value')
-    return [(value, label) for label, value in functions.items()]
+    found: Results = []
+    for label, value in functions.items():
+        is_field = isinstance(value, list) and len(value) > 1
+        found += (
+            [(x, f"{label}_{k}") for k, x in enumerate(value, 1)] if is_field else [(value, label)]
+        )
+    return found

@@ -4,6 +4,7 @@ import math
 import sys
 import tempfile
 from collections import deque
+from collections.abc import Collection
 from typing import Any
 
 _MOST_STEPS_ON_THE_SPOT = 100
@@ -15,7 +16,8 @@ def simulate(
     outputs: dict[str, str],
     stop_time: float | None,
     step: float | None,
-) -> dict[str, float]:
+    curves: Collection[str] = (),
+) -> dict[str, Any]:
     """`values` go by the FMU's own names; `outputs` maps our names to its names."""
     import fmpy
     from fmpy.fmi1 import FMICallException
@@ -58,7 +60,10 @@ def simulate(
             sys.exit(f"error: the FMU started with {name} = {first[name]:g}, not {value:g}")
     if not math.isclose(last["time"], stop_time, rel_tol=1e-9):
         sys.exit(f"error: the FMU stopped at time {last['time']:g}, before {stop_time:g}")
-    return {output: float(last[variable]) for output, variable in outputs.items()}
+    return {
+        output: (rows["time"], rows[name].astype(float)) if output in curves else float(last[name])
+        for output, name in outputs.items()
+    }
 
 
 def objection(variable: Any, value: float | str, varies: bool = False) -> str | None:

@@ -65,6 +65,7 @@ class Command(External[CommandSettings]):
                     f"{output}: {{file: out.txt, regex: '{output} = (\\S+)'}}",
                     ("read",) if self.settings.read else (),
                 )
+            self.settings.read[output].require_fit(output, output in self.grids)
 
     def prepare(self, inputs: Mapping[str, Any], folder: Path, home: Path, run: int) -> list[Step]:
         values, commands = self._values(inputs), self._commands(home)
@@ -133,7 +134,7 @@ class Command(External[CommandSettings]):
     def _outputs(self, folder: Path, home: Path) -> Reading:
         try:
             parts = self._each(
-                lambda name: self.settings.read[name].read(name, folder, home)
+                lambda name: self.settings.read[name].read(name, folder, home, self.grids.get(name))
             ).values()
         except Failure as failure:
             # Many programs exit with 0 whatever happened, and only say so in their log.

@@ -2,14 +2,16 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import field_validator
 
-from adapters.base import READING, Failure, Reading, SettingsError, Step
+from adapters.base import READING, Failure, Found, Reading, SettingsError, Step
+from adapters.hints import shorten
 from adapters.settings import Text
 from adapters.simulators._common import log
 from adapters.simulators._dakota_files import Results, parameters, results
@@ -73,7 +75,7 @@ class Dakota(External[DakotaSettings]):
         values, commands = self._values(inputs), self._commands(home)
         given, wanted = (_RUN.sub(str(run), name) for name in self._names)
         commands.layout.fill(folder, values, run, [given, wanted, *self._results()])
-        text = parameters(self.settings.format, values, self.outputs, run)
+        text = parameters(self.settings.format, values, self._functions(self.outputs), run)
         (folder / given).write_text(text, encoding="utf-8")
         if _PARENT.search(self._code(home)):
             _mirror(home, folder.parent)
@@ -131,26 +133,47 @@ class Dakota(External[DakotaSettings]):
     def _outputs(self, folder: Path, home: Path) -> Reading:
         path = result_file(folder, self._results()[-1])
         matched = self._match(results(path), path.name)
-        return Reading(self._each(lambda output: finite(output, matched.get(output))))
+
+        def value(output: str) -> Found:
+            values = tuple(finite(output, matched.get(each)) for each in self._functions([output]))
+            return values if output in self.grids else values[0]
+
+        return Reading(self._each(value))
+
+    def _functions(self, outputs: Iterable[str]) -> tuple[str, ...]:
+        """Dakota's labels. A curve is a field response, whose elements are numbered from 1."""
+        labels = []
+        for name in outputs:
+            points = range(1, len(self.grids.get(name, ())) + 1)
+            labels += [f"{name}_{point}" for point in points] or [name]
+        return tuple(labels)
 
     def _match(self, results: Results, name: str) -> dict[str, Any]:
-        """By label if the labels name every output, and otherwise by position, as Dakota does."""
-        labels = [label for _, label in results]
-        absent = [name for name in self.optional if name not in labels and None not in labels]
-        wanted = [
-            name for name in self.outputs if name not in absent or len(labels) >= len(self.outputs)
-        ]
-        if all(labels.count(output) == 1 for output in wanted):
-            return {output: results[labels.index(output)][0] for output in wanted}
-        if len(results) != len(self.outputs):
+        """By label if the labels name every function, and otherwise by position, as Dakota does."""
+        functions, labels = self._functions(self.outputs), Counter(label for _, label in results)
+        may_lack = len(results) < len(functions) and None not in labels
+        absent = {each for each in self._functions(self.optional) if may_lack and not labels[each]}
+        is_whole = len(results) == len(functions) or not self._is_overlong(labels)
+        if is_whole and all(labels[each] == 1 for each in functions if each not in absent):
+            return {label: value for value, label in results if label}
+        if len(results) != len(functions):
+            wanted = ", ".join(
+                f"the {len(self.grids[each])} points of {each}" if each in self.grids else each
+                for each in self.outputs
+            )
             raise Failure(
-                f"{name} should hold one value for each of {', '.join(self.outputs)}, "
+                f"{name} should hold one value for each of {shorten(wanted, 500)}, "
                 f"but holds {len(results)}"
             )
-        for output, label in zip(self.outputs, labels, strict=True):
-            if label != output and label in self.outputs:
-                raise Failure(f"{name} has {label} where {output} should be; label every value")
-        return {output: value for output, (value, _) in zip(self.outputs, results, strict=True)}
+        known = set(functions)
+        for function, (_, label) in zip(functions, results, strict=True):
+            if label != function and label in known:
+                raise Failure(f"{name} has {label} where {function} should be; label every value")
+        return {function: value for function, (value, _) in zip(functions, results, strict=True)}
+
+    def _is_overlong(self, labels: Counter[str | None]) -> bool:
+        """Whether a field goes on beyond its grid."""
+        return any(labels[f"{name}_{len(grid) + 1}"] for name, grid in self.grids.items())
 
 
 def _mirror(home: Path, parent: Path) -> None:

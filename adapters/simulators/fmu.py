@@ -20,7 +20,7 @@ from adapters.workspace import files
 
 
 class FmuSettings(CommonSettings):
-    """Simulate an FMU. Inputs are start values, and outputs are read at the stop time."""
+    """Simulate an FMU. Inputs are start values, and scalar outputs are read at the stop time."""
 
     fmu: Text
     """The .fmu file."""
@@ -45,15 +45,18 @@ class Fmu(BuiltIn[FmuSettings]):
             "file": str(self._file(home)),
             "values": {theirs: values[ours] for ours, theirs in self._variables(values).items()},
             "outputs": self._variables(self.outputs),
+            "curves": list(self.grids),
             "stop_time": self.settings.stop_time,
             "step": self.settings.step,
         }
         function = calls.Function("emuloop_fmu", "simulate", child.__file__, path=())
-        argv = function.write_call(folder, arguments)
+        argv = function.write_call(folder, arguments, self.grids)
         return self._steps([argv], folder, layout, self._env(values, run))
 
     def _outputs(self, folder: Path, home: Path) -> Reading:
-        return Reading(self._each(partial(calls.returned, calls.result(folder), self.outputs)))
+        return Reading(
+            self._each(partial(calls.returned, calls.result(folder), self.outputs, self.grids))
+        )
 
     def sources(self, home: Path) -> list[str]:
         return sorted({*super().sources(home), os.path.normpath(self.settings.fmu)})
@@ -85,6 +88,12 @@ class Fmu(BuiltIn[FmuSettings]):
         own_stop = getattr(description.defaultExperiment, "stopTime", None)
         if self.settings.stop_time is None and own_stop is None:
             raise Failure(f"{name} has no stop time of its own; give `stop_time`")
+        stop = float(own_stop or 0) if self.settings.stop_time is None else self.settings.stop_time
+        for output in (output for output, grid in self.grids.items() if grid[-1] > stop):
+            raise Failure(
+                f"the grid of {output} goes beyond the stop time, {stop:g}; shorten it, or give a "
+                "later `stop_time`"
+            )
         known = {variable.name: variable for variable in description.modelVariables}
         for variable in self._variables([*self._trial_values(), *self.outputs]).values():
             if variable not in known:

@@ -25,7 +25,7 @@ class Python(BuiltIn[PythonSettings]):
     def prepare(self, inputs: Mapping[str, Any], folder: Path, home: Path, run: int) -> list[Step]:
         values, layout = self._values(inputs), self._layout(home)
         layout.fill(folder, values, run, self._results())
-        argv = self._target(home).function().write_call(folder, values)
+        argv = self._target(home).function().write_call(folder, values, self.grids)
         return self._steps([argv], folder, layout, self._env(values, run))
 
     def sources(self, home: Path) -> list[str]:
@@ -50,7 +50,9 @@ class Python(BuiltIn[PythonSettings]):
         self._check_signature(target.parameters(described))
 
     def _outputs(self, folder: Path, home: Path) -> Reading:
-        return Reading(self._each(partial(calls.returned, calls.result(folder), self.outputs)))
+        return Reading(
+            self._each(partial(calls.returned, calls.result(folder), self.outputs, self.grids))
+        )
 
     def _programs(self, home: Path) -> list[Path]:
         return self._target(home).code()

@@ -14,7 +14,15 @@ from adapters.tables._sheets import (
     split_line,
     text_lines,
 )
-from adapters.tables._table import Row, Table, column_key, open_table, write_csv
+from adapters.tables._table import (
+    Row,
+    Table,
+    column_key,
+    open_table,
+    point_column,
+    point_of,
+    write_csv,
+)
 
 __all__ = [
     "SEPARATORS",
@@ -29,6 +37,8 @@ __all__ = [
     "detect_encoding",
     "open_table",
     "parse_number",
+    "point_column",
+    "point_of",
     "split_line",
     "text_lines",
     "write_csv",

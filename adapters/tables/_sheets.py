@@ -14,7 +14,9 @@ from adapters.tables._encodings import WINDOWS_FALLBACK, detect_encoding
 
 HEAD_ROWS = 1000  # the header, and the evidence on decimal marks, are looked for in these
 _HEAD_BYTES = 1 << 16
-_MAX_LINE = 1 << 20
+_MAX_LINE = 1 << 20  # a longer line of a solver's log is read in pieces
+_MAX_ROW = 1 << 23  # room for every point of a campaign's curves
+_FEWEST_HEAD_ROWS = 4
 _WORKBOOK, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 SPACES, WIDE_SPACES = " ", "  "
@@ -89,9 +91,9 @@ class _Rewound(io.RawIOBase):
 
 
 def _bounded_lines(text: io.TextIOWrapper, source: str) -> Iterator[str]:
-    for number, line in enumerate(iter(partial(text.readline, _MAX_LINE), ""), 1):
-        if len(line) == _MAX_LINE:
-            raise TableError(f"{source}, line {number}: a line of over 1 MB; is this a table?")
+    for number, line in enumerate(iter(partial(text.readline, _MAX_ROW), ""), 1):
+        if len(line) == _MAX_ROW:
+            raise TableError(f"{source}, line {number}: a line of over 8 MB; is this a table?")
         yield line
 
 
@@ -100,7 +102,7 @@ def _take_head(lines: Iterator[str]) -> list[str]:
     for line in islice(lines, HEAD_ROWS):
         head.append(line)
         size += len(line)
-        if size > _MAX_LINE:
+        if size > _MAX_LINE and len(head) >= _FEWEST_HEAD_ROWS:
             break
     return head
 

@@ -1,17 +1,18 @@
 """Finding a table's header among the readings of a file, and the cells below it."""
 
 import csv
+import math
 import os
 import re
 import sys
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from functools import lru_cache
 from typing import NamedTuple, TextIO
 
 from adapters.hints import closest
-from adapters.tables._numbers import Notation
+from adapters.tables._numbers import Notation, parse_number
 from adapters.tables._sheets import SPACES, WIDE_SPACES, Record, Sheet, TableError, sheets
 
 # A spreadsheet that splits at semicolons or tabs finds the start of a cell after them too.
@@ -31,6 +32,19 @@ def column_key(name: str) -> str:
     return re.sub(r"[\s_]+", "_", plain.lstrip("#%").strip().casefold())
 
 
+def point_column(curve: str, position: float) -> str:
+    return f"{curve}@{position:.15g}"
+
+
+def point_of(column: str) -> tuple[str, float] | None:
+    """The key of the curve and the position, if a column is named like `rate@36.5`."""
+    name, mark, position = column.rpartition("@")
+    with suppress(ValueError):
+        if mark and math.isfinite(number := parse_number(position.strip().replace(",", "."))):
+            return column_key(name), number
+    return None
+
+
 class Row:
     """One row. Cells are asked for by the names that were given to `open_table`."""
 
@@ -40,7 +54,9 @@ class Row:
         self._table, self.line, self._cells = table, line, cells
 
     def text(self, name: str) -> str:
-        """The cell without its padding; empty if the table has no such column."""
+        """The cell without its padding, or a curve's first that is filled; or else empty."""
+        if points := self._table.points.get(name):
+            return next(filter(None, (self._cells[index].strip() for _, index in points)), "")
         index = self._table.columns.get(name)
         return "" if index is None else _DEFUSED.sub(r"\1", self._cells[index].strip())
 
@@ -54,6 +70,18 @@ class Row:
             problem = f"{name} is blank; fill it in or delete the row"
         raise TableError(f"{self.place}: {problem}")
 
+    def series(self, name: str) -> tuple[list[float], list[float | None]]:
+        """A curve's positions in rising order, and its values, with None for a blank."""
+        points, parse = self._table.points[name], self._table.notation.parse
+        values: list[float | None] = []
+        for position, index in points:
+            try:
+                values.append(parse(cell) if (cell := self._cells[index].strip()) else None)
+            except ValueError as error:
+                column = point_column(name, position)
+                raise TableError(f"{self.place}: in column {column}, {error}") from None
+        return [position for position, _ in points], values
+
     @property
     def place(self) -> str:
         return f"{self._table.source}, line {self.line}"
@@ -62,11 +90,22 @@ class Row:
 class Table:
     """The rows below a header, which can be gone through once."""
 
-    def __init__(self, source: str, sheet: Sheet, line: int, names: Sequence[str]) -> None:
+    def __init__(
+        self,
+        source: str,
+        sheet: Sheet,
+        line: int,
+        names: Sequence[str],
+        curves: Collection[str] = (),
+    ) -> None:
         self.source = source
         self._sheet, self._line = sheet, line
         self._header = sheet.head[line - 1][1]
-        self.columns = self._locate(names)  # those of the names that it has, and where
+        # Those of the names that it has, and where; for a curve, each point's position and column.
+        self.points = self._locate_points(curves)
+        self.columns = self._locate([name for name in names if name not in curves])
+        self.columns |= {name: points[0][1] for name, points in self.points.items()}
+        self._curves = curves
         # A worksheet holds most numbers as numbers, and those arrive here with a point.
         sample = (cell for _, cells in sheet.head[line:] for cell in cells if sheet.separator)
         self.notation = Notation.of(sample, sheet.separator == ";" and len(self._header) > 1)
@@ -75,7 +114,7 @@ class Table:
         return name in self.columns
 
     def __iter__(self) -> Iterator[Row]:
-        width, probe = len(self._header), min(self.columns.values())
+        width, probe = len(self._header), min(self.columns.values(), default=0)
         for line, cells in self._sheet.after(self._line):
             plainly_data = len(cells) == width and cells[probe][-1:].isdigit()
             if not plainly_data or cells[probe] == self._header[probe] or cells[0][:1] == "#":
@@ -84,14 +123,19 @@ class Table:
                 cells = self._fitted(line, cells)
             yield Row(self, line, cells)
 
-    def require(self, names: Iterable[str]) -> None:
+    def require(self, names: Iterable[str], remark: str = "") -> None:
         """Raise TableError, with a guess at the misspelling, unless all these columns are there."""
         missing = [name for name in names if name not in self]
+        if missing and missing[0] in self._curves:
+            raise TableError(
+                f"{self.source}, line {self._line}: the curve {missing[0]} needs a column for each "
+                f"point, named by its position, as in {point_column(missing[0], 2.5)}"
+            )
         if missing:
             spare = [
                 cell for at, cell in enumerate(self._header) if at not in self.columns.values()
             ]
-            raise TableError(f"{self.source}, line {self._line}: {_lack(missing, spare)}")
+            raise TableError(f"{self.source}, line {self._line}: {_lack(missing, spare)}{remark}")
 
     def _locate(self, names: Sequence[str]) -> dict[str, int]:
         cells = [cell.strip() for cell in self._header]
@@ -109,6 +153,21 @@ class Table:
             if places:
                 columns[name] = places[0]
         return columns
+
+    def _locate_points(self, curves: Collection[str]) -> dict[str, list[tuple[float, int]]]:
+        names = {column_key(name): name for name in curves}
+        found: dict[str, dict[float, int]] = {}
+        for at, cell in enumerate(self._header if curves else ()):
+            key, position = point_of(cell) or ("", 0.0)
+            first = (
+                found.setdefault(names[key], {}).setdefault(position, at) if key in names else at
+            )
+            if first != at:
+                raise TableError(
+                    f"{self.source}, line {self._line}: columns {first + 1} and {at + 1} are both "
+                    f"{point_column(names[key], position)}; rename or delete one"
+                )
+        return {name: sorted(points.items()) for name, points in found.items()}
 
     def _is_decoration(self, cells: list[str]) -> bool:
         """Whether a row is empty, ruled, a comment, units in brackets or the header again."""
@@ -142,8 +201,12 @@ def open_table(
     required: Sequence[str],
     optional: Sequence[str] = (),
     source: str | None = None,
+    curves: Collection[str] = (),
 ) -> Iterator[Table]:
-    """The table in a file, or on standard input if `path` is "-". Messages call it `source`."""
+    """The table in a file, or on standard input if `path` is "-". Messages call it `source`.
+
+    Those of the names that are `curves` have a column for each point.
+    """
     piped = os.fspath(path) == "-"
     source = source or ("standard input" if piped else os.fspath(path))
     try:
@@ -153,11 +216,11 @@ def open_table(
     with file as stream:
         names = [*required, *optional]
         readings = sheets(stream, source, names)
-        headers = [header for sheet in readings for header in _headers(sheet, names)]
+        headers = [header for sheet in readings for header in _headers(sheet, names, curves)]
         if not headers:
             raise TableError(_no_header(source, readings, required or optional))
         best = max(headers, key=lambda header: header.merit)
-        table = Table(source, best.sheet, best.line, names)
+        table = Table(source, best.sheet, best.line, names, curves)
         table.require(required)
         yield table
 
@@ -168,13 +231,19 @@ class _Header(NamedTuple):
     line: int
 
 
-def _headers(sheet: Sheet, names: Sequence[str]) -> Iterator[_Header]:
+def _headers(sheet: Sheet, names: Sequence[str], curves: Collection[str]) -> Iterator[_Header]:
     """The lines that might be the header."""
     wanted, last = set(map(column_key, names)), len(sheet.head)
     for line, cells in sheet.head:
         if line > last:
             return
-        found = {key: at for at, key in enumerate(map(column_key, cells)) if key in wanted}
+        keys = (
+            point[0]
+            if curves and (point := point_of(cell)) and point[0] in wanted
+            else column_key(cell)
+            for cell in cells
+        )
+        found = {key: at for at, key in enumerate(keys) if key in wanted}
         if not found:
             continue
         below = _next_row(sheet.head[line : line + _LOOKAHEAD])

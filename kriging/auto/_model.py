@@ -11,10 +11,10 @@ from kriging.auto import _tuning as tuning
 from kriging.auto._censoring import plateau_sides
 from kriging.auto._effort import Effort
 from kriging.auto._ensemble import Ensemble, inverse_error_weights
-from kriging.auto._forms import Candidate
 from kriging.auto._predictor import Predictor
 from kriging.auto._quadrature import Quadrature
 from kriging.auto._search import PLAIN, Search
+from kriging.auto.forms import Candidate
 from kriging.core.data import Data, coarse
 from kriging.core.kernels import Matern52
 from kriging.core.likelihood import subsample

@@ -11,9 +11,9 @@ from itertools import product
 import numpy as np
 
 from kriging.auto._features import UNIT, Surface
-from kriging.auto._forms import FEATURES, Candidate, Form
 from kriging.auto._surface_scan import likely_surface
 from kriging.auto._tuning import MOST_FEATURES
+from kriging.auto.forms import FEATURES, Candidate, Form
 from kriging.core.linalg import Array
 from kriging.core.parameters import Name, Values
 from kriging.core.process import Process

@@ -9,8 +9,8 @@ import numpy as np
 
 from kriging.auto import _tuning as tuning
 from kriging.auto._censoring import beyond_limits, plateau_sides
-from kriging.auto._forms import Candidate
 from kriging.auto._quadrature import Quadrature
+from kriging.auto.forms import Candidate
 from kriging.core.linalg import Array, solve_lower
 from kriging.core.process import Process, View, hidden
 from kriging.core.trends import CONSTANT

@@ -12,10 +12,10 @@ import numpy as np
 
 from kriging.auto import _tuning as tuning
 from kriging.auto._effort import Effort
-from kriging.auto._forms import Candidate, Form
 from kriging.auto._moves import BRANCHES, MOVES, STEMS, Parent
 from kriging.auto._predictor import Predictor
 from kriging.auto._quadrature import Quadrature
+from kriging.auto.forms import Candidate, Form
 from kriging.core.likelihood import Likelihood, enough
 from kriging.core.linalg import Array
 

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from kriging.auto import _tuning as tuning
 from kriging.auto._ensemble import Ensemble
-from kriging.auto._forms import Candidate, Form
 from kriging.auto._moves import MOVES, Parent
 from kriging.auto._predictor import Predictor
+from kriging.auto.forms import Candidate, Form
 from kriging.core.data import Data
 from kriging.core.kernels import Matern52
 from kriging.core.likelihood import Likelihood, subsample

@@ -150,13 +150,16 @@ class Model(Estimator):
 
     def to_dict(self) -> dict[str, Any]:
         """The fit as plain JSON values, without the runs. `kriging.restore` reverses it."""
-        return {
-            "version": VERSION,
-            "model": type(self).__name__,
-            "inputs": len(self._fitted.data.low),
-            "arguments": _plain(self._arguments),
-            "learnt": _plain(self._fitted.learnt),
-        }
+        fitted = self._fitted
+        return stored_state(self, len(fitted.data.low), self._arguments, fitted.learnt)
+
+    @classmethod
+    def from_dict(cls, state: State, X: ArrayLike, y: ArrayLike) -> Self:
+        """As `kriging.restore`."""
+        model = cls(**state["arguments"])
+        with one_quiet_thread():
+            model._adopt(model._tidy(X, y), state["learnt"])
+        return model
 
     def _adopt(self, data: Data, learnt: dict[str, Any]) -> None:
         self._fit = fitted = self._build(data, learnt)
@@ -175,6 +178,16 @@ class Model(Estimator):
     def _chunks(self, count: int) -> Iterator[slice]:
         size = max(_CHUNK // len(self._fitted.data.z), 256)
         return (slice(first, first + size) for first in range(0, count, size))
+
+
+def stored_state(model: Estimator, inputs: int, arguments: State, learnt: State) -> dict[str, Any]:
+    return {
+        "version": VERSION,
+        "model": type(model).__name__,
+        "inputs": inputs,
+        "arguments": _plain(arguments),
+        "learnt": _plain(learnt),
+    }
 
 
 def _plain(value: Any) -> Any:

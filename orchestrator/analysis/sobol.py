@@ -3,11 +3,12 @@
     first  S_i = Var E[Y | X_i] / Var Y          total  T_i = E Var[Y | all but X_i] / Var Y
 
 These definitions also hold where constraints make inputs depend on each other. Only the sampling
-differs: the part of a site that is drawn again is drawn given the part that is kept.
+differs: the part of a site that is drawn again is drawn given the part that is kept. A curve's
+indices are the means of those of its points, weighted by their variances.
 """
 
 from collections.abc import Callable
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 from scipy import stats
@@ -17,6 +18,7 @@ from orchestrator.analysis.sampling import Sampler
 Predict = Callable[[np.ndarray], np.ndarray]
 
 _BLOCKS = 8
+_ROUNDING = 1e-18  # of the largest variance
 _Z = stats.norm.ppf(0.975)
 _T = stats.t.ppf(0.975, _BLOCKS - 1)
 
@@ -26,6 +28,8 @@ class Indices(TypedDict):
     total: float
     first_interval: list[float]
     total_interval: list[float]
+    first_along: NotRequired[list[float]]  # at each point of a curve
+    total_along: NotRequired[list[float]]
 
 
 def sobol(
@@ -41,23 +45,21 @@ def sobol(
     `unexplained` is the emulator's mean square error as a share of its variance, and `patches` the
     number of independent parts of which that error is made.
     """
-    f_A, f_B = values
-    hybrids = [_hybrids(predict, sampler, *sites, i) for i in range(len(sampler.space.inputs))]
-    f_AB = np.array(hybrids).transpose(1, 0, 2)  # first or total, input, site
-    index = _estimate(f_A, f_B, f_AB).clip(0, 1)
-    # Each block of a Sobol sequence is evenly spread itself, so their scatter bounds its error.
-    blocks = zip(*(np.split(f, _BLOCKS, axis=-1) for f in (f_A, f_B, f_AB)), strict=True)
-    sampling = _T * stats.sem([_estimate(*block) for block in blocks])
-    low, high = _interval(index, sampling, unexplained, patches)
-    return [
-        Indices(
-            first=float(index[0, i]),
-            total=float(index[1, i]),
-            first_interval=[float(low[0, i]), float(high[0, i])],
-            total_interval=[float(low[1, i]), float(high[1, i])],
+    found = []
+    for i in range(len(sampler.space.inputs)):
+        samples = np.array([*values, *_hybrids(predict, sampler, *sites, i)])
+        is_curve, samples = samples.ndim == 3, np.atleast_3d(samples)
+        index, along = (each.clip(0, 1) for each in _estimate(samples))
+        # Each block of a Sobol sequence is evenly spread itself, so their scatter bounds its error.
+        sampling = _T * stats.sem([_estimate(block)[0] for block in np.hsplit(samples, _BLOCKS)])
+        ends = np.transpose(_interval(index, sampling, unexplained, patches)).tolist()
+        first, total = index.tolist()
+        found.append(
+            Indices(first=first, total=total, first_interval=ends[0], total_interval=ends[1])
         )
-        for i in range(index.shape[1])
-    ]
+        if is_curve:
+            found[-1]["first_along"], found[-1]["total_along"] = along.tolist()
+    return found
 
 
 def _hybrids(
@@ -74,12 +76,21 @@ def _hybrids(
     return predict(sampler.redraw(AB, others)), predict(sampler.redraw(A, [i]))
 
 
-def _estimate(f_A: np.ndarray, f_B: np.ndarray, f_AB: np.ndarray) -> np.ndarray:
-    """Saltelli's (2010) estimators: a row of first-order indices above a row of total ones."""
-    _, d, n = f_AB.shape
-    samples = {"f_A": f_A[None], "f_B": f_B[None], "f_AB": f_AB.reshape(2 * d, 1, n)}
-    result = stats.sobol_indices(func=samples, n=n)
-    return np.array([result.first_order[:d], result.total_order[d:]])
+def _estimate(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Saltelli's (2010) first-order and total index: over all the points, and at each.
+
+    `samples` has f at A, at B and at the two hybrids, each by site and point.
+    """
+    variances = samples[:2].var(axis=(0, 1))
+    varies, along = variances > _ROUNDING * variances.max(), np.zeros((2, len(variances)))
+    if varies.any():
+        f_A, f_B, *f_AB = samples[..., varies].transpose(0, 2, 1)
+        result = stats.sobol_indices(func={"f_A": f_A, "f_B": f_B, "f_AB": f_AB}, n=f_A.shape[1])
+        along[:, varies] = (
+            result.first_order[..., 0].reshape(-1),
+            result.total_order[..., 1].reshape(-1),
+        )
+    return along @ variances / (variances.sum() or 1), along
 
 
 def _interval(

@@ -9,6 +9,8 @@ import numpy as np
 from scipy import linalg
 
 from kriging.core.numerics import one_quiet_thread
+from orchestrator.analysis.caveats import notes, patches
+from orchestrator.analysis.curves import CurveAnalysis, analyze_curve
 from orchestrator.analysis.effects import MainEffect, main_effects
 from orchestrator.analysis.extremes import lowest
 from orchestrator.analysis.sampling import Sampler
@@ -26,7 +28,6 @@ _FEWEST, _MOST = 2**10, 2**13  # base samples
 _SPREAD = 2**11  # the fewest sites from which the output's distribution is taken
 _PROBES = 2**10  # sites at which the emulator's own error is taken, which costs more
 _FINAL_STEPS = 4  # towards an extreme that a few of the models have found, with all of them
-_ROUGH = 0.1  # a share of unexplained variance that deserves a warning
 
 
 class Extreme(TypedDict):
@@ -63,15 +64,18 @@ class Analysis(TypedDict):
 def analyze(
     emulator: Emulator,
     distributions: Mapping[str, Mapping[str, Any] | Distribution | None] | None = None,
-) -> Analysis:
+) -> Analysis | CurveAnalysis:
     """Sobol indices, main effects, the output's distribution and its extremes.
 
+    Of a curve: its distribution, the emulator's error and the indices, each along the curve.
     `distributions` replaces those of the named inputs; each is written as in a campaign file, such
     as {"type": "normal", "mean": 1, "sd": 0.2}. The same emulator always gives the same answer.
     """
     emulator = emulator._taking_codes()
     space, level = _believing(emulator.space, distributions or {}), emulator.levels[-1]
     sampler = Sampler(space, np.random.default_rng(0))
+    if emulator.grid is not None:
+        return analyze_curve(emulator, sampler)
     n, scan = _affordable(emulator, space)
     A, B = sampler.pair(max(n, _SPREAD // 2))
     y = emulator.predict(np.vstack([A, B]))
@@ -87,9 +91,11 @@ def analyze(
     indices = [_no_indices() for _ in space.inputs]
     if sd:
         f_A, f_B = np.split(scanned / sd, 2)
-        samples, patches = ((A[:n], B[:n]), (f_A[:n], f_B[:n])), _patches(errors, level.runs)
+        samples = (A[:n], B[:n]), (f_A[:n], f_B[:n])
         missed = unexplained + (_rms(scanned - y) / sd) ** 2
-        indices = sobol(lambda X: scan(X) / sd, sampler, *samples, missed, patches)
+        indices = sobol(
+            lambda X: scan(X) / sd, sampler, *samples, missed, patches(errors, level.runs)
+        )
     effects = main_effects(scan, sampler, A[: max(n // 64, 32)], y.mean())
     minimum, maximum = _extremes(emulator, scan, sampler.rng, n)
     missing = emulator.missing(np.vstack([A, B]))
@@ -97,6 +103,7 @@ def analyze(
         y = y[~missing]
         sd = _rms(y - y.mean())
     p10, p50, p90 = np.percentile(y, [10, 50, 90]).tolist()
+    failing = float(emulator.fails(A[:_PROBES]).mean())
     analysis = Analysis(
         level=level.level,
         runs=level.runs,
@@ -111,15 +118,9 @@ def analyze(
         main_effects=dict(zip(space.names, effects, strict=True)),
         minimum=minimum,
         maximum=maximum,
-        failing_share=float(emulator.fails(A[:_PROBES]).mean()),
-        notes=[],
+        failing_share=failing,
+        notes=notes(space, sd, unexplained, failing, missing.mean()),
     )
-    analysis["notes"] = _notes(analysis, [space.names[j] for j in sampler.tied], unexplained)
-    if missing.any():
-        analysis["notes"].append(
-            f"It is likely to be missing at about {100 * missing.mean():.2g}% of the sites. Its "
-            "spread and extremes leave those out; the indices and effects include a guess there."
-        )
     if scatter.any():
         analysis["notes"].append(
             f"These figures are of the mean. Runs scatter about it by {_rms(scatter):.3g}."
@@ -127,7 +128,7 @@ def analyze(
     return analysis
 
 
-def analyze_all(emulators: Sequence[Emulator]) -> Iterator[Analysis]:
+def analyze_all(emulators: Sequence[Emulator]) -> Iterator[Analysis | CurveAnalysis]:
     return side_by_side(analyze, emulators, worthwhile=len(emulators) >= MANY_OUTPUTS)
 
 
@@ -163,18 +164,6 @@ def _affordable(emulator: Emulator, space: Space) -> tuple[int, Predict]:
 def _rms(values: np.ndarray) -> float:
     """By a norm that neither overflows nor underflows."""
     return float(linalg.norm(values) / np.sqrt(len(values)))
-
-
-def _patches(errors: np.ndarray, runs: int) -> float:
-    """How many independent parts the emulator's error has.
-
-    Each run pins the error to zero, so there is about one part a run. Only those count that lie
-    where the error is, which is the share (E s²)² / E s⁴ of the domain.
-    """
-    if not errors.any():
-        return runs
-    weights = (errors / errors.max()) ** 2
-    return max(runs * weights.mean() ** 2 / (weights**2).mean(), 1.0)
 
 
 def _no_indices() -> Indices:
@@ -213,27 +202,3 @@ def _extremes(
         return Extreme(value=float(value), sd=float(sd), inputs=space.named(site), fails=fails)
 
     return search(1), search(-1)
-
-
-def _notes(analysis: Analysis, tied: list[str], unexplained: float) -> list[str]:
-    """What a reader must know before trusting the figures."""
-    notes = []
-    if analysis["sd"] == 0:
-        notes.append("The emulator is constant, so no input has an effect on it.")
-    if unexplained > _ROUGH:
-        notes.append(
-            f"The emulator misses about {unexplained / (1 + unexplained):.0%} of the output's "
-            "variance, so these figures are rough and the spread is probably too small."
-        )
-    if share := analysis["failing_share"]:
-        notes.append(
-            f"About {100 * share:.2g}% of the sites analysed lie where runs are likely to fail. "
-            "The emulator has no data there, and these figures include its guess."
-        )
-    if len(tied) > 1:
-        notes.append(
-            f"Constraints tie {', '.join(tied)}. The first-order index of each includes the effect "
-            "of those tied to it, and can exceed its total index, which counts only what the "
-            "other inputs leave unexplained."
-        )
-    return notes

@@ -45,7 +45,8 @@ def logs(file: CampaignFile, run: Annotated[int, typer.Argument(help="The run's 
     if found is None:
         raise InputError(f"{file}: there is no run {run}. `emuloop export` lists the runs.")
     values = ", ".join(
-        f"{name} = {value!r}" for name, value in {**found.arguments, **found.outputs}.items()
+        f"{name} = {value if name in found.outputs else repr(value)}"
+        for name, value in {**found.arguments, **found.outputs}.items()
     )
     print(plain(f"run {run}, {found.status}: {values}"))
     stored = store.logs(run)

@@ -1,24 +1,21 @@
 """The commands that present a campaign's results: as figures, as a file, and as a live page."""
 
 import json
-import math
 import os
 import signal
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from orchestrator.cli import wording
+from orchestrator.cli import accounts
 from orchestrator.cli.common import AsJson, CampaignFile, open_campaign
 from orchestrator.cli.terminal import plain, say
 from orchestrator.errors import InputError
-from orchestrator.words import counted
 
 if TYPE_CHECKING:
-    from orchestrator.analysis import Analysis
+    from orchestrator.analysis import Analysis, CurveAnalysis
     from orchestrator.dashboard.catalogue import Catalogue
 
 
@@ -33,7 +30,7 @@ def analyze(
     from orchestrator.campaign import emulators
 
     spec, store = open_campaign(file)
-    results: dict[str, Analysis] = {}
+    results: dict[str, Analysis | CurveAnalysis] = {}
     chosen = emulators(spec, store, level, output)
     analyses = analyze_all(chosen)
     for emulator in chosen:
@@ -42,7 +39,7 @@ def analyze(
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
         if not as_json:
-            lines = _account(emulator.output, emulator.unit, found)
+            lines = accounts.of_analysis(emulator.output, emulator.unit, found)
             print(plain("\n" * bool(results) + "\n".join(lines)), flush=True)
         results[emulator.output] = found
     if as_json:
@@ -126,31 +123,3 @@ def _is_store(path: Path) -> bool:
     with suppress(OSError), path.open("rb") as file:
         return file.read(16) == b"SQLite format 3\0"
     return False
-
-
-def _account(output: str, unit: str | None, found: "Analysis") -> Iterator[str]:
-    def amount(value: float) -> str:
-        """With enough digits to show the spread, whatever the offset."""
-        offset = abs(found["mean"]) / found["sd"] if found["sd"] else 1
-        return f"{value:.{4 + int(math.log10(max(offset, 1)))}g}"
-
-    yield (
-        f"{output}{f' ({unit})' if unit else ''}: level {found['level']}, "
-        f"{counted(found['runs'], 'run')}, emulator error {found['emulator_rmse']:.3g}"
-    )
-    yield f"  mean {amount(found['mean'])}, sd {found['sd']:.4g}"
-    yield f"  P10 {amount(found['p10'])}, P50 {amount(found['p50'])}, P90 {amount(found['p90'])}"
-    for word, end in (("lowest", found["minimum"]), ("highest", found["maximum"])):
-        site = ", ".join(
-            f"{name} = {wording.value(value, 5)}" for name, value in end["inputs"].items()
-        )
-        doubt = ", where runs are likely to fail" if end["fails"] else ""
-        yield f"  {word} {amount(end['value'])} (sd {end['sd']:.2g}) at {site}{doubt}"
-    width = max(map(len, ["input", *found["sobol"]]))
-    yield ""
-    yield f"  {'input':{width}}  first order (95%)       total (95%)"
-    for name, each in sorted(found["sobol"].items(), key=lambda item: -item[1]["total"]):
-        first = "{:.3f} ({:.3f} to {:.3f})".format(each["first"], *each["first_interval"])
-        total = "{:.3f} ({:.3f} to {:.3f})".format(each["total"], *each["total_interval"])
-        yield f"  {name:{width}}  {first}  {total}"
-    yield from (f"\n  {note}" for note in found["notes"])

@@ -85,10 +85,9 @@ def _try(spec: "Spec", fidelity: str | None) -> None:
     )
     if result.status != "done":
         raise Halted(f"The run failed{where}: {result.reason}{quoted(result.log)}\n{files}")
-    for name, value in result.outputs.items():
-        print(plain(f"{name} = {value!r} {spec.outputs[name].unit or ''}".rstrip()))
-    for name in spec.outputs.keys() - result.outputs.keys():
-        print(plain(f"{name} is missing"))
+    for name, value in spec.stored(result.outputs).items():
+        amount = f"= {value} {spec.outputs[name].unit or ''}".rstrip()
+        print(plain(f"{name} {'is missing' if value is None else amount}"))
     for warning in result.warnings:
         say(f"warning: {warning}")
     took = wording.duration((result.ended or 0.0) - (result.started or 0.0))

@@ -13,7 +13,7 @@ from orchestrator.cli import wording
 from orchestrator.cli.common import CampaignFile, open_campaign
 from orchestrator.cli.terminal import say
 from orchestrator.errors import InputError
-from orchestrator.records import SEED, Run
+from orchestrator.records import Run
 from orchestrator.words import counted
 
 if TYPE_CHECKING:
@@ -113,6 +113,7 @@ def export(
 ) -> None:
     """Print the runs as CSV: run, level, status, then inputs and outputs."""
     from orchestrator.driver import compatibility
+    from orchestrator.exchange.export import exported
 
     spec, store = open_campaign(file)
     snapshot = store.snapshot()
@@ -121,17 +122,7 @@ def export(
     description = (
         snapshot.header.description if snapshot and runs else compatibility.describe(spec, 1)
     )
-    header = ["run", "level", "status", *(["fidelity"] if description["costs"] else [])]
-    header += [axis["name"] for axis in description["space"]["inputs"]]
-    header += [SEED] * (SEED not in header and any(run.seed is not None for run in runs))
-    header += description["outputs"]
-
-    def row(run: Run) -> list[Any]:
-        values = vars(run) | {"run": run.number}
-        ours = {name: values[name] for name in ("run", "level", "status", "fidelity", SEED)}
-        return list(map((ours | run.inputs | run.outputs).get, header))
-
-    _print([header, *(row(run) for run in runs if (run.origin == "validation") == validation)])
+    _print(exported(description, runs, validation))
 
 
 def predict(

@@ -6,6 +6,8 @@
     level/L                      cells and leave-one-out predictions
     surface/L/O/X/Y, slices/L/O  cuts through an emulator
     analysis/L/O                 what `analyze` gives
+    curves/O, leftout/L/O[/ROW]  the runs' curves; their leave-one-out predictions
+    prediction/L/O/S/S/...       at a site, with each input's slider S from 0 to 1000
 
 L is a level's number; O, X and Y are positions among the outputs and the inputs.
 """
@@ -19,8 +21,8 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
-from orchestrator.dashboard import tables
-from orchestrator.dashboard.encoding import encode
+from orchestrator.dashboard import curves, tables
+from orchestrator.dashboard.encoding import Document, encode
 from orchestrator.driver.changes import of_inputs
 from orchestrator.errors import InputError
 from orchestrator.records import Description
@@ -32,6 +34,8 @@ if TYPE_CHECKING:
     from orchestrator.emulator import Emulator
 
 log = logging.getLogger("emuloop")
+
+_SLIDING_OUTPUTS = 8  # that the page predicts as its sliders move
 
 Wanted = tuple[str, tuple[int, ...]]  # a kind of document, and the inputs that it is along
 Made = list[tuple[str, str | None]]  # documents, each with any fault that it met
@@ -56,7 +60,7 @@ class Documents:
         # A level never changes, so what is made from it can be kept.
         self._of_level = lru_cache(maxsize=256)(self._make_of_level)
         self._hindsight_at = lru_cache(maxsize=1)(self._load_hindsight)
-        self._emulator = lru_cache(maxsize=2)(self._load_emulator)
+        self._emulator = lru_cache(maxsize=_SLIDING_OUTPUTS)(self._load_emulator)
 
     def get(self, name: str) -> str:
         """A document as JSON, as of the latest `overview`."""
@@ -80,6 +84,11 @@ class Documents:
                 )
             case ["run", int(number)] if runs := [r for r in snapshot.runs if r.number == number]:
                 return encode(tables.run(snapshot, space, runs[0], self.store.logs(number)))
+            case ["curves", int(output)] if output < len(outputs):
+                description = snapshot.header.description
+                return encode(curves.of_runs(snapshot.runs, description, outputs[output]))
+            case ["prediction", int(level), *_] if 1 <= level <= len(snapshot.levels):
+                return self._make_of_level(kind, *numbers)  # no site is asked for twice
             case [_, int(level), *_] if 1 <= level <= len(snapshot.levels):
                 return self._of_level(kind, *numbers)
         raise Missing(name)
@@ -99,7 +108,7 @@ class Documents:
         for group, made in zip(groups.values(), results, strict=True):
             yield dict(zip(group, _reported(made), strict=True))
 
-    def overview(self) -> tables.Document:
+    def overview(self) -> Document:
         if snapshot := self.refresh():
             description = snapshot.header.description
             return tables.overview(status(snapshot), description, snapshot, self._hindsight())
@@ -134,9 +143,15 @@ class Documents:
         from orchestrator.dashboard.computed import compute  # the page need not wait for scipy
 
         space, _ = _axes(self._stored.header.description)
-        for kind, pair in wanted:
-            valid = len(pair) == 2 and pair[0] < pair[1] < len(space.inputs)
-            if not (valid if kind == "surface" else kind in ("slices", "analysis") and not pair):
+        for kind, choice in wanted:
+            is_valid = {
+                "surface": len(choice) == 2 and choice[0] < choice[1] < len(space.inputs),
+                "slices": not choice,
+                "analysis": not choice,
+                "leftout": len(choice) <= 1,
+                "prediction": len(choice) == len(space.inputs),
+            }
+            if not is_valid.get(kind):
                 raise Missing(kind)
         planned = Space.from_dict(self._planned["space"]).inputs if self._planned else ()
         beliefs = {x.name: x.distribution for x in planned if x.name in space.names}
@@ -147,7 +162,8 @@ class Documents:
                     f"Level {level} was fitted before the inputs changed. `emuloop predict --level "
                     f"{level}` still uses it."
                 )
-            return partial(compute, self._emulator(level, output), beliefs, wanted)
+            drawn = curves.drawn_runs(self._stored.header.description)
+            return partial(compute, self._emulator(level, output), beliefs, drawn, wanted)
         except InputError as error:
             return partial(list, [(encode({"unavailable": str(error)}), None)] * len(wanted))
 

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+Document = dict[str, Any]
 
-def rounded(values: Sequence[float | None] | np.ndarray, digits: int = 4) -> list[Any]:
+
+def rounded(values: Sequence[Any] | np.ndarray, digits: int = 4) -> list[Any]:
     """Nested lists in which what is not finite is None.
 
     Each number keeps `digits` significant digits, and more where a large offset would otherwise

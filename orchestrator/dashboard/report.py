@@ -13,8 +13,8 @@ from pathlib import Path
 
 from orchestrator.dashboard import page
 from orchestrator.dashboard.documents import Documents, Missing
-from orchestrator.dashboard.encoding import encode
-from orchestrator.dashboard.tables import Document, fit_of
+from orchestrator.dashboard.encoding import Document, encode
+from orchestrator.dashboard.tables import fit_of
 from orchestrator.errors import InputError
 from orchestrator.records import Description
 from orchestrator.store import Snapshot, Store
@@ -107,6 +107,8 @@ def _essential(overview: Document) -> Iterator[str]:
     yield from ("runs", "screening")
     for position, output in enumerate(overview["outputs"]):
         yield f"history/{position}"
+        if "grid" in output:
+            yield f"curves/{position}"
         if level := output["level"]:
             yield f"level/{level}"
 
@@ -115,7 +117,7 @@ def _first_views(overview: Document) -> Iterator[str]:
     """What the page shows of each emulator before any choice is made."""
     for position, output in enumerate(overview["outputs"]):
         if level := output["level"]:
-            yield from _cuts(level, position, output["ranking"], 1)
+            yield from _cuts(level, position, output, 1)
             yield f"analysis/{level}/{position}"
 
 
@@ -135,13 +137,17 @@ def _spread(count: int) -> list[int]:
     return list(dict.fromkeys(order))
 
 
-def _cuts(level: int, output: int, ranking: list[int], pairs: int) -> Iterator[str]:
-    """The slices, and the surfaces over so many pairs of the leading inputs."""
-    yield f"slices/{level}/{output}"
+def _cuts(level: int, position: int, output: Document, pairs: int) -> Iterator[str]:
+    """The slices, and the surfaces over so many pairs of the leading inputs; or a curve's own."""
+    if "grid" in output:
+        yield f"leftout/{level}/{position}"
+        return
+    yield f"slices/{level}/{position}"
+    ranking = output["ranking"]
     ranks = sorted(combinations(range(len(ranking)), 2), key=lambda pair: pair[::-1])
     for first, second in ranks[:pairs]:
         across, up = sorted((ranking[first], ranking[second]))
-        yield f"surface/{level}/{output}/{across}/{up}"
+        yield f"surface/{level}/{position}/{across}/{up}"
 
 
 def _further_cuts(overview: Document, snapshot: Snapshot, levels: list[int]) -> Iterator[str]:
@@ -151,4 +157,4 @@ def _further_cuts(overview: Document, snapshot: Snapshot, levels: list[int]) -> 
         for level in chosen:
             for position, output in enumerate(overview["outputs"]):
                 if not fit_of(snapshot.levels[level - 1], output["name"])["failure"]:
-                    yield from _cuts(level, position, output["ranking"], pairs)
+                    yield from _cuts(level, position, output, pairs)

@@ -1,14 +1,16 @@
-"""Cuts through an emulator: a surface over two inputs, and a slice along each."""
+"""Cuts through an emulator: a surface over two inputs, a slice along each, and one site."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from orchestrator.analysis.effects import sweep
-from orchestrator.dashboard.encoding import rounded
-from orchestrator.dashboard.tables import Document
+from orchestrator.dashboard.encoding import Document, rounded
 from orchestrator.emulator import Emulator
 
 SURFACE_POINTS = 33  # along each side
 SLICE_POINTS = 49
+SLIDER_STEPS = 1000
 
 
 def surface(emulator: Emulator, across: int, up: int) -> Document:
@@ -35,6 +37,21 @@ def slices(emulator: Emulator) -> Document:
         cuts.append({"x": rounded(x), **_predictions(emulator, X)})
     centre = float(emulator.predict(anchor[None])[0])
     return {"anchor": anchor.tolist(), "centre": centre, "slices": cuts}
+
+
+def prediction(emulator: Emulator, sliders: Sequence[int]) -> Document:
+    """At the site where the page's sliders stand."""
+    X = emulator.space.from_unit(np.array([sliders]) / SLIDER_STEPS)
+    mean, low, high = rounded(np.array([emulator.predict(X), *emulator.interval(X)])[:, 0], 5)
+    return {
+        "site": X[0].tolist(),
+        "x": emulator.grid if emulator.grid is None else rounded(emulator.grid, 6),
+        "mean": mean,
+        "low": low,
+        "high": high,
+        "allowed": bool(emulator.space.allows(X)[0]),
+        "fails": bool(emulator.fails(X)[0] or emulator.missing(X)[0]),
+    }
 
 
 def _predictions(emulator: Emulator, X: np.ndarray) -> Document:

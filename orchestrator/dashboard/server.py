@@ -16,6 +16,10 @@ from orchestrator.dashboard.documents import Missing
 from orchestrator.dashboard.encoding import encode
 from orchestrator.errors import Halted, InputError
 
+_LANES = dict.fromkeys(("surface", "slices", "leftout", "prediction"), "cutting") | {
+    "analysis": "analysing"
+}
+
 
 async def serve(catalogue: Catalogue, door: Door, until: asyncio.Event | None = None) -> None:
     # Reading, cutting and analysing each have a lane, so that a slow answer holds up no quick one.
@@ -100,10 +104,9 @@ class _Document(_Guarded):
 
     async def get(self, name: str) -> None:
         kind, label = name.partition("/")[0], self.get_query_argument("campaign", None, strip=False)
-        lane = {"surface": "cutting", "slices": "cutting", "analysis": "analysing"}.get(kind)
         try:
             text = await asyncio.get_running_loop().run_in_executor(
-                self._lanes[lane or "reading"], self._make, name, label
+                self._lanes[_LANES.get(kind, "reading")], self._make, name, label
             )
         except Missing:
             self.refuse(404, "The store no longer holds this, or does not yet.")

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from orchestrator.dashboard.encoding import rounded
+from orchestrator.curves import Curve
+from orchestrator.dashboard.encoding import Document, rounded
 from orchestrator.dashboard.outlook import outlook
 from orchestrator.records import Description, Detail, OutputSummary, Run, Summary, no_emulator
 from orchestrator.spec.space import Space
 from orchestrator.store import Snapshot
 
-Document = dict[str, Any]
 Hindsight = Mapping[str, Mapping[int, float]]  # by output and level, the RMSE as it now appears
 
 _KINDS_OF_FAILURE = 3
@@ -152,7 +152,7 @@ def runs(snapshot: Snapshot, space: Space) -> Document:
     kept = ("number", "level", "status", "origin", "fidelity", "reason")
     return {key: [getattr(run, key) for run in every] for key in kept} | {
         "inputs": [rounded(x, 16 if axis.integer else 5) for axis, x in columns],
-        "outputs": [rounded([run.outputs.get(name) for run in every], 5) for name in outputs],
+        "outputs": [rounded([_scalar(run, name) for run in every], 5) for name in outputs],
         "attempts": {
             **{
                 key: [getattr(attempt, key) for attempt in attempts]
@@ -164,6 +164,10 @@ def runs(snapshot: Snapshot, space: Space) -> Document:
     }
 
 
+def _scalar(run: Run, output: str) -> float | None:
+    return None if isinstance(value := run.outputs.get(output), Curve) else value
+
+
 def run(snapshot: Snapshot, space: Space, found: Run, logs: dict[int, str]) -> Document:
     """One run with its exact values, and what each attempt at it printed."""
     return {
@@ -171,7 +175,10 @@ def run(snapshot: Snapshot, space: Space, found: Run, logs: dict[int, str]) -> D
         "reason": found.reason,
         "seed": found.seed,
         "inputs": [found.inputs[name] for name in space.names],
-        "outputs": [found.outputs.get(name) for name in snapshot.header.description["outputs"]],
+        "outputs": [
+            str(value) if isinstance(value, Curve) else value
+            for value in map(found.outputs.get, snapshot.header.description["outputs"])
+        ],
         "attempts": [
             asdict(attempt) | {"log": logs.get(attempt.number)}
             for attempt in snapshot.attempts

@@ -1,14 +1,14 @@
 """What a supervisor's record of an attempt means: a result, a failure or a loss."""
 
 import signal
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
 from adapters import Adapter, Failure
-from adapters.base import Unfinished
+from adapters.base import Found, Unfinished
 from orchestrator.dispatch.supervision.supervisor import Record
 
 
@@ -16,7 +16,7 @@ from orchestrator.dispatch.supervision.supervisor import Record
 class Result:
     status: Literal["done", "failed", "lost"]
     reason: str | None = None
-    outputs: dict[str, float] = field(default_factory=dict)
+    outputs: Mapping[str, Found] = field(default_factory=dict)
     # Why it was lost: it never began; the user ended it; it was signalled; it vanished; no room;
     # it shared files with another.
     loss: Literal["unstarted", "aborted", "terminated", "vanished", "disk", "overlapped"] | None = (

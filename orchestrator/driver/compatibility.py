@@ -4,7 +4,7 @@ from adapters import Failure
 from adapters.base import COMPLETION, HELPER, READING
 from adapters.workspace.files import digest
 from orchestrator.errors import InputError
-from orchestrator.records import Description, OutputDescription
+from orchestrator.records import Description, OutputDescription, Run
 from orchestrator.spec import Spec
 from orchestrator.spec.quantities import Output
 from orchestrator.spec.space import Space
@@ -33,6 +33,8 @@ def _described(output: Output) -> OutputDescription:
         described["range"] = list(output.range)
     if output.optional:
         described["optional"] = True
+    if output.grid:
+        described["grid"] = output.grid
     return described
 
 
@@ -60,10 +62,18 @@ def require_runs_can_be_kept(spec: Spec, stored: Snapshot, rereading: bool = Fal
             raise _refusal(spec, [f"runs are stored with {axis.name} = {filled!r} from its `was`"])
     if set(description["costs"]) != {name for name in spec.simulators if name}:
         raise _refusal(spec, [f"the fidelities were {', '.join(description['costs']) or 'none'}"])
-    done = [run for run in stored.runs if run.status == "done"]
-    needed = (name for name in spec.outputs if name not in spec.optional)
-    added = [name for name in needed if any(name not in run.outputs for run in done)]
-    if added and not rereading:
+    if not rereading:
+        _require_outputs(spec, [run for run in stored.runs if run.status == "done"])
+
+
+def _require_outputs(spec: Spec, done: list[Run]) -> None:
+    lacking = {name: name in run.outputs for run in done for name in spec.lacking(run)}
+    for name in filter(lacking.get, lacking):
+        raise InputError(
+            f"{spec.path}: the `grid` of {name} is not that of the finished runs. `emuloop reread` "
+            "brings them to it, with no simulation."
+        )
+    if added := [name for name in lacking if name not in spec.optional]:
         raise InputError(
             f"{spec.path}: {'; '.join(f'output {name} was added' for name in added)}, and finished "
             "runs lack it. `emuloop reread` takes it from their folders. Or mark it `optional: "

@@ -4,10 +4,11 @@ import logging
 from dataclasses import replace
 from typing import Literal
 
-from adapters.base import COMPLETION, READING
+from adapters.base import COMPLETION, GRID, READING
 from orchestrator.dispatch.attempt import folder_name, read_again
 from orchestrator.dispatch.outcome import Result
 from orchestrator.driver import compatibility
+from orchestrator.driver._regridding import refuse_relabelling, regridded
 from orchestrator.driver.steps import Steps
 from orchestrator.errors import InputError
 from orchestrator.records import Attempt, Run, Status
@@ -66,18 +67,28 @@ def reread(steps: Steps) -> list[Run]:
     attempts = _readable_attempts(steps)
     results = {run.number: _read(steps, run, attempts.get(run.number)) for run in ledger.runs}
     finished = [run for run in ledger.runs if run.status == "done"]
-    unchecked = []
-    for run in (run for run in finished if results[run.number] is None):
-        attempt = attempts.get(run.number)
-        misread = attempt and not all(name.startswith(COMPLETION) for name in corrected)
-        if misread or spec.outputs.keys() - run.outputs - set(spec.optional):
+    of_others = [name for name in corrected if not name.startswith(GRID)]
+    unchecked, interpolated = [], []
+    for run in finished:
+        attempt, result = attempts.get(run.number), results[run.number]
+        if result and (result.status == "done" or of_others):
+            continue
+        if (moved := regridded(spec, run)) != run:
+            interpolated.append(moved)
+            results[run.number] = None
+        elif result:
+            continue
+        misread = attempt and not all(name.startswith(COMPLETION) for name in of_others)
+        if misread or any(
+            n in moved.outputs or n not in spec.optional for n in spec.lacking(moved)
+        ):
             why = "its folder is gone" if attempt else "it was not simulated here"
             raise InputError(
                 f"{spec.path}: run {run.number} cannot be read again, as {why}. Nothing was "
                 "changed. Take that run out with `emuloop discard`; or, if an output is new, mark "
                 "it `optional: true`."
             )
-        if attempt and corrected:
+        if attempt and of_others:
             unchecked.append(replace(attempt, warnings=[_UNCHECKED]))
     _refuse_a_mistake(steps, {run.number: r for run in finished if (r := results[run.number])})
     changes = [
@@ -87,6 +98,11 @@ def reread(steps: Steps) -> list[Run]:
     ]
     before = {run.number: run for run in ledger.runs}
     changed = [run for run, _ in changes if run != before[run.number]]
+    for run in changed:
+        refuse_relabelling(spec, before[run.number], run)
+    if interpolated:
+        log.info("For %s, the stored curves were interpolated.", counted(len(interpolated), "run"))
+    changed += interpolated
     ledger.record(
         changed,
         [*unchecked, *(attempt for _, attempt in changes)],

@@ -12,6 +12,7 @@ from itertools import accumulate
 from math import inf
 from typing import TYPE_CHECKING
 
+from orchestrator.curves import Curve
 from orchestrator.driver import changes, compatibility, renaming
 from orchestrator.records import Level, Run, Site, Summary
 from orchestrator.spec import Spec
@@ -52,7 +53,7 @@ class Steps:
             costs=description["costs"],
             cost=spec.budget.cost,
             scales={
-                name: Scale(o.scale == "log", *(o.range or (None, None)), o.optional)
+                name: Scale(o.scale == "log", *(o.range or (None, None)), o.optional, o.positions)
                 for name, o in spec.outputs.items()
             },
             stochastic=spec.stochastic,
@@ -181,7 +182,8 @@ class Steps:
             basis.append(len(self.ledger.header.changes))
         if spec.optional:
             basis.append(spec.optional)
-        return hashlib.sha256(json.dumps(basis, sort_keys=True).encode()).hexdigest()
+        text = json.dumps(basis, sort_keys=True, default=Curve.to_dict)
+        return hashlib.sha256(text.encode()).hexdigest()
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from orchestrator.errors import InputError
 _DESCRIPTIONS = {
     "analytic": "a Python function of three inputs, one of which hardly matters",
     "circuit": "the gain and bandwidth of a transistor amplifier (needs ngspice)",
-    "reservoir": "the oil rate of a faulted reservoir after ten years (needs OPM Flow)",
+    "reservoir": "ten years of oil rate and water cut from a faulted reservoir (needs OPM Flow)",
     "reservoir-fidelities": "that reservoir on a coarse and a fine grid (needs OPM Flow)",
     "step": "laminar flow over a backward-facing step (needs OpenFOAM)",
 }

@@ -18,7 +18,7 @@ from orchestrator.store import Store
 
 log = logging.getLogger("emuloop")
 
-_SLOW_FIT = 500  # runs times outputs
+_SLOW_FIT = 500  # runs times outputs, of which a curve counts as five
 _PATIENCE = 600.0  # seconds to wait for another command, which may be fitting
 _JUST_LEFT = 2.0  # seconds since its last heartbeat
 
@@ -131,7 +131,7 @@ def _matcher(steps: Steps) -> Matcher:
 def _commit(steps: Steps, changed: Sequence[Run]) -> None:
     if changed:
         steps.ledger.record(changed)
-    if len(changed) * len(steps.spec.outputs) >= _SLOW_FIT:
+    if len(changed) * (len(steps.spec.outputs) + 4 * len(steps.spec.grids)) >= _SLOW_FIT:
         log.info("The runs are safely stored. Fitting them may take a while.")
     # A command that was cut short before its fit is completed by giving it again.
     if changed or steps.ledger.header.state == "waiting":

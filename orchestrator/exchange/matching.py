@@ -8,9 +8,11 @@ from decimal import Decimal
 
 import numpy as np
 
+from adapters.tables import point_column
+from orchestrator.curves import Curve
 from orchestrator.errors import InputError
 from orchestrator.exchange.results import Result, for_each
-from orchestrator.records import Run, Site, Value
+from orchestrator.records import Response, Run, Site, Value
 from orchestrator.spec import Spec
 from orchestrator.spec.axes import Input
 
@@ -171,13 +173,21 @@ def _difference(run: Run, result: Result) -> str | None:
         return "a result, not a failure" if run.outputs else "no result"
     for name in (name for name in result.outputs if name in run.outputs):
         exact, given = run.outputs[name], result.outputs[name]
-        if exact is None or given is None:
-            same = exact == given
-        else:
-            same = _rounds_to(exact, given) and math.isclose(exact, given, rel_tol=_SAME_OUTPUT)
-        if not same:
-            return f"{name} = {exact!r}, not {given!r}".replace("None", "blank")
+        if isinstance(exact, Curve) and isinstance(given, Curve) and exact.grid == given.grid:
+            # Digits are often cut at a fixed place, so small values go by the curve's size.
+            gaps = np.abs(exact.values - given.values)
+            if gaps[k := gaps.argmax()] > _SAME_OUTPUT * np.abs(exact.values).max():
+                column = point_column(name, exact.positions[k])
+                return f"{column} = {exact.values[k]}, not {given.values[k]}"
+        elif not _is_same(exact, given):
+            return f"{name} = {exact}, not {given}".replace("None", "blank")
     return None
+
+
+def _is_same(exact: Response, given: Response) -> bool:
+    if isinstance(exact, int | float) and isinstance(given, int | float):
+        return _rounds_to(exact, given) and math.isclose(exact, given, rel_tol=_SAME_OUTPUT)
+    return exact == given
 
 
 def _is_told_as(axis: Input, exact: Value, given: Value) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from adapters.tables import Row, Table
+from adapters.tables import Row, Table, point_column
 from orchestrator.emulator import Emulator
 from orchestrator.errors import InputError
 from orchestrator.exchange.results import input_of
@@ -17,7 +17,7 @@ from orchestrator.words import counted
 
 log = logging.getLogger("emuloop")
 
-_BLOCK = 4096
+_BLOCK, _CELLS = 4096, 4_000_000  # the most rows, and cells, at a time
 
 
 @dataclass
@@ -49,8 +49,8 @@ def predictions(emulators: Sequence[Emulator], table: Table) -> Iterator[Sequenc
     absent = {
         each.output: _Doubt(f"where {each.output} is likely to be missing") for each in emulators
     }
-    header = [*space.names, *(each.output + end for each in emulators for end in _endings(each))]
-    blocks = _blocks(space, table)
+    header = [*space.names, *(name for each in emulators for name in _names(each))]
+    blocks = _blocks(space, table, min(_BLOCK, max(_CELLS // len(header), 1)))
     first = list(islice(blocks, 1))
     yield header
     for rows, X in chain(first, blocks):
@@ -63,20 +63,29 @@ def predictions(emulators: Sequence[Emulator], table: Table) -> Iterator[Sequenc
         failing.note(rows, emulators[0].fails(X))
         for emulator in emulators:
             found = _columns(emulator, X)
-            columns += [found[end].tolist() for end in _endings(emulator)]
+            by_point = np.stack([found[end] for end in _endings(emulator)], axis=-1)
+            columns += by_point.reshape(len(X), -1).T.tolist()
+            columns += [found["_missing"].tolist()] * emulator._scale.optional
             absent[emulator.output].note(rows, found["_missing"] > 0)
         yield from zip(*columns, strict=True)
     for doubt in (*outside.values(), infeasible, failing, *absent.values()):
         doubt.warn()
 
 
-def _endings(emulator: Emulator) -> list[str]:
+def _names(emulator: Emulator) -> list[str]:
     """Of an output's columns."""
+    name, scale = emulator.output, emulator._scale
+    stems = [point_column(name, position) for position in scale.grid] or [name]
+    figures = (stem + end for stem in stems for end in _endings(emulator))
+    return [*figures, *[f"{name}_missing"] * scale.optional]
+
+
+def _endings(emulator: Emulator) -> list[str]:
+    """Of the columns of a scalar, or of one point of a curve."""
     applies = {
         "_low": emulator._scale.is_bounded,
         "_high": emulator._scale.is_bounded,
         "_scatter": emulator._is_stochastic,
-        "_missing": emulator._scale.optional,
     }
     return ["", "_sd", *filter(applies.get, applies)]
 
@@ -88,9 +97,9 @@ def _columns(emulator: Emulator, X: np.ndarray) -> dict[str, np.ndarray]:
     return columns | {"_scatter": emulator.scatter(X), "_missing": emulator.missing(X).astype(int)}
 
 
-def _blocks(space: Space, table: Table) -> Iterator[tuple[list[Row], np.ndarray]]:
+def _blocks(space: Space, table: Table, size: int) -> Iterator[tuple[list[Row], np.ndarray]]:
     remaining = iter(table)
-    while rows := list(islice(remaining, _BLOCK)):
+    while rows := list(islice(remaining, size)):
         yield rows, _sites(space, rows)
 
 

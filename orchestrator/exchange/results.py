@@ -7,13 +7,17 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
 from pathlib import Path
-from typing import Any, Literal, Protocol, TypeVar
+from typing import Any, Literal, TypeVar
 
-from adapters.tables import Table, TableError, column_key, open_table, parse_number
+from adapters import Failure
+from adapters.base import Unfinished
+from adapters.series import values_at
+from adapters.tables import Table, TableError, column_key, open_table
+from orchestrator.curves import Grid
 from orchestrator.errors import InputError
-from orchestrator.records import SEED, Status, Value
+from orchestrator.exchange._rows import Cells, Entries, curve_of
+from orchestrator.records import SEED, Response, Status, Value, is_finite
 from orchestrator.spec import Spec
 from orchestrator.spec.axes import Input
 from orchestrator.spec.values import MAX_RUNS
@@ -39,25 +43,37 @@ class Result:
     inputs: dict[str, Value]  # those that were given
     fidelity: str | None
     status: Status
-    outputs: dict[str, float | None]
+    outputs: dict[str, Response]
     reason: str | None
     seed: int | None = None
 
 
-class Cells(Protocol):
-    @property
-    def place(self) -> str: ...
-    def text(self, name: str) -> str: ...
-    def number(self, name: str) -> float: ...
-
-
 @contextmanager
-def reading(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> Iterator[Table]:
+def reading(
+    path: Path,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    grids: Mapping[str, Grid] | None = None,
+) -> Iterator[Table]:
+    """`grids` are those of the curves among the columns."""
     try:
-        with open_table(path, required, optional) as table:
+        with open_table(path, required, optional, curves=grids or ()) as table:
+            for name, grid in (grids or {}).items():
+                _require_reach(table, name, grid)
             yield table
     except TableError as error:
         raise InputError(str(error)) from None
+
+
+def _require_reach(table: Table, curve: str, grid: Grid) -> None:
+    if positions := [position for position, _ in table.points.get(curve, ())]:
+        try:
+            values_at(grid, positions, float, f"the header of {curve}", "position")
+        except Failure as failure:
+            problem = str(failure).partition(";")[0]
+            raise TableError(
+                f"{table.source}: {problem}; add columns, or shorten its `grid`"
+            ) from None
 
 
 def for_each(items: Iterable[Item], action: Callable[[Item], None]) -> None:
@@ -80,29 +96,27 @@ def read_existing(spec: Spec, path: Path, outside: Outside = "refuse") -> list[R
     dispensable = [axis.name for axis in spec.space.inputs if axis.was is not None]
     dispensable += spec.optional if len(spec.optional) < len(spec.outputs) else []
     required = [name for name in names if name not in dispensable]
-    try:
-        with reading(path, required, [*dispensable, *_remarks(spec, names)]) as table:
-            rows = _rows(table)
-            absent = [name for name in dispensable if name not in table]
-    except InputError as error:
-        lacks_input = any(
-            f"no column is called {name!r}" in str(error) for name in spec.space.names
-        )
-        cure = ". If that input was fixed in these runs, give its value as `was`" * lacks_input
-        raise InputError(f"{error}{cure}") from None
-    for name in absent:
-        log.info(
-            "%s has no column %s, so it is taken to be %s.",
-            table.source,
-            name,
-            "missing" if name in spec.outputs else "its `was`",
-        )
-    if not spec.fidelities and len({row.text("fidelity") for row in rows}) > 1:
+    fidelities = set()
+
+    def existing(row: Cells) -> Result:
+        fidelities.add(row.text("fidelity"))
+        return _existing(spec, row, absent, outside)
+
+    optional = [*dispensable, *_remarks(spec, names)]
+    with reading(path, [], [*required, *optional], spec.grids) as table:
+        cure = ". If that input was fixed in these runs, give its value as `was`"
+        table.require((name for name in required if name in spec.space.names), cure)
+        table.require(required)
+        absent = [name for name in dispensable if name not in table]
+        for name in absent:
+            taken = "missing" if name in spec.outputs else "its `was`"
+            log.info("%s has no column %s, so it is taken to be %s.", table.source, name, taken)
+        results = _results(_rows(table), existing)
+    if not spec.fidelities and len(fidelities) > 1:
         raise InputError(
             f"{table.source} mixes fidelities, and {spec.path.name} has one simulator; keep only "
             "that one's rows"
         )
-    results = _results(rows, lambda row: _existing(spec, row, absent, outside))
     kept = [each for each in results if outside != "skip" or not spec.space.breach(each.inputs)]
     if len(kept) < len(results):
         log.info("Skipped %s outside the ranges.", counted(len(results) - len(kept), "row"))
@@ -112,11 +126,10 @@ def read_existing(spec: Spec, path: Path, outside: Outside = "refuse") -> list[R
 def read_told(spec: Spec, path: Path) -> list[Result]:
     """Results by run number. A table that tells only of failures needs no outputs."""
     names = [*spec.space.names, *spec.outputs]
-    with reading(path, ["run"], [*names, *_remarks(spec, names)]) as table:
+    with reading(path, ["run"], [*names, *_remarks(spec, names)], spec.grids) as table:
         if "status" not in table or any(name in table for name in spec.outputs):
             table.require(name for name in spec.outputs if name not in spec.optional)
-        rows = _rows(table)
-    return _results(rows, lambda row: _told(spec, row))
+        return _results(_rows(table), lambda row: _told(spec, row))
 
 
 def from_python(spec: Spec, runs: Any, outputs: Any) -> list[Result]:
@@ -135,7 +148,7 @@ def from_python(spec: Spec, runs: Any, outputs: Any) -> list[Result]:
         return result
 
     mappings = enumerate([runs] if isinstance(runs, Mapping) else runs, 1)
-    return _results([_Entries(spec, f"result {at}", given) for at, given in mappings], told)
+    return _results([Entries(spec, f"result {at}", given) for at, given in mappings], told)
 
 
 def _named(spec: Spec, outputs: Any) -> Mapping[str, Any]:
@@ -146,28 +159,6 @@ def _named(spec: Spec, outputs: Any) -> Mapping[str, Any]:
     return {"status": "failed"} if outputs is None else dict.fromkeys(spec.outputs, outputs)
 
 
-class _Entries:
-    """A mapping that reads like a row."""
-
-    def __init__(self, spec: Spec, place: str, given: Mapping[str, Any]) -> None:
-        if not isinstance(given, Mapping):
-            raise InputError(f"{place}: give a mapping with the run's number and its outputs")
-        self.place = place
-        lacking = (name for name in spec.outputs if given.get(name, 0) is None)
-        self._values = {name: value for name, value in given.items() if value is not None}
-        self._values |= {name: "nan" if name in spec.optional else "failed" for name in lacking}
-
-    def text(self, name: str) -> str:
-        return str(self._values.get(name, "")).strip()
-
-    def number(self, name: str) -> float:
-        try:
-            value = self._values[name]
-            return parse_number(value) if isinstance(value, str) else float(value)
-        except (KeyError, TypeError, ValueError, OverflowError):
-            raise InputError(f"{self.place}: give {name} as a number") from None
-
-
 def _remarks(spec: Spec, names: Sequence[str]) -> list[str]:
     """Our optional columns. `reason` is not reserved, so it gives way to an input or output."""
     taken = set(map(column_key, names))
@@ -175,22 +166,30 @@ def _remarks(spec: Spec, names: Sequence[str]) -> list[str]:
     return [name for name in ours if name not in taken]
 
 
-def _rows(table: Table) -> list[Cells]:
-    rows: list[Cells] = list(islice(table, MAX_RUNS + 1))
-    if not rows:
+def _rows(table: Table) -> Iterator[Cells]:
+    """One at a time, as a table of curves may be large."""
+    count = 0
+    for count, row in enumerate(table, 1):
+        if count > MAX_RUNS:
+            raise InputError(f"{table.source} is over the limit of {MAX_RUNS} runs; use fewer rows")
+        yield row
+    if not count:
         raise InputError(f"{table.source} has a header and no rows; add a row for each run")
-    if len(rows) > MAX_RUNS:
-        raise InputError(f"{table.source} is over the limit of {MAX_RUNS} runs; use fewer rows")
-    return rows
 
 
-def _results(rows: Sequence[Cells], read: Callable[[Cells], Result]) -> list[Result]:
+def _results(rows: Iterable[Cells], read: Callable[[Cells], Result]) -> list[Result]:
     results: list[Result] = []
-    for_each(rows, lambda row: results.append(read(row)))
-    known = _DONE | _PENDING | _FAILED | {_DISCARDED}
-    if odd := next((row for row in rows if row.text("status").lower() not in known), None):
+    odd: list[Cells] = []
+
+    def take(row: Cells) -> None:
+        results.append(read(row))
+        if not odd and row.text("status").lower() not in _DONE | _PENDING | _FAILED | {_DISCARDED}:
+            odd.append(row)
+
+    for_each(rows, take)
+    for row in odd:
         words = "%s: the status %r means nothing here; only `failed` marks a failed run."
-        log.warning(words, odd.place, odd.text("status"))
+        log.warning(words, row.place, row.text("status"))
     return results
 
 
@@ -218,10 +217,13 @@ def _existing(spec: Spec, row: Cells, absent: Sequence[str], outside: Outside) -
         return result("failed", {}, _reason(spec, row))
     if status in (*_PENDING, _DISCARDED) and is_blank:
         return result("pending", {}, None)
-    outputs = _outputs(spec, row)
-    for name, value in outputs.items():
-        if value is not None and not math.isfinite(value):
-            raise InputError(f"{row.place}: {name} is {value}; write `failed`, or delete the row")
+    try:
+        outputs = _outputs(spec, row)
+    except Unfinished as early:
+        return result("failed", {}, str(early))
+    for name in (name for name, value in outputs.items() if not is_finite(value)):
+        what = "not finite at some point" if name in spec.grids else outputs[name]
+        raise InputError(f"{row.place}: {name} is {what}; write `failed`, or delete the row")
     return result("discarded" if status == _DISCARDED else "done", outputs, None)
 
 
@@ -256,18 +258,22 @@ def _told(spec: Spec, row: Cells) -> Result:
     if not number.is_integer():
         raise InputError(f"{row.place}: {row.text('run')} is no run's number; copy it from `ask`")
     status: Status = "done"
-    outputs: dict[str, float | None] = {}
+    outputs: dict[str, Response] = {}
+    early = None
     if _says_failed(spec, row):
         status = "failed"
     elif row.text("status").lower() in {"", *_PENDING} and not any(map(row.text, spec.outputs)):
         status = "pending"
     else:
-        outputs = _outputs(spec, row)
-        if not all(math.isfinite(value or 0) for value in outputs.values()):
+        try:
+            outputs = _outputs(spec, row)
+        except Unfinished as unfinished:
+            early = str(unfinished)
+        if early or not all(map(is_finite, outputs.values())):
             status, outputs = "failed", {}
     inputs = {axis.name: input_of(axis, row) for axis in spec.space.inputs if row.text(axis.name)}
     fidelity = _fidelity(spec, row) if row.text("fidelity") else None
-    reason = _reason(spec, row) if status == "failed" else None
+    reason = early or _reason(spec, row) if status == "failed" else None
     return Result(
         row.place, int(number), inputs, fidelity, status, outputs, reason, _seed(spec, row)
     )
@@ -282,15 +288,18 @@ def _reason(spec: Spec, row: Cells) -> str:
     return (ours and row.text("reason")[:2000]) or "reported as failed"
 
 
-def _outputs(spec: Spec, row: Cells) -> dict[str, float | None]:
-    def value(name: str) -> float | None:
+def _outputs(spec: Spec, row: Cells) -> dict[str, Response]:
+    def read(name: str) -> Response:
+        return curve_of(row, name, spec.grids[name]) if name in spec.grids else row.number(name)
+
+    def value(name: str) -> Response:
         if name in spec.optional:
             is_defined = row.text(name).lower() not in _UNDEFINED
-            return found if is_defined and math.isfinite(found := row.number(name)) else None
+            return found if is_defined and is_finite(found := read(name)) else None
         if not row.text(name):
             cure = "fill it in, write `failed`, delete the row, or mark the output `optional`"
             raise InputError(f"{row.place}: {name} is blank; {cure}")
-        return row.number(name)
+        return read(name)
 
     return {name: value(name) for name in spec.outputs}
 

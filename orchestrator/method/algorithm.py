@@ -147,6 +147,6 @@ class Planner(ABC):
             "outputs": {name: fit.summary for name, fit in fits.outputs.items()},
         }
         states = {name: fit.state for name, fit in fits.outputs.items() if fit.state}
-        state = State.encode(fits.sites, states, fits.region)
+        state = State.encode(fits.sites, states, fits.region, fits.curves)
         hindsight = {name: list(map(list, fit.hindsight)) for name, fit in fits.outputs.items()}
         return Level(summary, {"cells": cells, "loo": fits.loo, "hindsight": hindsight}, state)

@@ -6,12 +6,14 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from orchestrator.records import Value
+from orchestrator.curves import Curve, Grid, grid_key, key_of
+from orchestrator.records import Response, Value
 
 Method = Literal["hierarchical", "paper", "lhs"]
 Verdict = Literal["budget", "target", "exhausted"]  # exhausted: every distinct site has been run
 
 _MOST_LOG = 700.0
+_NOTHING = 1e-6  # of a curve's least positive value, at a point where it has none
 
 
 class Domain(Protocol):
@@ -42,6 +44,7 @@ class Scale:
     low: float | None = None
     high: float | None = None
     optional: bool = False
+    grid: Grid = ()  # of a curve
 
     @property
     def is_bounded(self) -> bool:
@@ -58,9 +61,15 @@ class Scale:
             return float(np.log(low)) if low > 0 else -np.inf, float(np.log(high))
         return low, high
 
-    def forward(self, values: Sequence[float | None]) -> np.ndarray:
-        """NaN for one that is missing, or has no logarithm."""
-        y = np.array(values, float)
+    def forward(self, values: Sequence[Response]) -> np.ndarray:
+        """NaN for one that is missing, or has no logarithm. A curve has a row."""
+        key, absent = grid_key(self.grid), np.full(len(self.grid) or (), np.nan)
+        known = (None if x is None or key_of(x) != key else x for x in values)
+        rows = [x.values if isinstance(x, Curve) else absent if x is None else x for x in known]
+        y = np.array(rows, float).reshape(len(values), *absent.shape)
+        if self.log and self.grid and (y > 0).any():  # many a curve starts from zero
+            least = np.where(y > 0, y, np.inf).min(axis=0)
+            y = np.maximum(y, np.where(np.isfinite(least), least, _NOTHING * least.min()))
         return np.clip(np.log(np.where(y > 0, y, np.nan)) if self.log else y, *self.limits)
 
     def inverse(self, z: np.ndarray) -> np.ndarray:
@@ -70,6 +79,11 @@ class Scale:
     def sd(self, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
         """On a log scale, a quarter of the width of ±2 sd once it is mapped back."""
         return (self.inverse(mean + 2 * sd) - self.inverse(mean - 2 * sd)) / 4 if self.log else sd
+
+
+def are_known(y: np.ndarray) -> np.ndarray:
+    """Which of the responses that `Scale.forward` gave have a value."""
+    return np.isfinite(y).all(axis=tuple(range(1, y.ndim)))
 
 
 @dataclass(frozen=True)

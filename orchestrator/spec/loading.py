@@ -5,16 +5,19 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import ValidationError
 
 from adapters import Adapter, SettingsError
+from adapters.base import Found
 from adapters.registry import build
-from adapters.tables import column_key
+from adapters.tables import column_key, point_of
+from orchestrator.curves import Curve, Grid, grid_key, key_of
 from orchestrator.errors import InputError
-from orchestrator.records import SEED
+from orchestrator.records import SEED, Response, Run
 from orchestrator.spec.axes import Distribution, Input
 from orchestrator.spec.constraints import Constraint
 from orchestrator.spec.document import Document
@@ -110,10 +113,32 @@ class Spec:
     def optional(self) -> list[str]:
         return [name for name, output in self.outputs.items() if output.optional]
 
-    def stored(self, outputs: Mapping[str, float]) -> dict[str, float | None]:
+    @cached_property
+    def grids(self) -> dict[str, Grid]:
+        """Of the outputs that are curves."""
+        return _grids(self.outputs)
+
+    def lacking(self, run: Run) -> list[str]:
+        """The outputs that a run has no word of, or has on another grid."""
+        return [
+            name
+            for name, key in self._grid_keys.items()
+            if name not in run.outputs
+            or ((value := run.outputs[name]) is not None and key_of(value) != key)
+        ]
+
+    @cached_property
+    def _grid_keys(self) -> dict[str, str | None]:
+        return {name: grid_key(output.positions) for name, output in self.outputs.items()}
+
+    def stored(self, outputs: Mapping[str, Found]) -> dict[str, Response]:
         """What was read of a finished run, with None for each optional output that it lacks."""
         lacking = (name for name in self.optional if name not in outputs)
-        return {**outputs, **dict.fromkeys(lacking)}
+        found = {
+            name: Curve.of(value, self.grids[name]) if isinstance(value, tuple) else value
+            for name, value in outputs.items()
+        }
+        return {**found, **dict.fromkeys(lacking)}
 
     @property
     def fidelities(self) -> tuple[str, ...]:
@@ -196,6 +221,10 @@ def _folder_name(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
+def _grids(outputs: Mapping[str, Output]) -> dict[str, Grid]:
+    return {name: output.positions for name, output in outputs.items() if output.grid}
+
+
 def _is_stochastic(keys: CampaignKeys) -> bool:
     return bool(keys.simulator and keys.simulator.stochastic)
 
@@ -210,6 +239,11 @@ def _check_columns(keys: CampaignKeys) -> None:
         further = ["low", "high"] * bool(output.range or output.scale == "log")
         further += ["missing"] * output.optional + ["scatter"] * _is_stochastic(keys)
         taken |= {column_key(f"{name}_{end}"): "a column of `predict`" for end in further}
+    curves = {column_key(name): name for name in _grids(keys.outputs)}
+    for name in (*keys.inputs, *keys.outputs):
+        point = point_of(name) or point_of(name.rpartition("_")[0])
+        if point and point[0] in curves:
+            taken[column_key(name)] = f"the columns of the curve {curves[point[0]]!r}"
     _check_distinct(list(keys.inputs), "inputs", "the input", taken)
     _check_distinct(list(keys.outputs), "outputs", "the output", taken)
     _check_distinct(list(keys.fidelities or ()), "fidelities", "the fidelity", {})
@@ -246,8 +280,10 @@ def _simulators(keys: CampaignKeys) -> dict[str | None, Simulator]:
         with _at(*place, "simulator"):
             settings = given.model_extra
             inputs = [*keys.inputs, *[SEED] * given.stochastic]
-            outputs = list(keys.outputs)
-            adapter = build(settings, inputs, outputs, optional, examples) if settings else None
+            outputs, grids = list(keys.outputs), _grids(keys.outputs)
+            adapter = (
+                build(settings, inputs, outputs, optional, examples, grids) if settings else None
+            )
         return Simulator(adapter, given.timeout, given.retries, given.keep, cost, given.retry_delay)
 
     if keys.simulator:

@@ -2,16 +2,29 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from orchestrator.curves import Grid, WrittenGrid, positions_of
 from orchestrator.errors import InputError
 from orchestrator.records import Value
 from orchestrator.spec.axes import Distribution, Input
-from orchestrator.spec.values import Mistake, Number, Positive, Section, check_name, number, shown
+from orchestrator.spec.values import (
+    Mistake,
+    Natural,
+    Number,
+    Positive,
+    Section,
+    check_name,
+    number,
+    shown,
+)
 
 MAX_CHOICES = 30
+MAX_POINTS = 5000  # of one curve
 
 _PARAMETERS = {
     "uniform": set(),
@@ -148,6 +161,32 @@ class InputKeys(Section):
         return Input.among(name, choices, self.unit)
 
 
+class GridKeys(Section):
+    """Evenly spaced positions."""
+
+    start: Number = Field(alias="from")
+    to: Number
+    points: Natural
+
+
+def _grid(value: Any) -> WrittenGrid:
+    if isinstance(value, dict):
+        written: WrittenGrid = GridKeys.model_validate(value).model_dump(by_alias=True)
+        count = number(value["points"])
+    elif isinstance(value, list):
+        written, count = list(map(number, value)), len(value)
+    else:
+        raise ValueError("a grid is written {from: 0, to: 10, points: 101}, or as [0, 1, 2, 5]")
+    if count < 2:
+        raise ValueError("a curve needs at least two points; for one number, delete `grid`")
+    if count > MAX_POINTS:
+        raise ValueError(f"{count:.0f} points are over the limit of {MAX_POINTS}; use fewer")
+    for before, after in pairwise(float(f"{x:.15g}") for x in positions_of(written)):
+        if not before < after < math.inf:
+            raise ValueError(f"must rise, but {after:g} comes after {before:g}; put it in order")
+    return written
+
+
 class Output(Section):
     target: Positive | None = Field(
         default=None,
@@ -157,6 +196,13 @@ class Output(Section):
     scale: Literal["linear", "log"] = "linear"
     range: Ends | None = Field(default=None, description="Known bounds; null for an open end.")
     optional: bool = Field(default=False, description="A run without it still gives the others.")
+    grid: Annotated[Any, BeforeValidator(_grid, GridKeys | list[float])] = Field(
+        default=None, description="The positions of its points, which make it a curve."
+    )
+
+    @cached_property
+    def positions(self) -> Grid:
+        return positions_of(self.grid)
 
     @property
     def ends(self) -> tuple[float, float]:

@@ -22,6 +22,7 @@ from orchestrator.spec.values import (
 
 MAX_INPUTS = 200
 MAX_OUTPUTS = 100
+MAX_CURVES, MAX_ALL_POINTS = 40, 50_000
 MAX_CONSTRAINTS = 200
 MAX_FIDELITIES = 10
 QUEUES = ("slurm", "pbs", "sge", "lsf", "oar", "moab", "htcondor")
@@ -283,6 +284,26 @@ class CampaignKeys(Section):
             raise Mistake("cannot go with 'fidelities'; make it one of them", "simulator")
         else:
             self._check_fidelities(self.fidelities)
+        return self
+
+    @model_validator(mode="after")
+    def _can_have_its_curves(self) -> Self:
+        curves, points = [name for name, output in self.outputs.items() if output.grid], 0
+        obstacles = {
+            "fidelities": self.fidelities,
+            "a stochastic simulator": self.simulator and self.simulator.stochastic,
+            "`method: paper`": self.design.method == "paper",
+        }
+        for count, name in enumerate(curves, 1):
+            for obstacle in filter(obstacles.get, obstacles):
+                problem = f"a curve cannot go with {obstacle}; leave that out, or read scalars"
+                raise Mistake(problem, "outputs", name, "grid")
+            points += len(self.outputs[name].positions)
+            if count > MAX_CURVES or points > MAX_ALL_POINTS:
+                limits = f"{MAX_CURVES} curves, and {MAX_ALL_POINTS} points in all"
+                raise Mistake(
+                    f"this is over the limit of {limits}; use fewer", "outputs", name, "grid"
+                )
         return self
 
     def _check_fidelities(self, fidelities: dict[str, FidelityKeys]) -> None:

@@ -119,7 +119,7 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
-        keys = list(cls.model_fields)
+        keys = cls._keys()
         if not isinstance(data, dict):
             raise ValueError(f"must be a mapping with keys such as {', '.join(keys[:5])}")
         if cls.model_config["extra"] == "forbid":
@@ -129,6 +129,10 @@ class Section(BaseModel):
         return {key: value for key, value in data.items() if value is not None}
 
     @classmethod
+    def _keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @classmethod
     def _cure_for(cls, key: str) -> str:
         if re.search(r":\S", key):
             return "put a space after the colon"
@@ -136,7 +140,7 @@ class Section(BaseModel):
             for inner in (field.annotation, *get_args(field.annotation)):
                 if key in getattr(inner, "model_fields", ()):
                     return f"it belongs under {name!r}, indented"
-        return suggestion(key, cls.model_fields)
+        return suggestion(key, cls._keys())
 
 
 def explain(error: ErrorDetails) -> tuple[Place, str]:

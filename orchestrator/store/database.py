@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 
+from orchestrator.curves import Curve
 from orchestrator.deadline import NoAnswer, call_within
 from orchestrator.errors import Halted, InputError
 from orchestrator.store import schema
@@ -30,7 +31,7 @@ _LIBPQ_DEFAULTS = {
     "keepalives_interval": "5",
     "keepalives_count": "3",
 }
-_STRICT_JSON = partial(json.dumps, allow_nan=False, separators=(",", ":"))
+_STRICT_JSON = partial(json.dumps, allow_nan=False, separators=(",", ":"), default=Curve.to_dict)
 _MIGRATION_LOCK = int.from_bytes(b"emuloop")
 
 

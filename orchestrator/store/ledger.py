@@ -14,6 +14,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from orchestrator.errors import Halted
 from orchestrator.records import Attempt, Description, Level, Run, Site
 from orchestrator.store import schema
+from orchestrator.store._arrays import array_rows
 from orchestrator.store.lease import EXPIRY, HEARTBEAT, Holder
 from orchestrator.store.reader import Snapshot, State, Store
 
@@ -107,6 +108,7 @@ class Ledger:
         extra = {} if log is None else {"log": _storable(log)}
 
         def work(db: sa.Connection) -> None:
+            self._upsert(db, schema.arrays, array_rows(runs))
             self._upsert(db, schema.runs, [_row(run) for run in runs])
             self._upsert(db, schema.attempts, [_row(each) | extra for each in attempts])
 

@@ -1,5 +1,6 @@
 """Reading one campaign. Each call is one short transaction, so that no reader holds up a driver."""
 
+from collections import defaultdict
 from dataclasses import dataclass, fields
 from typing import Any, Literal, TypeVar
 
@@ -7,6 +8,7 @@ import sqlalchemy as sa
 
 from orchestrator.records import Attempt, Change, Description, Detail, Jobs, Level, Run, Summary
 from orchestrator.store import schema
+from orchestrator.store._arrays import StoredArrays, level_with_curves, run_with_curves
 from orchestrator.store.database import Database
 from orchestrator.store.lease import Holder
 
@@ -57,6 +59,7 @@ class Store:
     def __init__(self, database: Database, name: str) -> None:
         self.database = database
         self.name = name
+        self._arrays: dict[str, StoredArrays] = defaultdict(lambda: StoredArrays(self._doubles))
 
     def header(self) -> Header | None:
         return self.database.read(self.read_header) if self.database.exists() else None
@@ -67,7 +70,7 @@ class Store:
     def level(self, number: int | None = None) -> Level | None:
         """A level with its emulators; by default the last."""
         row = self._level_row(number, "summary", "detail", "state")
-        return None if row is None else Level(*row)
+        return None if row is None else level_with_curves(Level(*row), self._arrays)
 
     def detail(self, number: int | None = None) -> Detail | None:
         row = self._level_row(number, "detail")
@@ -109,7 +112,7 @@ class Store:
         query = self._select(schema.levels, "summary").order_by(schema.levels.c.number)
         return Snapshot(
             header,
-            self._records(db, Run, schema.runs),
+            [run_with_curves(run, self._arrays) for run in self._records(db, Run, schema.runs)],
             self._records(db, Attempt, schema.attempts),
             list(db.scalars(query)),
         )
@@ -117,6 +120,12 @@ class Store:
     def _records(self, db: sa.Connection, kind: type[Record], table: sa.Table) -> list[Record]:
         query = self._select(table, *(field.name for field in fields(kind)))
         return [kind(**row) for row in db.execute(query.order_by(*table.primary_key)).mappings()]
+
+    def _doubles(self, digests: list[str]) -> list[tuple[str, bytes]]:
+        table = schema.arrays
+        return self._rows(
+            self._select(table, "digest", "doubles").where(table.c.digest.in_(digests))
+        )
 
     def _level_row(self, number: int | None, *columns: str) -> Any:
         table = schema.levels

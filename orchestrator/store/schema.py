@@ -1,7 +1,7 @@
 """The tables. Their names are prefixed so that they can share a database with others'.
 
 Inputs, outputs and fitted parameters are JSON text, which gives every float back to the last bit
-on every backend.
+on every backend. Curves are little-endian doubles.
 """
 
 import codecs
@@ -99,6 +99,14 @@ attempts = sa.Table(
     sa.Column("warnings", sa.JSON, nullable=False, server_default="[]"),
     sa.Column("rows", sa.JSON, nullable=False, server_default="{}"),
     sa.ForeignKeyConstraint(["campaign", "run"], [runs.c.campaign, runs.c.number]),
+)
+
+arrays = sa.Table(
+    "emuloop_arrays",
+    metadata,
+    sa.Column("campaign", sa.Text, sa.ForeignKey(campaigns.c.id), primary_key=True),
+    sa.Column("digest", sa.Text, primary_key=True),
+    sa.Column("doubles", sa.LargeBinary, nullable=False),
 )
 
 levels = sa.Table(

@@ -24,7 +24,7 @@ function scene({ campaign, overview }) {
     output,
     level: position("level", overview.levels + 1) || output.level || 0,
     pair: chosenPair ? [across, up] : defaultPair(overview, output),
-    subject: JSON.stringify([overview.id, index, output.name, overview.constraints]),
+    subject: JSON.stringify([overview.id, index, output.name, output.grid, overview.constraints]),
   };
 }
 
@@ -46,6 +46,7 @@ function render() {
     summary: true,
     convergence: output.level,
     emulator: runs,
+    sliding: live && output.level,
     sensitivity: output.level,
     activity: runs,
   };
@@ -116,7 +117,7 @@ function choosePair(side, input) {
   choose({ across: pair[0], up: pair[1] });
 }
 
-for (const key of ["campaign", "output", "level", "show"]) {
+for (const key of ["campaign", "output", "level", "show", "left"]) {
   byId(key).onchange = ({ target }) => choose({ [key]: target.value });
 }
 for (const [side, key] of ["across", "up"].entries()) {

@@ -1,13 +1,14 @@
 // Each run as the emulator would have predicted it without that run.
 
 import { openRun } from "./detail.js";
-import { blank, byId, caption } from "./dom.js";
+import { blank, byId, caption, hide } from "./dom.js";
 import { count, label, percent, q2, shorten } from "./format.js";
 import { axis, colour, draw, extent, onRunClick, padded, rule } from "./plot.js";
 import { ofLevel } from "./sections.js";
 
 export async function showResiduals(view) {
   const { output, level, get } = view;
+  if (output.grid) return hide(["residuals"]);
   const ids = ["loo", "residuals"];
   const detail = await ofLevel(view, ids, `level/${level}`);
   if (!detail) return;

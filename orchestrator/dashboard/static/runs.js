@@ -123,7 +123,7 @@ function columnsOf({ overview }, runs) {
       values: runs.fidelity,
     },
     attempts.run.length > 0 && { key: "time", title: "Time", values: seconds, show: duration },
-    ...overview.outputs.map(quantity("y", runs.outputs)),
+    ...overview.outputs.map(quantity("y", runs.outputs)).filter((_, j) => !overview.outputs[j].grid),
     ...overview.inputs.map(quantity("x", runs.inputs)),
   ].filter(Boolean);
 }

@@ -23,7 +23,7 @@ export async function ofLevel({ output, level, get }, ids, name) {
 export async function showSurface(view) {
   const { overview, output, level, pair } = view;
   const ids = ["surface", "uncertainty"];
-  if (pair.length < 2) return hide(ids);
+  if (pair.length < 2 || output.grid) return hide(ids);
   const ordered = pair.toSorted((a, b) => a - b);
   const found = await ofLevel(view, ids, `surface/${level}/${output.index}/${ordered.join("/")}`);
   if (!found) return;
@@ -102,6 +102,7 @@ function held({ inputs }, anchor, others) {
 
 export async function showSlices(view) {
   const { overview, output, level } = view;
+  if (output.grid) return hide(["slices"]);
   const found = await ofLevel(view, ["slices"], `slices/${level}/${output.index}`);
   if (!found) return;
   const shown = output.ranking.slice(0, MOST_MULTIPLES).sort((a, b) => a - b);
@@ -145,7 +146,7 @@ export async function showSlices(view) {
 }
 
 /** A closed outline around each unbroken stretch of a band. */
-function band(x, low, high) {
+export function band(x, low, high) {
   const stretches = [[]];
   x.forEach((_, k) => (low[k] === null ? stretches.push([]) : stretches.at(-1).push(k)));
   const around = (out, back) =>

@@ -1,28 +1,32 @@
 // Which inputs matter, and what the output does over their distributions.
 
-import { awaiting, blank, byId, caption, el, fill, table } from "./dom.js";
+import { CURVE_FIGURES, showAlong } from "./curves.js";
+import { awaiting, blank, byId, caption, el, fill, hide, table } from "./dom.js";
 import { label, number, precise, shorten, withUnit } from "./format.js";
 import { axis, axisOf, colour, draw, drawMultiples, extent, padded, plain } from "./plot.js";
 import { MOST_MULTIPLES, curve, smallLayout } from "./sections.js";
 
-const COMPUTED = ["sobol", "effects", "spread", "extremes"];
+const SCALAR_FIGURES = ["effects", "spread", "extremes"];
 const MOST_BARS = 12;
 
 export async function showSensitivity(view) {
   const { overview, output, get } = view;
   screening(overview, await get("screening"));
-  awaiting(COMPUTED);
+  hide(output.grid ? SCALAR_FIGURES : CURVE_FIGURES);
+  const computed = ["sobol", ...(output.grid ? CURVE_FIGURES : SCALAR_FIGURES)];
+  awaiting(computed);
   const analysis = await get(`analysis/${output.level}/${output.index}`);
   fill(
     byId("caveats"),
     (analysis.notes ?? []).map((note) => el("p.notice.warn", note)),
   );
-  if (analysis.unavailable) return blank(COMPUTED, analysis.unavailable);
+  if (analysis.unavailable) return blank(computed, analysis.unavailable);
   const order = overview.inputs
     .map((_, j) => j)
     .sort((a, b) => analysis.sobol[b].total - analysis.sobol[a].total);
-  extremes(view, analysis);
   await indices(view, analysis, order.slice(0, MOST_BARS));
+  if (output.grid) return showAlong(view, analysis, order);
+  extremes(view, analysis);
   await spread(view, analysis);
   await effects(view, analysis, order.slice(0, MOST_MULTIPLES));
 }
@@ -56,7 +60,7 @@ function screening({ inputs }, stories) {
   );
 }
 
-async function indices({ overview, subject }, { sobol, level }, order) {
+async function indices({ overview, output, subject }, { sobol, level }, order) {
   const bars = (key, name, tint) => {
     const values = order.map((j) => sobol[j][key]);
     const intervals = order.map((j) => sobol[j][`${key}_interval`]);
@@ -83,6 +87,7 @@ async function indices({ overview, subject }, { sobol, level }, order) {
   caption(
     "sobol",
     `From level ${level}. The 95% intervals include the emulator's own error.`,
+    output.grid && " Each point of the curve counts by its variance.",
     rest.length > 0 &&
       ` The other ${rest.length} inputs have total indices of at most ${Math.ceil(1000 * extent(rest)[1]) / 10}%.`,
   );

@@ -11,7 +11,7 @@ export function plotlyAddress() {
 }
 
 const LEFT_OUT = "Left out of this report to keep it small. The live dashboard shows it.";
-const COSTLY = ["surface", "slices", "analysis"]; // each has one reader, who may call it off
+const COSTLY = ["surface", "slices", "analysis", "leftout"]; // each has one reader, who may call it off
 const kept = new Map(); // the last request of each kind, which several views may share
 
 /** A document, or { unavailable: why }. One asked for again at the same `version` is not fetched. */

@@ -4,11 +4,13 @@ import { choice } from "./choices.js";
 import { byId } from "./dom.js";
 import { load } from "./source.js";
 import { showConvergence } from "./convergence.js";
+import { showCurves, showLeftOut } from "./curves.js";
 import { showGrid } from "./grid.js";
 import { showResiduals } from "./residuals.js";
 import { showRuns } from "./runs.js";
 import { showSlices, showSurface } from "./sections.js";
 import { showSensitivity } from "./sensitivity.js";
+import { showSliders } from "./sliders.js";
 import { showTimeline } from "./timeline.js";
 
 export const dark = matchMedia("(prefers-color-scheme: dark)");
@@ -24,6 +26,9 @@ const VIEWS = [
   [showSurface, "emulator", ({ level, pair }) => [level, pair]],
   [showSlices, "emulator", ({ level }) => [level]],
   [showResiduals, "emulator", ({ level }) => [level]],
+  [showCurves, "emulator", ({ overview }) => [overview.runs.done, overview.levels]],
+  [showLeftOut, "emulator", ({ level }) => [level, choice("left")]],
+  [showSliders, "sliding", ({ level, overview }) => [level, overview.inputs]],
   [showSensitivity, "sensitivity", ({ overview }) => [overview.levels]],
   [
     showRuns,
@@ -72,7 +77,7 @@ async function update(show, view, key) {
 
 /** A level never changes; the lists grow with each level, and the runs change with each revision. */
 function get(name, { campaign, subject, overview: { revision, levels } }, signal) {
-  const stamp = { runs: revision, history: levels, screening: levels }[name.split("/")[0]];
+  const stamp = { runs: revision, curves: revision, history: levels, screening: levels }[name.split("/")[0]];
   return load(name, { campaign, signal, version: [subject, stamp] });
 }
 

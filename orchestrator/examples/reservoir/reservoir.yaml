@@ -1,5 +1,5 @@
-# The oil rate, after ten years, of a faulted reservoir under water flood. It is after the IC Fault
-# model of Busby, Farmer and Iske's section 8.2.2, but is not their deck.
+# The oil rate and water cut of a faulted reservoir over ten years of water flood. It is after the IC
+# Fault model of Busby, Farmer and Iske's section 8.2.2, but is not their deck.
 # On Debian or Ubuntu: apt install libopm-simulators-bin; pip install resfo
 
 inputs:
@@ -8,7 +8,9 @@ inputs:
   k_poor: {range: [1e-3, 50], unit: mD}       # Flow aborts at exactly 0
 
 outputs:
-  oil_rate: {unit: STB/d}
+  oil_rate: {unit: STB/d}                     # at the end
+  oil_history: {grid: {from: 0, to: 3650, points: 21}, unit: STB/d}
+  water_cut: {grid: {from: 0, to: 3650, points: 21}, range: [0, 1]}
 
 simulator:
   command: flow FAULT.DATA --threads-per-process=1
@@ -21,6 +23,8 @@ simulator:
     OMPI_MCA_pml: ob1
   read:
     oil_rate: {file: FAULT.SMSPEC, vector: WOPR, well: PROD, time: 3650}   # in days
+    oil_history: {file: FAULT.SMSPEC, vector: WOPR, well: PROD}
+    water_cut: {file: FAULT.SMSPEC, vector: WWCT, well: PROD}
   timeout: 10m
 
 budget:

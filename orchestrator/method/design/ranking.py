@@ -141,7 +141,7 @@ def survey(
     pool = rules.points(max(_POOL, 4 * count))
     variance = np.zeros(len(pool))
     for (model, weight), region in zip(steering, missing or [None] * len(steering), strict=True):
-        variance += weight * model.moments(pool)[1] ** 2 * (risk(region, pool) < TOLERATED_RISK)
+        variance += weight * model.sd(pool) ** 2 * (risk(region, pool) < TOLERATED_RISK)
     reference, mass = _importance_sample(pool, variance, max(_REFERENCE, 2 * count), rules.rng)
     offered = _most_uncertain(rules, pool[np.argsort(-variance)], max(_PROPOSALS, 2 * count))
     return offered, reference, mass

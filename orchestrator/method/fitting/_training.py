@@ -1,16 +1,18 @@
 """Which of the finished runs one output's emulator learns from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
 
 from kriging import Kriging
 from orchestrator.method.failing_region import FailingRegion
+from orchestrator.method.fitting.assessment import leading
 from orchestrator.method.sampling import beyond
-from orchestrator.method.strategy import Scale
-from orchestrator.records import Run
+from orchestrator.method.strategy import Scale, are_known
+from orchestrator.records import Response
 
 _FEWEST_INSIDE = 6  # runs by which to judge those outside
 _FURTHEST = 2.0  # ranges outside, beyond which a run is only used for want of any other
@@ -30,23 +32,26 @@ class Training:
     @classmethod
     def of(
         cls,
-        runs: Sequence[Run],
+        values: Mapping[int, Response],
         U: np.ndarray,
-        output: str,
         scale: Scale,
         known: bool,
         choosy: bool,
     ) -> Self:
-        """`known`: it was found missing before. `choosy`: runs outside must earn their place."""
-        y = scale.forward([run.outputs.get(output) for run in runs])
-        used = np.isfinite(y)
+        """`values` are by row of U, for the runs that have a word of the output.
+
+        `known`: it was found missing before. `choosy`: runs outside must earn their place.
+        """
+        given = [values.get(row) for row in range(len(U))]
+        used = are_known(y := scale.forward(given))
         if not used.any():
             raise ValueError("no finished run has given it" + " a value above zero" * scale.log)
         # A run from before the output was added says nothing of where it is missing.
-        lacking = ~used & np.array([output in run.outputs for run in runs])
+        lacking = ~used & np.isin(range(len(U)), list(values))
         if choosy:
-            used[used] = _helpful(U[used], y[used])
-        return cls(used, y[used], lacking, FailingRegion.learn(U[lacking], U[used], known))
+            used[used] = _helpful(U[used], leading(y[used], 1)[0])
+        y = scale.forward(list(compress(given, used)))
+        return cls(used, y, lacking, FailingRegion.learn(U[lacking], U[used], known))
 
     def to_dict(self) -> dict[str, Any]:
         return {

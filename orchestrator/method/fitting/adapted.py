@@ -7,8 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from kriging import criteria
+from kriging import CurveKriging, criteria
 from kriging.core.model import Model
+from orchestrator.method.fitting.assessment import by_site
 
 UNBOUNDED = -np.inf, np.inf
 _LEAST_GAIN = 0.2
@@ -27,6 +28,12 @@ def indicators(U: np.ndarray, counts: Mapping[int, int]) -> np.ndarray:
         codes = np.clip(U[:, j] * count, 0, count - 1).astype(int)
         columns[j] = np.eye(count)[codes][:, count == 2 :]
     return np.hstack(columns)
+
+
+def length_errors(model: "Model | CurveKriging | Adapted") -> np.ndarray:
+    if isinstance(model, CurveKriging | Adapted):
+        return model.length_errors()
+    return criteria.length_errors(model)
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,11 @@ class Adapted:
         covariance = self.inner.covariance(A, B)
         if self.limits == UNBOUNDED:
             return covariance
-        return covariance * np.outer(*(self._gain(*self.inner.predict(X, True)) for X in (A, B)))
+        moments = (self.inner.predict(X, True) for X in (A, B))
+        gains = (
+            by_site(sd * self._gain(mean, sd)) / (by_site(sd) + 1e-300) for mean, sd in moments
+        )
+        return covariance * np.outer(*gains)
 
     def loo(self, without: Sequence[int] = ()) -> tuple[np.ndarray, np.ndarray]:
         residuals, sd = self.inner.loo(np.flatnonzero(np.isin(self._owners, without)).tolist())
@@ -71,7 +82,7 @@ class Adapted:
         return self.inner.lengths_[self._shortest]
 
     def length_errors(self) -> np.ndarray:
-        return criteria.length_errors(self.inner)[self._shortest]
+        return length_errors(self.inner)[self._shortest]
 
     @cached_property
     def _owners(self) -> np.ndarray:
@@ -88,6 +99,6 @@ class Adapted:
     def _gain(self, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
         """The share of ±2 sd that lies within the limits, but never nothing."""
         if self.limits == UNBOUNDED:
-            return np.ones(len(sd))
+            return np.ones(sd.shape)
         width = np.ptp(np.clip([mean - 2 * sd, mean + 2 * sd], *self.limits), axis=0)
         return np.clip(width / np.maximum(4 * sd, 1e-300), _LEAST_GAIN, 1)

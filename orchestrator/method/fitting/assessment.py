@@ -11,6 +11,7 @@ FEWEST_RUNS = 4  # below which leave-one-out errors say nothing
 _FEWEST_SCATTERED = 8  # runs for each input, and for the mean
 _CERTAIN_SKILL = 0.9  # a Q² that needs no second opinion
 _CHANCE_SKILL, _CHANCE_RUNS = 0.2, 6  # a fit to n runs of noise seldom has a Q² above 0.2 + 6 / n
+_LEAST_COMPONENT = 0.05  # of the first one's sd
 _SIGNIFICANCE = 0.05  # of the correlation between forecasts and their runs
 
 
@@ -20,24 +21,42 @@ def root_mean_square(values: np.ndarray) -> float:
     return largest * float(np.sqrt(np.mean((values / (largest or 1)) ** 2)))
 
 
+def by_site(values: np.ndarray) -> np.ndarray:
+    """Of curves, the root mean square along each; scalars stay as they are."""
+    if values.ndim == 1:
+        return values
+    largest = np.abs(values).max(initial=0) or 1
+    return largest * np.sqrt(np.mean((values / largest) ** 2, axis=1))
+
+
+def spread(y: np.ndarray) -> float:
+    """The standard deviation; of curves, the root of its mean square over the points."""
+    return root_mean_square(y - y.mean(axis=0))
+
+
+def leading(y: np.ndarray, count: int) -> np.ndarray:
+    """A row for each of the first principal components of curves; or the scalars, as one row."""
+    if y.ndim == 1:
+        return y[None]
+    left, sizes, _ = np.linalg.svd(y - y.mean(axis=0), full_matrices=False)
+    kept = 1 + np.sum(sizes[1:count] > _LEAST_COMPONENT * sizes[0])
+    return (left * sizes).T[:kept]
+
+
 def errors(residuals: np.ndarray, actual: np.ndarray) -> Errors:
     """(8.1) to (8.3), and Q²."""
     largest, rmse = float(np.abs(residuals).max()), root_mean_square(residuals)
-    q2 = None if is_constant(actual) else 1 - (rmse / float(np.std(actual))) ** 2
+    q2 = None if is_constant(actual) else 1 - (rmse / spread(actual)) ** 2
     return {"mae": float(np.abs(residuals).mean()), "rmse": rmse, "max": largest, "q2": q2}
 
 
-def forecast_rmse(forecasts: Sequence[Sequence[float]]) -> float | None:
-    if not forecasts:
-        return None
-    predicted, actual = np.transpose(forecasts)
-    rmse = errors(actual - predicted, actual)["rmse"]
-    return rmse if np.isfinite(rmse) else None
+def forecast_rmse(misses: np.ndarray) -> float | None:
+    return rmse if len(misses) and np.isfinite(rmse := root_mean_square(misses)) else None
 
 
 def is_constant(y: np.ndarray) -> bool:
     """Whether the responses differ by no more than rounding."""
-    return bool(np.ptp(y) <= 4 * np.spacing(np.abs(y).max()))
+    return bool(np.all(np.ptp(y, axis=0) <= 4 * np.spacing(np.abs(y).max(axis=0))))
 
 
 def has_skill(loo: Errors, runs: int) -> bool:
@@ -64,8 +83,9 @@ def warning(y: np.ndarray, loo: Errors, forecasts: Sequence[Sequence[float]]) ->
     if len(y) < FEWEST_RUNS:
         return "too few runs to judge the emulator"
     if loo["q2"] is None:
+        same = f"{y[0]:.6g}" if y.ndim == 1 else "the same curve"
         return (
-            f"the response is constant: every run gave {y[0]:.6g}; check that the inputs reach "
+            f"the response is constant: every run gave {same}; check that the inputs reach "
             "the simulator and that the right value is read"
         )
     if not has_skill(loo, len(y)):

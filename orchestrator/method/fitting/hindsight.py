@@ -42,7 +42,13 @@ class Hindsight:
         return {"probes": self.probes, "departures": rounded}
 
     def succeeded(self, level: int, change: np.ndarray) -> Self:
-        """Once the emulator of `level` has given way to one that is higher by `change`."""
+        """Once the emulator of `level` has given way to one that is higher by `change`.
+
+        A curve's is summed with random signs, which keep its mean square over the probes.
+        """
+        if change.ndim == 2:
+            signs = np.random.default_rng(0).choice([-1, 1], change.shape)
+            change = (signs * change).sum(axis=1) / np.sqrt(change.shape[1])
         moved = {each: values - change for each, values in self.departures.items()}
         moved[level] = -change
         if len(levels := list(moved)) > _MOST_LEVELS:  # the one between the closest two goes

@@ -1,10 +1,10 @@
 """Fitting every output to the runs so far, and what is then known of each emulator."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache, partial
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,12 +18,13 @@ from orchestrator.method.fitting.state import State
 from orchestrator.method.fitting.stated_error import Estimate, StatedError
 from orchestrator.method.fitting.surrogate import Surrogate
 from orchestrator.method.sampling import beyond, even_points, fresh, placed, unit_sites
-from orchestrator.method.strategy import Domain, Strategy
+from orchestrator.method.strategy import Domain, Strategy, are_known
 from orchestrator.parallel import side_by_side
-from orchestrator.records import LeaveOneOut, Level, OutputSummary, Run, no_emulator
+from orchestrator.records import LeaveOneOut, Level, OutputSummary, Response, Run, no_emulator
 
 _MOST_FORECASTS = 100
 _MUCH_WORK = {True: 100, False: 2000}  # runs × outputs, by whether the form is searched for
+_CURVE_WORK = 4  # in scalars
 _LONGEST = 1e5  # stands for an infinite length, which JSON cannot hold
 _UNIDENTIFIED = 1.0  # a standard error of log λ beyond which λ is not known within a factor of 7
 
@@ -47,6 +48,7 @@ class Fits:
     sites: np.ndarray  # of the training runs
     region: FailingRegion | None
     outputs: dict[str, Fit]
+    curves: dict[str, list[Response]] = field(default_factory=dict)  # those that were fitted
 
     @property
     def objections(self) -> dict[str, dict[int, str]]:
@@ -88,16 +90,38 @@ def fit_outputs(
     region = FailingRegion.learn(unit_sites(space, failed), unit_sites(space, finished), known)
     kept = previous.summary["active_inputs"] if previous else space.names
     dropped = [j for j, name in enumerate(space.names) if name not in kept]
-    setting = _Setting(space, strategy, aim, region, training, validation, dropped, fitter)
+    sites, checks = ([replace(run, outputs={}) for run in each] for each in (training, validation))
+    setting = _Setting(space, strategy, aim, region, sites, checks, dropped, fitter)
     earlier = State(previous.state) if previous else None
-    jobs = [
-        (name, earlier.only(name) if earlier and earlier.has(name) else None)
-        for name in strategy.targets
-    ]
+
+    def job(name: str) -> _Job:
+        values = {k: run.outputs[name] for k, run in enumerate(training) if name in run.outputs}
+        checks = [run.outputs.get(name) for run in validation]
+        if earlier and earlier.has(name) and earlier.scale(name).grid == strategy.scale(name).grid:
+            return _Job(name, values, checks, earlier.only(name))
+        return _Job(name, values, checks, None)
+
+    jobs = list(map(job, strategy.targets))
     work = partial(setting.fit_or_fail, previous.number if previous else 0)
     searched = strategy.model is None and strategy.method != "paper"
-    fits = side_by_side(work, jobs, len(U) * len(jobs) >= _MUCH_WORK[searched])
-    return Fits(U, region, dict(zip(strategy.targets, fits, strict=True)))
+    load = sum(_CURVE_WORK if strategy.scale(name).grid else 1 for name in strategy.targets)
+    found = side_by_side(work, jobs, len(U) * load >= _MUCH_WORK[searched])
+    fits = dict(zip(strategy.targets, found, strict=True))
+    curves = {
+        name: [run.outputs[name] for run in compress(training, fit.used)]
+        for name, fit in fits.items()
+        if strategy.scale(name).grid and fit.used is not None
+    }
+    return Fits(U, region, fits, curves)
+
+
+class _Job(NamedTuple):
+    """What is one output's own. A process that fits it is sent no other output's values."""
+
+    name: str
+    values: dict[int, Response]  # by place among the training runs
+    checks: list[Response]  # of the validation runs
+    earlier: State | None  # at the last level
 
 
 @dataclass(frozen=True)
@@ -114,20 +138,20 @@ class _Setting:
     fitter: Fitter | None
 
     @one_quiet_thread()
-    def fit_or_fail(self, last_level: int, job: tuple[str, State | None]) -> Fit:
-        """A job is an output's name, and its state at the last level."""
+    def fit_or_fail(self, last_level: int, job: _Job) -> Fit:
         try:
-            return self._fit(last_level, *job)
+            return self._fit(last_level, job)
         except Exception as error:  # whatever it was, the other outputs and the runs must go on
             inputs = range(len(self.space.names))
             unknown = dict.fromkeys(inputs, "there is no emulator to judge by")
             return Fit(no_emulator(str(error) or type(error).__name__), unknown)
 
-    def _fit(self, last_level: int, name: str, earlier: State | None) -> Fit:
+    def _fit(self, last_level: int, job: _Job) -> Fit:
+        name, earlier = job.name, job.earlier
         before = earlier.surrogate(name) if earlier else None
         U, scale = unit_sites(self.space, self.training), self.strategy.scale(name)
         known = bool(earlier and earlier.missing(name))
-        data = Training.of(self.training, U, name, scale, known, choosy=not self.fitter)
+        data = Training.of(job.values, U, scale, known, choosy=not self.fitter)
         U, y = U[data.used], data.y
         counts = {j: len(choices) for j, choices in self.space.choices.items()}
         surrogate = (
@@ -140,13 +164,14 @@ class _Setting:
         stated, estimate = StatedError.fit(
             surrogate, points, past.get("own_rmse"), len(before.y) if before else 0
         )
-        actual, misses = self._validation(name, surrogate)
+        actual, misses = self._validation(scale.forward(job.checks), surrogate)
         if not self.strategy.stochastic:  # whose misses are mostly scatter
             stated, estimate = stated.validated(estimate, misses)
 
         # One kind of model, as the paper fits, cannot flatter itself as a search can.
         checked = earlier if self.strategy.method != "paper" else None
-        latest = _forecasts(before, U, y)
+        predicted, seen = _forecasts(before, U, y)
+        latest = [] if scale.grid else np.column_stack([predicted, seen]).tolist()
         forecasts = checked.forecasts(name) + latest if checked else []
         summary = _summary(self.space, surrogate, estimate, forecasts)
         summary["validation"] = assessment.errors(misses, actual) if len(actual) else None
@@ -154,7 +179,7 @@ class _Setting:
             summary["scatter"] = assessment.root_mean_square(surrogate.scatter(points(PROBES)))
             summary["warning"] = assessment.warning_of_scatter(y, U.shape[1])
         else:
-            summary["forecast_rmse"] = assessment.forecast_rmse(latest)
+            summary["forecast_rmse"] = assessment.forecast_rmse(seen - predicted)
         if data.missing:
             summary["missing_region"] = data.missing.describe(self.space, "lack it")
 
@@ -184,17 +209,19 @@ class _Setting:
         defined = risk(missing, U) <= 0.5
         return U[defined] if defined.any() else U
 
-    def _validation(self, name: str, surrogate: Surrogate) -> tuple[np.ndarray, np.ndarray]:
+    def _validation(self, y: np.ndarray, surrogate: Surrogate) -> tuple[np.ndarray, np.ndarray]:
         """An output's values in the validation runs that have one, and by how much it missed."""
-        y = self.strategy.scale(name).forward([run.outputs.get(name) for run in self.validation])
-        V, y = unit_sites(self.space, self.validation)[np.isfinite(y)], y[np.isfinite(y)]
+        V, y = unit_sites(self.space, self.validation)[are_known(y)], y[are_known(y)]
         return y, y - surrogate.mean(V) if len(y) else y
 
 
-def _forecasts(before: Surrogate | None, U: np.ndarray, y: np.ndarray) -> list[list[float]]:
+def _forecasts(
+    before: Surrogate | None, U: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """What the last level predicted for the runs that it had not seen, and what they gave."""
     if before is None or not (new := fresh(U, before.U)).any():
-        return []
-    return np.column_stack([before.mean(U[new]), y[new]]).tolist()
+        return y[:0], y[:0]
+    return before.mean(U[new]), y[new]
 
 
 def _summary(
@@ -203,7 +230,7 @@ def _summary(
     model, y = surrogate.model, surrogate.y
     residuals, sd = surrogate.loo
     loo = assessment.errors(residuals, y)
-    if not np.isfinite([*estimate.interval, loo["rmse"], *sd]).all():
+    if not np.isfinite([*estimate.interval, loo["rmse"], sd.max()]).all():
         raise ValueError("the model's errors overflow: rescale the output")
     length_errors = surrogate.length_errors()
     return {
@@ -228,11 +255,12 @@ def _summary(
 
 
 def _leave_one_out(surrogate: Surrogate, runs: Sequence[Run]) -> LeaveOneOut:
-    residuals, sd = surrogate.loo
+    residuals, sd = map(assessment.by_site, surrogate.loo)
+    actual = surrogate.y if surrogate.y.ndim == 1 else residuals
     return {
         "runs": [run.number for run in runs],
-        "actual": surrogate.y.tolist(),
-        "predicted": (surrogate.y - residuals).tolist(),
+        "actual": actual.tolist(),
+        "predicted": (actual - residuals).tolist(),
         "sd": sd.tolist(),
     }
 

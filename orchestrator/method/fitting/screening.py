@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from orchestrator.method.fitting._regression import linear_inputs
+from orchestrator.method.fitting.assessment import leading
 from orchestrator.method.fitting.surrogate import Surrogate
 from orchestrator.records import Level, Screening
 
+_COMPONENTS = 3  # of a curve, on which the Student test is made
 _NEGLIGIBLE_THETA = 0.05  # of the largest θ = λ⁻ᵖ
 
 
@@ -15,7 +17,8 @@ def objections(surrogate: Surrogate) -> dict[int, str]:
     """For each input that one output needs, the first criterion that says so."""
     lengths, power = surrogate.model.lengths_, surrogate.model.power_
     short = (lengths < 1) | ((lengths.min() / lengths) ** power > _NEGLIGIBLE_THETA)
-    linear = [j for j in linear_inputs(surrogate.U, surrogate.y) if j not in surrogate.hidden]
+    linear = [j for y in leading(surrogate.y, _COMPONENTS) for j in linear_inputs(surrogate.U, y)]
+    linear = [j for j in linear if j not in surrogate.hidden]
     found = dict.fromkeys(linear, "its linear effect passes the Student test")
     for j in np.flatnonzero(short).tolist():
         found[j] = f"its correlation length is only {lengths[j]:.3g} times its range"
@@ -26,7 +29,7 @@ def objections(surrogate: Surrogate) -> dict[int, str]:
 
 def _dispensable(surrogate: Surrogate, inputs: list[int]) -> int:
     """How many of `inputs`, from the first, can go together. Bisection saves factorisations."""
-    rounding = 1e-7 * np.linalg.norm(surrogate.y - surrogate.y.mean())
+    rounding = 1e-7 * np.linalg.norm(surrogate.y - surrogate.y.mean(axis=0))
     # An RMSE of n errors is itself uncertain by about 1/√n of its value.
     allowed = (1 + len(surrogate.y) ** -0.5) * np.linalg.norm(surrogate.loo[0]) + rounding
     harmless, harmful, count = 0, len(inputs) + 1, len(inputs)

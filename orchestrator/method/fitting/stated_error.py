@@ -13,8 +13,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from orchestrator.method.failing_region import FailingRegion, doubt
-from orchestrator.method.fitting.assessment import root_mean_square
-from orchestrator.method.fitting.surrogate import Stochastic, Surrogate
+from orchestrator.method.fitting.assessment import root_mean_square, spread
+from orchestrator.method.fitting.surrogate import Curved, Stochastic, Surrogate
 
 Points = Callable[[int], np.ndarray]  # about so many, spread over the domain
 
@@ -57,7 +57,7 @@ class StatedError:
             scale = float(np.clip(last_rmse / own_rmse, *_REMEMBERED_RATIOS)) ** _MEMORY
         stated = cls(surrogate, _widest_gap(runs, domain), scale)
         rmse = root_mean_square(stated._sd(U, own))
-        averaged = surrogate.is_searched or isinstance(surrogate, Stochastic)
+        averaged = surrogate.is_searched or isinstance(surrogate, Stochastic | Curved)
         factors = _OF_AN_AVERAGE if averaged else _OF_OTHERS
         return stated, Estimate(rmse, [rmse * factor for factor in factors], own_rmse)
 
@@ -104,7 +104,9 @@ class StatedError:
             return self.scale * own
         gaps, y = KDTree(self.surrogate.U).query(U)[0], self.surrogate.y
         far = np.maximum(np.clip(gaps / self.gap - _FAR, 0, 1) ** 2, doubt(self.regions, U))
-        return self.scale * np.hypot(own, far * root_mean_square(y - y.mean()))
+        return self.scale * np.hypot(
+            own, np.multiply.outer(far, y.std(axis=0) if own.ndim > 1 else spread(y))
+        )
 
 
 def _survey(
@@ -116,12 +118,12 @@ def _survey(
     fallen so far that they may all have missed, more are taken.
     """
     U = domain(_AVERAGED_POINTS)
-    sd = surrogate.moments(U)[1]
+    sd = surrogate.sd(U)
     variance = np.sort(sd**2)
     fallen = _STEEP_FALL * root_mean_square(sd) < (last_rmse or 0)
     if fallen or variance[-_FEW_POINTS:].sum() > variance.sum() / 2:
         U = domain(_CLOSER_LOOK)
-        sd = surrogate.moments(U)[1]
+        sd = surrogate.sd(U)
     return U, sd
 
 

@@ -11,10 +11,9 @@ from scipy.spatial.distance import cdist
 import kriging
 from kriging.auto import StochasticKriging
 from kriging.core.model import Model
-from kriging.criteria import length_errors
 from orchestrator.method.fitting._paper_model import hide, paper_model
-from orchestrator.method.fitting.adapted import UNBOUNDED, Adapted, indicators
-from orchestrator.method.fitting.assessment import FEWEST_RUNS
+from orchestrator.method.fitting.adapted import UNBOUNDED, Adapted, indicators, length_errors
+from orchestrator.method.fitting.assessment import FEWEST_RUNS, by_site
 from orchestrator.method.sampling import fresh
 from orchestrator.method.strategy import Scale, Strategy
 
@@ -40,6 +39,8 @@ class Surrogate:
     hidden: Sequence[int] = ()  # inputs that the model was not shown
     counts: Mapping[int, int] = field(default_factory=dict)  # of the choices, by column
 
+    _SD_OVER_MEAN_ERROR = np.sqrt(np.pi / 2)
+
     @classmethod
     def fit(
         cls,
@@ -57,7 +58,9 @@ class Surrogate:
         X, hidden = indicators(U, counts), cast(Sequence[int], ())
         bounds, noise = [(0, 1)] * X.shape[1], {"nugget": "estimate"} if strategy.stochastic else {}
         model: Model
-        if strategy.model is not None:
+        if y.ndim == 2:
+            model = cast(Model, kriging.CurveKriging(bounds).fit(X, y, start))
+        elif strategy.model is not None:
             model = kriging.Kriging(**{**strategy.model, **noise}, bounds=bounds).fit(X, y, start)
         elif strategy.method == "paper":
             model, hidden = paper_model(U, y, start, dropped)
@@ -65,9 +68,7 @@ class Surrogate:
             kind = StochasticKriging if strategy.stochastic else kriging.AutoKriging
             model = kind(bounds=bounds).fit(X, y, start)
         model = _adapted(model, counts, limits, y)
-        return (Stochastic if strategy.stochastic else Surrogate)(
-            model, U, y, trials, hidden, counts
-        )
+        return _kind(y, strategy.stochastic)(model, U, y, trials, hidden, counts)
 
     @staticmethod
     def from_dict(data: Mapping[str, Any], U: np.ndarray) -> "Surrogate":
@@ -75,19 +76,21 @@ class Surrogate:
         low, high = data.get("limits", (None, None))
         model = kriging.restore(data["model"], indicators(hide(U, hidden), counts), y)
         model = _adapted(model, counts, Scale(low=low, high=high).limits, y)
-        kind = Stochastic if data.get("stochastic") else Surrogate
-        restored = kind(model, U, y, data["trials"], hidden, counts)
+        restored = _kind(y, data.get("stochastic", False))(
+            model, U, y, data["trials"], hidden, counts
+        )
         if "loo" in data:  # which takes several times as long as the rest
             vars(restored)["loo"] = tuple(np.array(data["loo"]))
+        if "scores" in data:
+            vars(restored)["_loo_scores"] = np.array(data["scores"])
         return restored
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "model": self.model.to_dict(),
-            "y": self.y.tolist(),
+            **self._of_runs(),
             "trials": self.trials,
             "hidden": list(self.hidden),
-            "loo": np.array(self.loo).tolist(),
             "counts": list(map(list, self.counts.items())),
             "limits": [
                 end if np.isfinite(end) else None
@@ -95,6 +98,9 @@ class Surrogate:
             ],
             "stochastic": isinstance(self, Stochastic),
         }
+
+    def _of_runs(self) -> dict[str, Any]:
+        return {"y": self.y.tolist(), "loo": np.array(self.loo).tolist()}
 
     def describe(self) -> str:
         return self.model.describe()
@@ -115,8 +121,7 @@ class Surrogate:
         return isinstance(inner, kriging.AutoKriging) and len(self.parts()) == 1
 
     def length_errors(self) -> np.ndarray:
-        model = self.model
-        return model.length_errors() if isinstance(model, Adapted) else length_errors(model)
+        return length_errors(self.model)
 
     def scaled(self, U: np.ndarray) -> np.ndarray:
         """Points in coordinates in which the correlation is the same in all directions."""
@@ -147,7 +152,11 @@ class Surrogate:
         """The mean and the standard deviation, which is never less than rounding."""
         mean, sd = self.model.predict(U, return_std=True)
         rounding = 4 * np.spacing(np.abs(self.y).max())
-        return mean, np.maximum(sd * self._local_scale(U) * self._correction, rounding)
+        return mean, np.maximum((sd.T * self._local_scale(U)).T * self._correction, rounding)
+
+    def sd(self, U: np.ndarray) -> np.ndarray:
+        """One figure for each site."""
+        return self.moments(U)[1]
 
     def covariance(self, A: np.ndarray, B: np.ndarray) -> np.ndarray:
         """Of the emulator's errors at A and B, leaving out any noise."""
@@ -164,7 +173,7 @@ class Surrogate:
         if not new.any():
             return self.trials
         mean, sd = self.model.predict(U[new], return_std=True)
-        scores = _scores(y[new] - mean, sd * self._local_scale(U[new]))
+        scores = self._scores(by_site(y[new] - mean), by_site(sd) * self._local_scale(U[new]))
         return (self.trials + [[len(self.y), score] for score in scores.tolist()])[-_MOST_TRIALS:]
 
     def _local_scale(self, U: np.ndarray) -> np.ndarray:
@@ -174,8 +183,7 @@ class Surrogate:
         """
         if len(self.y) < FEWEST_RUNS:
             return np.ones(len(U))
-        scores = _scores(*self.loo)
-        U, sites = self.scaled(U), self.scaled(self.U)
+        scores, U, sites = self._loo_scores, self.scaled(U), self.scaled(self.U)
         k = min(_NEIGHBOURS, len(scores)) - 1
         scales = np.empty(len(U))
         for first in range(0, len(U), _BLOCK):
@@ -184,6 +192,15 @@ class Surrogate:
             total = weights @ scores + _FAR_WEIGHT * scores.mean()
             scales[first : first + _BLOCK] = total / (weights.sum(axis=1) + _FAR_WEIGHT)
         return scales
+
+    @cached_property
+    def _loo_scores(self) -> np.ndarray:
+        return self._scores(*map(by_site, self.loo))
+
+    def _scores(self, errors: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        """|error| / sd, scaled to a mean of 1 if sd is right. Squares would let an outlier rule."""
+        ratios = np.abs(errors) / np.maximum(sd, np.abs(errors) / _WORST_RATIO + 1e-300)
+        return self._SD_OVER_MEAN_ERROR * ratios
 
     @cached_property
     def _correction(self) -> float:
@@ -224,15 +241,30 @@ class Stochastic(Surrogate):
         return []
 
 
+class Curved(Surrogate):
+    """Of a curve. `y`, the mean and the sd have a column for each point.
+
+    The design sees the mean over the points of their covariances.
+    """
+
+    _SD_OVER_MEAN_ERROR = 1.1  # an rms along a curve scatters less than one error does
+
+    def sd(self, U: np.ndarray) -> np.ndarray:
+        blocks = (U[first : first + _BLOCK] for first in range(0, len(U), _BLOCK))
+        return np.concatenate([by_site(self.moments(block)[1]) for block in blocks])
+
+    def _of_runs(self) -> dict[str, Any]:
+        """The curves are stored once for all levels, and `State` brings them."""
+        return {"scores": self._loo_scores.tolist()}
+
+
+def _kind(y: np.ndarray, stochastic: bool) -> type[Surrogate]:
+    return Curved if y.ndim == 2 else Stochastic if stochastic else Surrogate
+
+
 def _adapted(
     model: Model, counts: Mapping[int, int], limits: tuple[float, float], y: np.ndarray
 ) -> Model:
     return (
         cast(Model, Adapted(model, counts, limits, y)) if counts or limits != UNBOUNDED else model
     )
-
-
-def _scores(errors: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    """√(π/2) |error| / sd, whose mean is 1 if sd is right. Squares would let one outlier rule."""
-    ratios = np.abs(errors) / np.maximum(sd, np.abs(errors) / _WORST_RATIO + 1e-300)
-    return np.sqrt(np.pi / 2) * ratios

@@ -110,7 +110,7 @@ def test_one_column(read, content, values):
         ("throw (ft),débit\n1,2\n", r"line 1: no column is called 'throw'; if 'throw \(ft\)'"),
         ("1,2\n3,4\n", "no column is called 'throw', 'débit'; name the columns"),
         ("\n\n", "is empty"),
-        pytest.param("x" * 2_000_000, "line 1: a line of over 1 MB", id="endless"),
+        pytest.param("x" * 9_000_000, "line 1: a line of over 8 MB", id="endless"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "save it as .xlsx or CSV"),
         (b"PK\x03\x04 cut short", "not a readable .xlsx"),
     ],

@@ -10,10 +10,10 @@ from scipy.stats import qmc, truncnorm
 from kriging import AutoKriging, Kriging, restore
 from kriging.auto._censoring import beyond_limits
 from kriging.auto._ensemble import inverse_error_weights
-from kriging.auto._forms import Candidate, Form
 from kriging.auto._predictor import Predictor
 from kriging.auto._quadrature import Quadrature
 from kriging.auto._search import Search
+from kriging.auto.forms import Candidate, Form
 from kriging.core.parameters import Name
 from tests.seeds import for_most_seeds
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import gamma, kv
 
-from kriging.auto._forms import BASES, FEATURES, TRANSFORMS, Form
+from kriging.auto.forms import BASES, FEATURES, TRANSFORMS, Form
 from kriging.core.kernels import Gaussian, Matern32, Matern52, PowerExponential
 from kriging.core.likelihood import Likelihood
 from kriging.core.trends import Monomials, monomials

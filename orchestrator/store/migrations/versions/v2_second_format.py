@@ -1,4 +1,4 @@
-"""An attempt's warnings, a driver's batch jobs, seeds, and changes to a study."""
+"""An attempt's warnings, a driver's batch jobs, seeds, changes to a study, and curves."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -15,3 +15,9 @@ def upgrade() -> None:
     changes = sa.Column("changes", sa.JSON, nullable=False, server_default="[]")
     op.add_column("emuloop_campaigns", changes)
     op.add_column("emuloop_runs", sa.Column("seed", sa.BigInteger))
+    op.create_table(
+        "emuloop_arrays",
+        sa.Column("campaign", sa.Text, sa.ForeignKey("emuloop_campaigns.id"), primary_key=True),
+        sa.Column("digest", sa.Text, primary_key=True),
+        sa.Column("doubles", sa.LargeBinary, nullable=False),
+    )

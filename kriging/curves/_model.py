@@ -1,0 +1,250 @@
+"""Kriging of a curve."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal, Self, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import gaussian_filter1d
+
+from kriging.auto.forms import Candidate, Form
+from kriging.core.data import Data, coarse, numbers, sites
+from kriging.core.estimator import Estimator, NotFittedError
+from kriging.core.likelihood import subsample
+from kriging.core.linalg import Array
+from kriging.core.model import State, stored_state
+from kriging.core.numerics import one_quiet_thread, quietly
+from kriging.curves._member import Member, Plan, error_if_timed, learn
+from kriging.curves._shared import Moments, Shared, average, form, most_likely
+from kriging.curves._views import LANDMARKS
+
+_PLAIN = Form("matern52", noisy=True)  # whose lengths sum the model up
+_FEWEST_RUNS, _FEWEST_POINTS = 8, 8  # for more than one member; and for windows and landmarks
+_GUIDES, _WINDOWS, _MOST_LANDMARKS = 2, 6, 2
+_PROMISE = 1.5  # of the best mean square error, which perfect timing must get under
+_TRIAL_RUNS = 150  # on which landmarks are tried
+_POWER = 1.5  # of the inverse mean square error, in a weight
+_SMOOTHING = 0.03  # of the curve's length, over which errors are pooled
+_LEAST_WEIGHT = 0.03
+_OPTIMISM = 1.15  # new sites err by this much more than the runs do when left out
+_LEAST_CALIBRATION, _MOST_CALIBRATION = 0.3, 10.0
+_CHUNK = 250_000  # predicted values that are worked on at a time
+
+
+class CurveKriging(Estimator):
+    """A model of curves on one grid: an array with a row for each run, and a column for each point.
+
+    It averages, point by point, models of the whole curve and of windows along it, of its
+    logarithm, of its leading components by `AutoKriging`, and of its timing and shape apart.
+
+    bounds: a (low, high) for each input. The default is the range of the data.
+    """
+
+    def __init__(self, bounds: ArrayLike | None = None) -> None:
+        self.bounds = bounds
+
+    def fit(self, X: ArrayLike, Y: ArrayLike, start: State | None = None) -> Self:
+        """Fit to the sites X (n, d) and their curves Y (n, points).
+
+        `start`, the `to_dict()` of a fit to similar data, shortens the search.
+        """
+        self._take(X, Y)
+        is_like = start is not None and start.get("model") == type(self).__name__
+        with one_quiet_thread():
+            self._adopt(
+                _learn(self._U, self._Z, start["learnt"]["members"] if start and is_like else [])
+            )
+        return self
+
+    @classmethod
+    def from_dict(cls, state: State, X: ArrayLike, Y: ArrayLike) -> Self:
+        """As `kriging.restore`."""
+        model = cls(**state["arguments"])
+        model._take(X, Y)
+        if model._Z.shape[1] != len(state["learnt"]["calibration"]):
+            raise ValueError("Y does not vary at the points at which the model's curves did")
+        with one_quiet_thread():
+            model._adopt(state["learnt"])
+        return model
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fit as plain JSON values, without the runs. `kriging.restore` reverses it."""
+        self._require_fit()
+        return stored_state(self, self.n_features_in_, self._arguments, self._learnt)
+
+    @overload
+    def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> Array: ...
+    @overload
+    def predict(self, X: ArrayLike, return_std: Literal[True]) -> tuple[Array, Array]: ...
+    @quietly
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Array | tuple[Array, Array]:
+        """The mean curve at each row of X and, if asked, the sd at each of its points."""
+        self._require_fit()
+        U = self._box.to_unit(X)
+        mean = np.tile(self._centre, (len(U), 1))
+        sd = np.zeros(mean.shape if return_std else 0)
+        for rows in self._chunks(len(U)):
+            if return_std:
+                found = average(self._weights, [each.moments(U[rows]) for each in self._members])
+                sd[rows, self._varies] = _OPTIMISM * self._sd(found.variance)
+            means = (w * m.mean(U[rows]) for w, m in zip(self._weights, self._members, strict=True))
+            mean[rows, self._varies] = self._values(found.mean if return_std else sum(means))
+        return (mean, sd) if return_std else mean
+
+    def loo(self, without: Sequence[int] = ()) -> tuple[Array, Array]:
+        """For each run, its curve less that predicted from the other runs, and the latter's sd.
+
+        `without` lists inputs to hide from the model, which shows how much they matter.
+        """
+        self._require_fit()
+        residuals, sd = np.zeros((2, len(self._U), len(self._centre)))
+        if self._members:
+            with one_quiet_thread():
+                found = average(self._weights, [each.loo(without) for each in self._members])
+            residuals[:, self._varies] = self._scale * (self._Z - found.mean)
+            sd[:, self._varies] = self._sd(found.variance)
+        return residuals[self._back], sd[self._back]
+
+    @quietly
+    def covariance(self, A: ArrayLike, B: ArrayLike | None = None) -> Array:
+        """The posterior covariance (a, b), averaged over the points.
+
+        It has the variances of `predict`, and the mean of the members' correlations.
+        """
+        self._require_fit()
+        X = np.vstack([sites(each, self.n_features_in_) for each in (A, B) if each is not None])
+        count = len(sites(A, self.n_features_in_))
+        X, index = np.unique(X, axis=0, return_inverse=True)
+        U, total = self._box.to_unit(X), np.zeros((len(X), len(X)))
+        for share, member in zip(self._learnt["shares"], self._members, strict=True):
+            C = member.covariance(U, U)
+            sd = np.sqrt(np.abs(C.diagonal())) + 1e-12
+            total += share * np.clip(C / np.outer(sd, sd), -1, 1)
+        sd = np.sqrt(np.mean(self.predict(X, return_std=True)[1] ** 2, axis=1))
+        return (total * np.outer(sd, sd))[np.ix_(index[:count], index[0 if B is None else count :])]
+
+    def score(self, X: ArrayLike, y: ArrayLike) -> float:
+        """R² over sites and points: 0 for predictions no better than the mean curve."""
+        actual = _curves(y, len(predicted := self.predict(X)))
+        return float(1 - np.mean((actual - predicted) ** 2) / (actual.var(axis=0).mean() or 1))
+
+    def describe(self) -> str:
+        """What was fitted, in a line."""
+        self._require_fit()
+        shares: Counter[str] = Counter()
+        for member, share in zip(self._learnt["members"], self._learnt["shares"], strict=True):
+            shares[member["name"]] += share
+        parts = [f"{share:.0%} {name}" for name, share in shares.most_common()]
+        return "; ".join(parts) or "a constant"
+
+    def length_errors(self) -> Array:
+        """The standard errors of the logarithms of `lengths_`."""
+        with one_quiet_thread():
+            return self._plain.length_errors()
+
+    def _take(self, X: ArrayLike, Y: ArrayLike) -> None:
+        """The runs in an order of their own, scaled, and without the points that never vary."""
+        X = sites(X)
+        Y = _curves(Y, len(X))
+        self._box = Data.of(X, np.zeros(len(X)), self.bounds, noisy=True)
+        U = self._box.to_unit(X)
+        order = np.lexsort(coarse(U).T)
+        self._back, self._centre = np.argsort(order), Y[order[0]]
+        self._varies = np.ptp(Y, axis=0) > 4 * np.spacing(np.abs(Y).max(axis=0))
+        varying = Y[order][:, self._varies]
+        self._offset = float(varying.min()) if varying.size else 0.0
+        self._scale = float(np.ptp(varying)) if varying.size else 1.0
+        self._U, self._Z = U[order], (varying - self._offset) / self._scale
+
+    def _adopt(self, learnt: State) -> None:
+        self._learnt, self._arguments = learnt, self.get_params()
+        self._members = [Member(each, self._U, self._Z) for each in learnt["members"]]
+        weights = np.array(learnt["weights"], ndmin=2)
+        self._weights = weights / weights.sum(axis=0)
+        self._plain = Shared(Candidate.from_dict(learnt["plain"]), self._U, self._Z)
+        span = self._box.span
+        self.n_features_in_, self.power_, self.noise_ = len(span), 2.0, 0.0
+        self.lengths_: Array = np.where(span > 0, self._plain.lengths * span, np.inf)
+
+    def _values(self, Z: Any) -> Array:
+        return self._offset + self._scale * Z
+
+    def _sd(self, variance: Array) -> Array:
+        return self._scale * np.sqrt(variance) * self._learnt["calibration"]
+
+    def _chunks(self, count: int) -> Iterator[slice]:
+        size = max(_CHUNK // max(self._Z.shape), 64)
+        return (slice(top, top + size) for top in range(0, count * bool(self._members), size))
+
+    def _require_fit(self) -> None:
+        if not hasattr(self, "_learnt"):
+            raise NotFittedError("this CurveKriging is not fitted: call fit(X, Y) first")
+
+
+def _curves(Y: ArrayLike, runs: int) -> Array:
+    array = numbers(Y, "Y")
+    if array.ndim != 2 or len(array) != runs or not array.size:
+        raise ValueError(
+            f"Y has shape {array.shape}: give a row for each of the {runs} rows of X, and a column "
+            "for each point of the curve"
+        )
+    return array
+
+
+def _learn(U: Array, Z: Array, earlier: Sequence[State]) -> dict[str, Any]:
+    plain = most_likely(_PLAIN, U, Z).to_dict()
+    if not Z.size:
+        return {"plain": plain, "members": [], "weights": [], "shares": [], "calibration": []}
+    members, predictions = _members(U, Z, earlier)
+    squares = np.array([_pooled((each.mean - Z) ** 2) for each in predictions])
+    weights = (squares.min(axis=0) / squares) ** _POWER
+    weights /= weights.sum(axis=0)
+    # A weight matters as much as the error at its point.
+    shares = weights @ squares.min(axis=0) / squares.min(axis=0).sum()
+    kept = np.flatnonzero(shares >= _LEAST_WEIGHT)
+    weights = np.maximum(np.round(weights[kept] / weights[kept].sum(axis=0), 4), 1e-4)
+    found = average(weights / weights.sum(axis=0), [predictions[k] for k in kept])
+    ratios = np.sqrt(_pooled((found.mean - Z) ** 2) / _pooled(found.variance))
+    return {
+        "plain": plain,
+        "members": [members[k] for k in kept],
+        "weights": weights.tolist(),
+        "shares": (shares[kept] / shares[kept].sum()).tolist(),
+        "calibration": np.clip(ratios, _LEAST_CALIBRATION, _MOST_CALIBRATION).round(3).tolist(),
+    }
+
+
+def _members(U: Array, Z: Array, earlier: Sequence[State]) -> tuple[list[State], list[Moments]]:
+    """With their leave-one-out predictions. The cheap ones show which guides are worth a search."""
+    members: list[State] = []
+    predictions: list[Moments] = []
+
+    def add(plan: Plan) -> float:
+        members.append(learn(plan, U, Z, earlier))
+        predictions.append(Member(members[-1], U, Z).loo())
+        return float(np.mean((predictions[-1].mean - Z) ** 2))
+
+    if len(U) < _FEWEST_RUNS:
+        add(Plan(_PLAIN))
+        return members, predictions
+    bent = form(directions=min(2, U.shape[1] - 1))
+    errors = {view: add(Plan(bent, view)) for view in ("", "log")}
+    view = min(errors, key=errors.__getitem__)
+    least = min(*errors.values(), add(Plan(form(), view, guides=_GUIDES)))
+    if Z.shape[1] >= _FEWEST_POINTS:
+        add(Plan(bent, view, _WINDOWS))
+        add(Plan(form(scaled=True), "", _WINDOWS))
+        rows = subsample(len(U), _TRIAL_RUNS)
+        plans = [Plan(form(), kind) for kind in LANDMARKS]
+        timed = [error_if_timed(plan, U[rows], Z[rows]) for plan in plans]
+        limit = min(_PROMISE * least * len(U) / len(rows), _PROMISE * min(timed))
+        for k in np.argsort(timed)[:_MOST_LANDMARKS]:
+            if timed[k] <= limit:
+                add(plans[k])
+    return members, predictions
+
+
+def _pooled(squares: Array) -> Array:
+    """Their mean over the runs, and over the points near each."""
+    return gaussian_filter1d(squares.mean(axis=0), _SMOOTHING * squares.shape[1]) + 1e-24

@@ -1,0 +1,71 @@
+"""A curve's analysis: its spread, its error and its Sobol indices, point by point."""
+
+from typing import TypedDict
+
+import numpy as np
+
+from orchestrator.analysis.caveats import notes, patches
+from orchestrator.analysis.sampling import Sampler
+from orchestrator.analysis.sobol import Indices, sobol
+from orchestrator.emulator import Emulator
+from orchestrator.method.fitting.assessment import by_site, root_mean_square, spread
+
+_WORK = 4e6  # predictions × (runs + points) that the Sobol indices may take
+_FEWEST, _MOST = 2**10, 2**12  # base samples
+_PROBES = 2**9  # sites at which the emulator's own error is taken
+
+
+class CurveAnalysis(TypedDict):
+    """Each list has a figure for each position of the grid."""
+
+    level: int
+    runs: int
+    grid: list[float]
+    mean: list[float]
+    sd: list[float]
+    p10: list[float]
+    p50: list[float]
+    p90: list[float]
+    emulator_rmse: float  # under the inputs' distributions
+    emulator_rmse_along: list[float]
+    sobol: dict[str, Indices]
+    failing_share: float
+    notes: list[str]
+
+
+def analyze_curve(emulator: Emulator, sampler: Sampler) -> CurveAnalysis:
+    space, level, grid = sampler.space, emulator.levels[-1], emulator._scale.grid
+    affordable = _WORK / ((len(space.inputs) + 2) * (level.runs + len(grid)))
+    A, B = sampler.pair(int(np.clip(2 ** np.floor(np.log2(affordable)), _FEWEST, _MOST)))
+    Y, missing = emulator.predict(np.vstack([A, B])), emulator.missing(np.vstack([A, B]))
+    errors = emulator.predict(A[:_PROBES], return_std=True)[1]
+    origin = Y[0]  # from which a point that never varies is exactly 0
+    size, rmse = spread(Y - origin), root_mean_square(errors)
+    unexplained = (rmse / size) ** 2 if size else 0.0
+    f_A, f_B = np.split((Y - origin) / (size or 1), 2)
+    indices = sobol(
+        lambda X: (emulator.predict(X) - origin) / (size or 1),
+        sampler,
+        (A, B),
+        (f_A, f_B),
+        unexplained,
+        patches(by_site(errors), level.runs),
+    )
+    Y = Y if missing.all() else Y[~missing]
+    p10, p50, p90 = np.percentile(Y, [10, 50, 90], axis=0).tolist()
+    failing = float(emulator.fails(A[:_PROBES]).mean())
+    return CurveAnalysis(
+        level=level.level,
+        runs=level.runs,
+        grid=list(grid),
+        mean=(origin + (Y - origin).mean(axis=0)).tolist(),
+        sd=(Y - origin).std(axis=0).tolist(),
+        p10=p10,
+        p50=p50,
+        p90=p90,
+        emulator_rmse=rmse,
+        emulator_rmse_along=by_site(errors.T).tolist(),
+        sobol=dict(zip(space.names, indices, strict=True)),
+        failing_share=failing,
+        notes=notes(space, size, unexplained, failing, missing.mean()),
+    )

@@ -1,0 +1,74 @@
+"""The documents of curves. Long and many curves are thinned, so that a page stays quick."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from orchestrator.curves import Curve, grid_key, positions_of
+from orchestrator.dashboard.encoding import Document, rounded
+from orchestrator.records import Description, Run
+
+if TYPE_CHECKING:
+    from orchestrator.emulator import Emulator
+
+_MOST_POINTS = 250
+_MOST_RUNS = 150
+_ALL_RUNS = 1200  # that are drawn, over all of a campaign's curves
+_BANDS = 3  # a run that is left out takes as much room as so many curves
+
+
+def drawn_runs(description: Description) -> int:
+    """How many of each curve."""
+    curves = sum("grid" in output for output in description["outputs"].values())
+    return min(_ALL_RUNS // max(curves, 1), _MOST_RUNS)
+
+
+def of_runs(runs: Sequence[Run], description: Description, output: str) -> Document:
+    """What the runs gave."""
+    grid = positions_of(description["outputs"][output].get("grid"))
+    values = ((run, run.outputs.get(output)) for run in runs if run.status == "done")
+    key, points = grid_key(grid), _spaced(len(grid), _MOST_POINTS)
+    known = [(run, x) for run, x in values if isinstance(x, Curve) and x.grid == key]
+    shown = [known[k] for k in _spaced(len(known), drawn_runs(description))]
+    return {
+        "x": rounded(np.array(grid)[points], 6),
+        "runs": [run.number for run, _ in shown],
+        "levels": [run.level for run, _ in shown],
+        "curves": rounded([curve.values[points] for _, curve in shown]),
+        "all": len(known),
+    }
+
+
+def left_out(emulator: "Emulator", drawn: int, rows: Sequence[int] = ()) -> Document:
+    """Leave-one-out predictions of these rows of the fit, or else of the worst and some others."""
+    surrogate, scale = emulator._error.surrogate, emulator._scale
+    residuals, sd = surrogate.loo
+    ranked, most = np.argsort(-np.abs(residuals).mean(axis=1)), drawn // _BANDS
+    others = ranked[most // 2 :][_spaced(len(ranked[most // 2 :]), most - most // 2)]
+    chosen = np.array([row for row in rows if row < len(ranked)] or [*ranked[: most // 2], *others])
+    points = _spaced(len(scale.grid), _MOST_POINTS)
+    actual, residuals, sd = (each[np.ix_(chosen, points)] for each in (surrogate.y, residuals, sd))
+    mean = actual - residuals
+    curves = {"actual": actual, "mean": mean, "low": mean - 1.96 * sd, "high": mean + 1.96 * sd}
+    return {
+        "x": rounded(np.array(scale.grid)[points], 6),
+        "rows": chosen.tolist(),
+        **{name: rounded(scale.inverse(each)) for name, each in curves.items()},
+    }
+
+
+def analysis(found: Mapping[str, Any]) -> Document:
+    points = _spaced(len(found["grid"]), _MOST_POINTS)
+
+    def thinned(figures: Mapping[str, Any], keys: Sequence[str], digits: int) -> Document:
+        return {**figures, **{key: rounded(np.array(figures[key])[points], digits) for key in keys}}
+
+    along = "grid", "mean", "sd", "p10", "p50", "p90", "emulator_rmse_along"
+    indices = [thinned(each, ["first_along", "total_along"], 2) for each in found["sobol"].values()]
+    return thinned(found, along, 6) | {"sobol": indices}
+
+
+def _spaced(count: int, most: int) -> np.ndarray:
+    """So many of the indices, evenly, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)

@@ -1,0 +1,39 @@
+"""The stored runs as a table."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from adapters.tables import point_column
+from orchestrator.curves import Curve, Grid, grid_key, key_of, positions_of
+from orchestrator.records import SEED, Description, Run
+
+
+def exported(
+    description: Description, runs: Sequence[Run], validation: bool
+) -> Iterator[list[Any]]:
+    """The header, and then the validation runs or else the others."""
+    header = ["run", "level", "status", *(["fidelity"] if description["costs"] else [])]
+    header += [axis["name"] for axis in description["space"]["inputs"]]
+    header += [SEED] * (SEED not in header and any(run.seed is not None for run in runs))
+    grids = {name: _grid(description, runs, name) for name in description["outputs"]}
+    points = ([point_column(name, x) for x in grid] or [name] for name, grid in grids.items())
+    yield header + [column for columns in points for column in columns]
+    for run in (run for run in runs if (run.origin == "validation") == validation):
+        values = vars(run) | {"run": run.number}
+        ours = {name: values[name] for name in ("run", "level", "status", "fidelity", SEED)}
+        row = list(map((ours | run.inputs).get, header))
+        for name, grid in grids.items():
+            value = run.outputs.get(name)
+            if value is None or key_of(value) != grid_key(grid):
+                row += [None] * (len(grid) or 1)
+            else:
+                row += value.values.tolist() if isinstance(value, Curve) else [value]
+        yield row
+
+
+def _grid(description: Description, runs: Sequence[Run], output: str) -> Grid:
+    """That of the finished runs, which wait for `reread` once the file's has changed."""
+    for run in runs:
+        if run.status == "done" and (value := run.outputs.get(output)) is not None:
+            return tuple(value.positions.tolist()) if isinstance(value, Curve) else ()
+    return positions_of(description["outputs"][output].get("grid"))
