@@ -6,6 +6,7 @@ Dask and scipy are imported only by what needs them, so that asking for the stat
 import logging
 import time
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import EllipsisType
@@ -18,15 +19,21 @@ from orchestrator.driver.schedule import Eager, Levels
 from orchestrator.driver.steps import Steps, hold
 from orchestrator.errors import InputError
 from orchestrator.exchange import manual, results
+from orchestrator.records import ANSWERED
 from orchestrator.spec import Spec, load
 from orchestrator.spec.space import Space
 from orchestrator.store import Database, Snapshot, Store
 
 if TYPE_CHECKING:
+    import numpy as np
+
+    from orchestrator.analysis.calibration import Posterior
     from orchestrator.driver.launcher import Launcher
     from orchestrator.emulator import Emulator
 
 log = logging.getLogger("emuloop")
+
+_MOST_SAMPLES = 10_000_000
 
 
 def hierarchical_loop(steps: Steps, launcher: "Launcher") -> str:
@@ -47,7 +54,7 @@ def hierarchical_loop(steps: Steps, launcher: "Launcher") -> str:
         if reason is None and steps.propose(schedule.count(load, steps.fitted)):
             schedule.planning = time.monotonic() - began
             continue
-        if reason in ("time", "target"):
+        if reason in ("time", *ANSWERED):
             launcher.withdraw()
         if load.idle:
             break
@@ -110,6 +117,17 @@ class Campaign:
         """One output's emulator, by default the latest. A sole output need not be named."""
         [emulator] = emulators(self._spec, self._store, level, output or _sole_output(self._spec))
         return emulator
+
+    def posterior(self, n: int = 1000) -> "np.ndarray":
+        """`n` sites that agree with the observations, as rows in the inputs' own units.
+
+        Raises InputError if none does. With choices among the inputs, the array holds objects.
+        """
+        return sample_of(self._spec, posterior(self._spec, self._store), n)
+
+    def calibration(self) -> dict[str, Any]:
+        """What `emuloop calibrate --json` prints."""
+        return calibration(self._spec, self._store)
 
 
 def store_of(spec: Spec) -> Store:
@@ -203,6 +221,43 @@ def emulators(
     if not found:
         raise InputError(f"{spec.path}: {trouble}. Try another level, or add runs.")
     return found
+
+
+def posterior(spec: Spec, store: Store) -> "Posterior":
+    """By the file's present observations and priors, from all the runs. Nothing is written."""
+    from orchestrator.analysis.calibration import Posterior
+
+    if not spec.observations:
+        raise InputError(f"{spec.path}: there is nothing to calibrate to. Add `observations`.")
+    snapshot = started(spec, store)
+    compatibility.require_runs_can_be_kept(spec, snapshot)
+    runs = changes.with_present_inputs(spec, snapshot.runs)
+    try:
+        levels = snapshot.levels[snapshot.header.outdated :]
+        return Posterior(compatibility.describe(spec, workers=1), runs, levels)
+    except InputError as error:
+        raise InputError(f"{spec.path}: {error}.") from None
+
+
+def sample_of(spec: Spec, found: "Posterior", count: int) -> "np.ndarray":
+    import numpy as np
+
+    if not (hasattr(count, "__index__") and 1 <= count <= _MOST_SAMPLES):
+        raise InputError(f"cannot draw {count!r} sites; give a whole number up to {_MOST_SAMPLES}")
+    try:
+        X = found.sample(count)
+    except InputError as error:
+        raise InputError(f"{spec.path}: {error}") from None
+    if spec.space.choices:
+        return np.array([list(spec.space.named(row).values()) for row in X], object)
+    return X
+
+
+def calibration(spec: Spec, store: Store) -> dict[str, Any]:
+    found, fitted = posterior(spec, store), []
+    with suppress(InputError):  # there are then no forecasts
+        fitted = emulators(spec, store)
+    return found.summary(each for each in fitted if each.space.axes == spec.space.axes)
 
 
 def _sole_output(spec: Spec) -> str:

@@ -44,6 +44,7 @@ class LevelReport:
     warning: str | None
     rmse_interval: list[float] | None = None
     scatter: float | None = None
+    is_local: bool = False  # the error is that under a calibration's posterior
 
 
 class Emulator:
@@ -167,7 +168,8 @@ class Emulator:
         last = self.levels[-1]
         unit = "relative" if self._scale.log else self.unit
         error = " ".join(filter(None, [f"{last.estimated_rmse:.3g}", unit]))
-        return f"<Emulator of {self.output} from {last.runs} runs, estimated RMSE {error}>"
+        where = " where the posterior lies" * last.is_local
+        return f"<Emulator of {self.output} from {last.runs} runs, estimated RMSE {error}{where}>"
 
     @cached_property
     def _error(self) -> StatedError:
@@ -322,4 +324,5 @@ def _report(summary: Summary, output: str) -> LevelReport:
         warning=found["warning"],
         rmse_interval=found.get("rmse_interval"),
         scatter=found.get("scatter"),
+        is_local="calibration" in summary,
     )

@@ -15,6 +15,8 @@ Status = Literal["pending", "done", "failed", "discarded"]
 Value = float | str  # of an input. An integer input holds an int, and only a choice can be a word.
 Response = float | Curve | None  # of an output. None: it is optional, and missing.
 SEED = "seed"
+ANSWERED = "target", "settled", "unmatched"  # reasons to stop that leave planned runs unwanted
+MUCH_DOUBT = 0.2  # of a calibration, at which more runs would change its answer
 FidelityUse = Literal["used", "on trial", "useless"]
 
 
@@ -114,6 +116,38 @@ class Screening(TypedDict):
     reason: str  # why the input was kept, dropped or taken back
 
 
+class Observation(TypedDict):
+    """A measurement. Its sds are in its output's unit."""
+
+    output: str
+    at: float | None  # on a curve
+    value: float
+    sd: float
+    discrepancy: float  # the sd of the simulator's own departure from the real thing
+    length: float | None  # over which errors are correlated along the curve, if that is known
+
+
+class Marginal(TypedDict):
+    """Of one input. That of an input with choices is of their places in its list, from 0."""
+
+    mean: float
+    sd: float
+    p05: float
+    p50: float
+    p95: float
+
+
+class Standing(TypedDict):
+    """Where a calibration stands at one level."""
+
+    observations: str  # a digest of them, and of the priors
+    matched: bool
+    doubt: float  # the share of the errors' variance that is the emulator's, under the posterior
+    best_run: int
+    best_misfit: float  # its root mean square, in sds
+    inputs: dict[str, Marginal]
+
+
 class Summary(TypedDict):
     """A level as `status` shows it."""
 
@@ -125,6 +159,7 @@ class Summary(TypedDict):
     failing_region: str | None  # where runs fail, in words
     outputs: dict[str, OutputSummary]
     fidelities: NotRequired[dict[str, FidelityUse]]  # the cheaper ones, if there are any
+    calibration: NotRequired[Standing]  # if so, errors are averaged over the posterior
 
 
 class Cell(TypedDict):
@@ -222,3 +257,6 @@ class Description(TypedDict):
     method: str
     stochastic: NotRequired[bool]
     workers: int
+    observations: NotRequired[list[Observation]]
+    aim: NotRequired[str]  # these two only with observations
+    seed: NotRequired[int]

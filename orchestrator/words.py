@@ -1,5 +1,9 @@
 """Small pieces of English that messages share."""
 
+ONLY_LOCAL = (
+    "The runs were placed to calibrate. The error per level is that where the posterior lies, and "
+    "the emulator is not to be trusted elsewhere."
+)
 _MOST_RUNS = 8  # named in one message
 
 

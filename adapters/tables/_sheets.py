@@ -33,6 +33,10 @@ class TableError(ValueError):
     """A table cannot be read. The message names the file, the line and the cure."""
 
 
+class Percentage(str):
+    """A worksheet's cell that shows 5% and holds 0.05."""
+
+
 @dataclass(frozen=True)
 class Sheet:
     """One worksheet, or a text file under one separator."""
@@ -152,9 +156,9 @@ def _worksheets(stream: BinaryIO, source: str) -> list[Sheet]:
     def rows(worksheet: Any, above: int = 0) -> Iterator[Record]:
         worksheet.reset_dimensions()  # some writers understate them
         try:
-            for line, row in enumerate(worksheet.iter_rows(values_only=True), 1):
+            for line, row in enumerate(worksheet.iter_rows(), 1):
                 if line > above:
-                    yield line, ["" if value is None else str(value) for value in row]
+                    yield line, list(map(_text, row))
         except Exception as error:
             raise damaged(error) from None
 
@@ -167,3 +171,10 @@ def _worksheets(stream: BinaryIO, source: str) -> list[Sheet]:
         return [
             Sheet(list(islice(rows(sheet), HEAD_ROWS)), partial(rows, sheet)) for sheet in visible
         ]
+
+
+def _text(cell: Any) -> str:
+    if cell.value is None:
+        return ""
+    is_share = cell.data_type == "n" and "%" in (cell.number_format or "")
+    return Percentage(cell.value) if is_share else str(cell.value)

@@ -13,7 +13,15 @@ from typing import NamedTuple, TextIO
 
 from adapters.hints import closest
 from adapters.tables._numbers import Notation, parse_number
-from adapters.tables._sheets import SPACES, WIDE_SPACES, Record, Sheet, TableError, sheets
+from adapters.tables._sheets import (
+    SPACES,
+    WIDE_SPACES,
+    Percentage,
+    Record,
+    Sheet,
+    TableError,
+    sheets,
+)
 
 # A spreadsheet that splits at semicolons or tabs finds the start of a cell after them too.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=\s*[=+\-@])")
@@ -69,6 +77,18 @@ class Row:
         if not self.text(name):
             problem = f"{name} is blank; fill it in or delete the row"
         raise TableError(f"{self.place}: {problem}")
+
+    def share(self, name: str) -> float | None:
+        """0.05 for a cell that shows 5%, and None for one without that sign."""
+        cell = self._cells[self._table.columns[name]]
+        if isinstance(cell, Percentage):
+            return float(cell)
+        if not cell.strip().endswith("%"):
+            return None
+        try:
+            return parse_number(cell.strip()[:-1].strip().replace(",", ".")) / 100
+        except ValueError as error:
+            raise TableError(f"{self.place}: in column {name}, {error}") from None
 
     def series(self, name: str) -> tuple[list[float], list[float | None]]:
         """A curve's positions in rising order, and its values, with None for a blank."""

@@ -22,6 +22,7 @@ from orchestrator.records import Value
 from orchestrator.spec import distribution
 from orchestrator.spec.axes import Distribution
 from orchestrator.spec.space import Space
+from orchestrator.words import ONLY_LOCAL
 
 _WORK = 2e7  # predictions × runs × models that the Sobol indices may take
 _FEWEST, _MOST = 2**10, 2**13  # base samples
@@ -72,10 +73,14 @@ def analyze(
     as {"type": "normal", "mean": 1, "sd": 0.2}. The same emulator always gives the same answer.
     """
     emulator = emulator._taking_codes()
-    space, level = _believing(emulator.space, distributions or {}), emulator.levels[-1]
-    sampler = Sampler(space, np.random.default_rng(0))
-    if emulator.grid is not None:
-        return analyze_curve(emulator, sampler)
+    sampler = Sampler(_believing(emulator.space, distributions or {}), np.random.default_rng(0))
+    found = analyze_curve(emulator, sampler) if emulator._scale.grid else _scalar(emulator, sampler)
+    found["notes"] += [ONLY_LOCAL] * emulator.levels[-1].is_local
+    return found
+
+
+def _scalar(emulator: Emulator, sampler: Sampler) -> Analysis:
+    space, level = sampler.space, emulator.levels[-1]
     n, scan = _affordable(emulator, space)
     A, B = sampler.pair(max(n, _SPREAD // 2))
     y = emulator.predict(np.vstack([A, B]))

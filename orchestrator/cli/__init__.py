@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from orchestrator.cli import inspecting, present, running, starting, tables, terminal
+from orchestrator.cli import calibrating, inspecting, present, running, starting, tables, terminal
 from orchestrator.errors import Halted, InputError
 
 
@@ -51,7 +51,7 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
 _register("Start", starting.demo, starting.init, starting.check)
 _register("Run", running.run, running.stop, running.retry, running.reread, tables.discard)
 _register("Watch", inspecting.status, inspecting.logs, present.dashboard, present.report)
-_register("Use", tables.predict, present.analyze)
+_register("Use", tables.predict, present.analyze, calibrating.calibrate)
 _register("Exchange runs", tables.export, tables.import_, tables.ask, tables.tell)
 
 

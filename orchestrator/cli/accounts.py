@@ -1,6 +1,5 @@
 """The results of `analyze` as lines of text."""
 
-import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, cast
 
@@ -32,15 +31,9 @@ def of_analysis(output: str, unit: str | None, found: "Analysis | CurveAnalysis"
     yield from (f"\n  {note}" for note in found["notes"])
 
 
-def _amount(value: float, centre: float, sd: float) -> str:
-    """With enough digits to show the spread, whatever the offset."""
-    offset = abs(centre) / sd if sd else 1
-    return f"{value:.{4 + int(math.log10(max(offset, 1)))}g}"
-
-
 def _spread(found: "Analysis") -> Iterator[str]:
     def amount(value: float) -> str:
-        return _amount(value, found["mean"], found["sd"])
+        return wording.amount(value, found["mean"], found["sd"])
 
     yield f"  mean {amount(found['mean'])}, sd {found['sd']:.4g}"
     yield f"  P10 {amount(found['p10'])}, P50 {amount(found['p50'])}, P90 {amount(found['p90'])}"
@@ -57,7 +50,9 @@ def _along(found: "CurveAnalysis") -> Iterator[str]:
     yield f"  {'at':>10} {'P10':>11} {'P50':>11} {'P90':>11} {'error':>9}  leading input"
     for k in sorted({round(last * step / (_SHOWN_POINTS - 1)) for step in range(_SHOWN_POINTS)}):
         fan = found["p10"][k], found["p50"][k], found["p90"][k]
-        figures = " ".join(f"{_amount(x, found['mean'][k], found['sd'][k]):>11}" for x in fan)
+        figures = " ".join(
+            f"{wording.amount(x, found['mean'][k], found['sd'][k]):>11}" for x in fan
+        )
         total, name = max((each["total_along"][k], name) for name, each in indices.items())
         error, lead = found["emulator_rmse_along"][k], f"{name} ({total:.2f})" if total else "-"
         yield f"  {found['grid'][k]:>10.6g} {figures} {error:>9.2g}  {lead}"

@@ -98,6 +98,8 @@ def _failures(runs: list[Run]) -> Iterator[str]:
 def _levels(levels: list[Summary], outputs: dict[str, OutputDescription]) -> Iterator[str]:
     last = levels[-1]
     shown = levels if len(levels) <= _MOST_LEVELS else levels[:1] + levels[1 - _MOST_LEVELS :]
+    if standing := last.get("calibration"):
+        yield f"calibration: {wording.calibration(standing)}"
     for name, output in last["outputs"].items():
         yield ""
         yield wording.error(name, output, outputs.get(name))

@@ -8,6 +8,7 @@ import typer
 from orchestrator.cli import wording
 from orchestrator.cli.common import CampaignFile, open_campaign
 from orchestrator.cli.terminal import say
+from orchestrator.records import MUCH_DOUBT
 from orchestrator.words import counted
 
 if TYPE_CHECKING:
@@ -61,6 +62,9 @@ def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False
     since = (each for each in snapshot.header.changes if each["run"] == snapshot.runs[-1].number)
     if any(of_inputs(Space.from_dict(each["space"]), spec.space) for each in since):
         say("No run has been made since the inputs changed. Raise the budget for more.")
+    standing = now["levels"][-1].get("calibration") if now["levels"] else None
+    if standing and now["stop_reason"] == "budget" and standing["doubt"] > MUCH_DOUBT:
+        say("More runs would sharpen the posterior. Raise the budget for them.")
     _warn(now["warnings"])
 
 

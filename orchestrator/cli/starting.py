@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from orchestrator import examples
 from orchestrator.cli import wording
 from orchestrator.cli.common import CampaignFile, open_campaign
 from orchestrator.cli.running import run_with_progress
@@ -22,7 +23,6 @@ _FIRST_EXAMPLE = "analytic"
 
 def demo() -> None:
     """Run a small campaign in ./emuloop-demo, and write its report."""
-    from orchestrator import examples
     from orchestrator.dashboard.report import write_report
 
     folder = Path("emuloop-demo")
@@ -39,12 +39,10 @@ def demo() -> None:
 
 def init(
     example: Annotated[
-        str, typer.Argument(help="analytic, circuit, reservoir, reservoir-fidelities or step.")
+        str, typer.Argument(help=f"{', '.join(examples.names())}.")
     ] = _FIRST_EXAMPLE,
 ) -> None:
     """Write a commented campaign into this folder, to start from."""
-    from orchestrator import examples
-
     file = examples.write(example, Path())
     say(f"Wrote {file}: {examples.names()[example]}")
     say(f"Next: emuloop check {shlex.quote(str(file))} --run")
@@ -62,7 +60,8 @@ def check(
     spec, store = open_campaign(file)
     preflight.check(spec)
     compatibility.require_fit(spec, store.snapshot())
-    sizes = counted(len(spec.space.names), "input"), counted(len(spec.outputs), "output")
+    sizes = [counted(len(spec.space.names), "input"), counted(len(spec.outputs), "output")]
+    sizes += [counted(len(spec.observations), "observation")] * bool(spec.observations)
     say(f"{file} is valid: {', '.join(sizes)}.")
     for fidelity, simulator in spec.simulators.items():
         if run and simulator.adapter:

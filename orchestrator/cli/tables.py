@@ -14,7 +14,7 @@ from orchestrator.cli.common import CampaignFile, open_campaign
 from orchestrator.cli.terminal import say
 from orchestrator.errors import InputError
 from orchestrator.records import Run
-from orchestrator.words import counted
+from orchestrator.words import ONLY_LOCAL, counted
 
 if TYPE_CHECKING:
     from orchestrator.exchange.results import Result
@@ -71,7 +71,7 @@ def ask(
         manual.require_count(count)
         runs = [run for run in snapshot.runs if run.status == "pending"][:count]
     rows = (list(manual.site_row(spec, run).values()) for run in runs)
-    _print([manual.site_columns(spec), *rows])
+    print_csv([manual.site_columns(spec), *rows])
     if not pending:
         short = len(runs) < (count or 1)
         why = ": the budget, the target or the number of sites allows no more" if short else ""
@@ -122,7 +122,7 @@ def export(
     description = (
         snapshot.header.description if snapshot and runs else compatibility.describe(spec, 1)
     )
-    _print(exported(description, runs, validation))
+    print_csv(exported(description, runs, validation))
 
 
 def predict(
@@ -141,11 +141,13 @@ def predict(
     for emulator in fitted:
         if doubt := emulator.levels[-1].warning:
             say(f"warning: {emulator.output}: {doubt}")
+    if fitted[0].levels[-1].is_local:
+        say(f"warning: {ONLY_LOCAL}")
     with reading(table, fitted[0].space.names) as sites:
-        _print(predictions(fitted, sites))
+        print_csv(predictions(fitted, sites))
 
 
-def _print(rows: Iterable[Sequence[Any]]) -> None:
+def print_csv(rows: Iterable[Sequence[Any]]) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale
     write_csv(sys.stdout, rows)

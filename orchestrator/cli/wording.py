@@ -1,17 +1,21 @@
 """A campaign's figures as short lines of text."""
 
+import math
 import time
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from orchestrator.records import Jobs, OutputDescription, OutputSummary, Summary, Value
+from orchestrator.records import Jobs, OutputDescription, OutputSummary, Standing, Summary, Value
+from orchestrator.words import ONLY_LOCAL
 
 _REASONS = {
     "budget": "the budget is spent",
     "time": "the time is up",
     "target": "the target is met",
     "exhausted": "every site has been run",
+    "settled": "more runs would not change the posterior",
+    "unmatched": "no inputs match the observations, and more runs would not change that",
     "stop": "`emuloop stop` asked for it",
     "signal": "it was signalled",
 }
@@ -52,7 +56,14 @@ def level(summary: Summary, outputs: Mapping[str, OutputDescription]) -> str:
     errors = [error(name, each, outputs.get(name)) for name, each in summary["outputs"].items()]
     if len(errors) > 4:
         errors[3:] = [f"{len(errors) - 3} more outputs"]
+    if standing := summary.get("calibration"):
+        errors[0] = f"{calibration(standing)}; where the posterior lies, {errors[0]}"
     return f"level {summary['level']}, {summary['runs']} runs: {'; '.join(errors)}"
+
+
+def calibration(standing: Standing) -> str:
+    best = f"run {standing['best_run']} misses by {standing['best_misfit']:.3g} sd"
+    return best if standing["matched"] else f"no match, {best}"
 
 
 def error(name: str, output: OutputSummary, description: OutputDescription | None) -> str:
@@ -74,6 +85,12 @@ def value(of_an_input: Value, digits: int) -> str:
     return of_an_input if isinstance(of_an_input, str) else f"{of_an_input:.{digits}g}"
 
 
+def amount(value: float, centre: float, sd: float) -> str:
+    """With enough digits to show the spread, whatever the offset."""
+    offset = abs(centre) / sd if sd else 1
+    return f"{value:.{4 + int(math.log10(max(offset, 1)))}g}"
+
+
 def interval(output: OutputSummary) -> str:
     ends = output.get("rmse_interval")
     return f"{ends[0]:.2g} to {ends[1]:.2g}" if ends else "-"
@@ -93,4 +110,8 @@ def cautions(summary: Summary) -> list[str]:
     ]
     if summary["failing_region"]:
         found.append(f"Runs fail in this region: {summary['failing_region']}")
+    if standing := summary.get("calibration"):
+        found.append(ONLY_LOCAL)
+        verdict = "shows the posterior" if standing["matched"] else "says why nothing matches"
+        found.append(f"`emuloop calibrate` {verdict}.")
     return found

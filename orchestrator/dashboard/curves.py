@@ -59,14 +59,15 @@ def left_out(emulator: "Emulator", drawn: int, rows: Sequence[int] = ()) -> Docu
 
 
 def analysis(found: Mapping[str, Any]) -> Document:
-    points = _spaced(len(found["grid"]), _MOST_POINTS)
-
-    def thinned(figures: Mapping[str, Any], keys: Sequence[str], digits: int) -> Document:
-        return {**figures, **{key: rounded(np.array(figures[key])[points], digits) for key in keys}}
-
     along = "grid", "mean", "sd", "p10", "p50", "p90", "emulator_rmse_along"
     indices = [thinned(each, ["first_along", "total_along"], 2) for each in found["sobol"].values()]
-    return thinned(found, along, 6) | {"sobol": indices}
+    return thinned(found, along) | {"sobol": indices}
+
+
+def thinned(figures: Mapping[str, Any], along: Sequence[str], digits: int = 6) -> Document:
+    """`along` names those of the figures that have a value for each point."""
+    points = _spaced(len(figures[along[0]]), _MOST_POINTS)
+    return {**figures, **{key: rounded(np.array(figures[key])[points], digits) for key in along}}
 
 
 def _spaced(count: int, most: int) -> np.ndarray:

@@ -7,6 +7,7 @@
     surface/L/O/X/Y, slices/L/O  cuts through an emulator
     analysis/L/O                 what `analyze` gives
     curves/O, leftout/L/O[/ROW]  the runs' curves; their leave-one-out predictions
+    calibration                  what `calibrate` gives, as of the last level
     prediction/L/O/S/S/...       at a site, with each input's slider S from 0 to 1000
 
 L is a level's number; O, X and Y are positions among the outputs and the inputs.
@@ -56,10 +57,12 @@ class Documents:
         self.store = store
         self._planned = planned
         self.snapshot: Snapshot | None = None
+        self._first_seen: Description | None = None
         self._reading = threading.Lock()
         # A level never changes, so what is made from it can be kept.
         self._of_level = lru_cache(maxsize=256)(self._make_of_level)
         self._hindsight_at = lru_cache(maxsize=1)(self._load_hindsight)
+        self._calibration = lru_cache(maxsize=1)(self._make_calibration)
         self._emulator = lru_cache(maxsize=_SLIDING_OUTPUTS)(self._load_emulator)
 
     def get(self, name: str) -> str:
@@ -75,6 +78,8 @@ class Documents:
         match kind, *numbers:
             case ["runs"]:
                 return encode(tables.runs(snapshot, space))
+            case ["calibration"] if self._observed():
+                return self._calibration(len(snapshot.levels))
             case ["screening"]:
                 return encode(tables.screening(snapshot.levels, space))
             case ["history", int(output)] if output < len(outputs):
@@ -111,7 +116,9 @@ class Documents:
     def overview(self) -> Document:
         if snapshot := self.refresh():
             description = snapshot.header.description
-            return tables.overview(status(snapshot), description, snapshot, self._hindsight())
+            found = tables.overview(status(snapshot), description, snapshot, self._hindsight())
+            observed = self._observed()
+            return found | {"observations": len(observed["observations"]) if observed else 0}
         if self._planned is None:
             raise Missing("overview")
         return tables.overview(unstarted(self.store.name, self._planned), self._planned, None, {})
@@ -126,6 +133,7 @@ class Documents:
             if known and (header is None or _identity(header) != _identity(known.header)):
                 self._of_level.cache_clear()
                 self._emulator.cache_clear()
+                self._calibration.cache_clear()
                 self._hindsight_at.cache_clear()
             return self.snapshot
 
@@ -157,7 +165,7 @@ class Documents:
         beliefs = {x.name: x.distribution for x in planned if x.name in space.names}
         try:
             then = self._space_at(level)
-            if (then.names, then.choices) != (space.names, space.choices):
+            if then.axes != space.axes:
                 raise InputError(
                     f"Level {level} was fitted before the inputs changed. `emuloop predict --level "
                     f"{level}` still uses it."
@@ -166,6 +174,31 @@ class Documents:
             return partial(compute, self._emulator(level, output), beliefs, drawn, wanted)
         except InputError as error:
             return partial(list, [(encode({"unavailable": str(error)}), None)] * len(wanted))
+
+    def _observed(self) -> Description | None:
+        """With the file's own observations and priors, if they are of the stored problem.
+
+        Whatever a driver has stored since the file was read is newer.
+        """
+        stored, planned = self._stored.header.description, self._planned
+        self._first_seen = self._first_seen or stored
+        if (
+            planned
+            and stored == self._first_seen
+            and _axes(planned)[0].axes == _axes(stored)[0].axes
+        ):
+            stored = planned if _axes(planned)[1] == _axes(stored)[1] else stored
+        return stored if "observations" in stored else None
+
+    def _make_calibration(self, level: int) -> str:
+        from orchestrator.dashboard.calibration import calibration
+
+        snapshot, description = self._stored, self._observed()
+        assert description is not None
+        levels = snapshot.levels[snapshot.header.outdated :]
+        outputs = levels[-1]["outputs"] if levels else {}
+        fitted = (self._emulator(level, name) for name in outputs if not outputs[name]["failure"])
+        return encode(calibration(description, snapshot.runs, levels, fitted))
 
     def _space_at(self, level: int) -> Space:
         return Space.from_dict(self._stored.header.space_at(level))

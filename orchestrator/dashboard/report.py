@@ -105,6 +105,8 @@ def _gather(documents: Documents) -> dict[str, str]:
 
 def _essential(overview: Document) -> Iterator[str]:
     yield from ("runs", "screening")
+    if overview["observations"]:
+        yield "calibration"
     for position, output in enumerate(overview["outputs"]):
         yield f"history/{position}"
         if "grid" in output:

@@ -16,8 +16,9 @@ from orchestrator.dashboard.documents import Missing
 from orchestrator.dashboard.encoding import encode
 from orchestrator.errors import Halted, InputError
 
-_LANES = dict.fromkeys(("surface", "slices", "leftout", "prediction"), "cutting") | {
-    "analysis": "analysing"
+_LANES = {
+    **dict.fromkeys(("surface", "slices", "leftout", "prediction"), "cutting"),
+    **dict.fromkeys(("analysis", "calibration"), "analysing"),
 }
 
 

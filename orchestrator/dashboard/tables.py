@@ -9,7 +9,15 @@ from typing import Any
 from orchestrator.curves import Curve
 from orchestrator.dashboard.encoding import Document, rounded
 from orchestrator.dashboard.outlook import outlook
-from orchestrator.records import Description, Detail, OutputSummary, Run, Summary, no_emulator
+from orchestrator.records import (
+    MUCH_DOUBT,
+    Description,
+    Detail,
+    OutputSummary,
+    Run,
+    Summary,
+    no_emulator,
+)
 from orchestrator.spec.space import Space
 from orchestrator.store import Snapshot
 
@@ -26,6 +34,7 @@ def overview(
     space = Space.from_dict(description["space"])
     levels = snapshot.levels if snapshot else []
     current = levels[snapshot.header.outdated :] or levels if snapshot else []
+    standing = levels[-1].get("calibration") if levels else None
     uses = levels[-1].get("fidelities", {}) if levels else {}
     outputs = [
         {"name": name, **output, **_standing(current, space, name, description, hindsight)}
@@ -40,6 +49,8 @@ def overview(
             for name, each in status["fidelities"].items()
         ],
         "levels": len(levels),
+        "calibration": standing
+        and {"matched": standing["matched"], "rough": standing["doubt"] > MUCH_DOUBT},
         "failing_region": levels[-1]["failing_region"] if levels else None,
         "failures": _failures(snapshot.runs if snapshot else []),
         "id": snapshot and snapshot.header.id,

@@ -1,7 +1,7 @@
 """Changes to a study that keep its runs: other ranges, choices, inputs or scales, and discards."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -61,6 +61,14 @@ def _of_outputs(stored: Description, wanted: Description) -> list[str]:
     return words
 
 
+def with_present_inputs(spec: Spec, runs: Iterable[Run]) -> list[Run]:
+    defaults = {axis.name: axis.was for axis in spec.space.inputs if axis.was is not None}
+    return [
+        replace(run, inputs={name: (defaults | run.inputs)[name] for name in spec.space.names})
+        for run in runs
+    ]
+
+
 def adopt(spec: Spec, ledger: Ledger) -> None:
     """Bring the stored runs and description in line with the file, in one transaction."""
     stored = ledger.header.description
@@ -68,11 +76,7 @@ def adopt(spec: Spec, ledger: Ledger) -> None:
     words = of_inputs(Space.from_dict(stored["space"]), spec.space) + _of_outputs(stored, wanted)
     if not words or not ledger.runs:
         return
-    defaults = {axis.name: axis.was for axis in spec.space.inputs if axis.was is not None}
-    runs = [
-        replace(run, inputs={name: (defaults | run.inputs)[name] for name in spec.space.names})
-        for run in ledger.runs
-    ]
+    runs = with_present_inputs(spec, ledger.runs)
     ledger.record(runs, description=wanted, changes=_with(ledger, words))
     outside = sum(bool(spec.space.breach(run.inputs)) for run in runs if run.status == "done")
     note = f", {outside} of them outside the new limits" if outside else ""

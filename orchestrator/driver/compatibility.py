@@ -14,7 +14,7 @@ from orchestrator.store import Snapshot
 def describe(spec: Spec, workers: int) -> Description:
     description: Description = {
         "space": spec.space.to_dict(),
-        "outputs": {name: _described(output) for name, output in spec.outputs.items()},
+        "outputs": outputs_of(spec),
         "budget": {"runs": spec.budget.runs, "time": spec.budget.time, "cost": spec.budget.cost},
         "costs": {name: each.cost or 0.0 for name, each in spec.simulators.items() if name},
         "method": spec.design.method,
@@ -22,7 +22,13 @@ def describe(spec: Spec, workers: int) -> Description:
     }
     if spec.stochastic:
         description["stochastic"] = True
+    if spec.observations:
+        description |= {"observations": spec.observations, "aim": spec.aim, "seed": spec.seed}
     return description
+
+
+def outputs_of(spec: Spec) -> dict[str, OutputDescription]:
+    return {name: _described(output) for name, output in spec.outputs.items()}
 
 
 def _described(output: Output) -> OutputDescription:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from orchestrator.curves import Curve
 from orchestrator.driver import changes, compatibility, renaming
-from orchestrator.records import Level, Run, Site, Summary
+from orchestrator.records import ANSWERED, Level, Run, Site, Summary
 from orchestrator.spec import Spec
 from orchestrator.spec.space import Space
 from orchestrator.store import Ledger, Store
@@ -52,11 +52,9 @@ class Steps:
             model=spec.model,
             costs=description["costs"],
             cost=spec.budget.cost,
-            scales={
-                name: Scale(o.scale == "log", *(o.range or (None, None)), o.optional, o.positions)
-                for name, o in spec.outputs.items()
-            },
+            scales={name: Scale.of(each) for name, each in compatibility.outputs_of(spec).items()},
             stochastic=spec.stochastic,
+            observations=spec.observations if spec.aim == "calibrate" else (),
         )
         return planner(spec.space, strategy)
 
@@ -86,7 +84,7 @@ class Steps:
     def open(self, count: int | None = None) -> list[Run]:
         """Add what is missing from the first design and the validation set, or `count` of it."""
         sites = self.planner.opening(self.ledger.runs)
-        if self.verdict() == "target":  # more workers make for a larger first design
+        if self.verdict() in ANSWERED:  # more workers make for a larger first design
             sites = [site for site in sites if site.origin == "validation"]
         return self._add([*sites, *self._unexplored(sites)][:count])
 
@@ -182,6 +180,8 @@ class Steps:
             basis.append(len(self.ledger.header.changes))
         if spec.optional:
             basis.append(spec.optional)
+        if spec.aim == "calibrate":
+            basis += [spec.observations, spec.space.to_dict()]
         text = json.dumps(basis, sort_keys=True, default=Curve.to_dict)
         return hashlib.sha256(text.encode()).hexdigest()
 

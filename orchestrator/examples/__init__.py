@@ -12,10 +12,13 @@ _DESCRIPTIONS = {
     "circuit": "the gain and bandwidth of a transistor amplifier (needs ngspice)",
     "reservoir": "ten years of oil rate and water cut from a faulted reservoir (needs OPM Flow)",
     "reservoir-fidelities": "that reservoir on a coarse and a fine grid (needs OPM Flow)",
+    "reservoir-history": "that reservoir matched to three years of rates (needs OPM Flow)",
     "step": "laminar flow over a backward-facing step (needs OpenFOAM)",
 }
 # The files that an example shares with another.
-_BORROWED = {"reservoir-fidelities": ["reservoir/FAULT.DATA"]}
+_BORROWED = {
+    name: ["reservoir/FAULT.DATA"] for name in ("reservoir-fidelities", "reservoir-history")
+}
 
 
 def names() -> dict[str, str]:

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from itertools import takewhile
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _LONG_SHARE, _LONG_RUNS = 0.75, 15  # not for ever: runs astride a jump never ce
 
 
 class Aim(Protocol):
+    is_global: ClassVar[bool]  # so that uniform runs test the error fairly, and levels compare
+
     def points(
         self, region: FailingRegion | None, count: int, rng: np.random.Generator
     ) -> np.ndarray:
@@ -36,6 +39,7 @@ class GlobalAccuracy:
     space: Domain
     targets: Mapping[str, float | None]
     by_cells: bool = False  # the paper's test, in place of the estimate
+    is_global: ClassVar[bool] = True
 
     def points(
         self, region: FailingRegion | None, count: int, rng: np.random.Generator
@@ -45,6 +49,7 @@ class GlobalAccuracy:
         return U[working] if working.any() else U
 
     def is_reached(self, levels: Sequence[Summary]) -> bool:
+        levels = list(takewhile(lambda level: "calibration" not in level, levels[::-1]))[::-1]
         return (no_bad_cell if self.by_cells else estimates_meet)(self.targets, levels)
 
 

@@ -60,27 +60,27 @@ class SinglePlanner(Planner):
             rng = self.strategy.random(0, len(own))
             return named_sites(self.space, fill(self.space, size, taken, rng))
 
-        state, summary, rules = State(level.state), level.summary, self.site_rules(runs, level)
-        tolerances = self._tolerances(state, summary)
-        U = taken[:0]
+        rules = self.site_rules(runs, level)
         with one_quiet_thread():
-            if tolerances and self.strategy.method == "paper":
-                targeted = {name for name in tolerances if self.strategy.targets[name]}
-                bad = bad_cells(rules, level.detail["cells"], tolerances, targeted)
-                if targeted and bad and count is None and not self.strategy.batch:
-                    size = min(len(bad), left)
-                U = entropy_sites(
-                    rules, bad, lambda name: state.surrogate(name).model, state.sites, size
-                )
-            elif tolerances:
-                missing = [state.missing(name) for name in _weights(state, summary, tolerances)]
-                U = ranked_sites(rules, self.steering(state, summary), size, missing)
-        U = U if self.strategy.stochastic else rules.scatter(U)
+            if self.strategy.method == "paper":
+                is_free = count is None and not self.strategy.batch
+                U, size = self._by_entropy(level, rules, size, left if is_free else None)
+            else:
+                U = self.choose(runs, level, rules, size)
         rest = fill(self.space, size - len(U), np.vstack([taken, U]), rules.rng, rules.safe)
         U = np.vstack([U, rest])
         if self.strategy.stochastic and len(U) < size:  # every distinct site has been run
             U = np.vstack([U, self.space.sample(size - len(U), rules.rng)])
         return named_sites(self.space, U)
+
+    def choose(self, runs: Sequence[Run], level: Level, rules: SiteRules, size: int) -> np.ndarray:
+        """Up to `size` sites, as far as the emulators can tell where they should go."""
+        state, summary = State(level.state), level.summary
+        if not (tolerances := self._tolerances(state, summary)):
+            return rules.taken[:0]
+        missing = [state.missing(name) for name in _weights(state, summary, tolerances)]
+        U = ranked_sites(rules, self.steering(state, summary), size, missing)
+        return U if self.strategy.stochastic else rules.scatter(U)
 
     def verdict(self, runs: Sequence[Run], levels: Sequence[Summary]) -> Verdict | None:
         if self.strategy.method != "lhs" and self.aim.is_reached(levels):
@@ -125,6 +125,19 @@ class SinglePlanner(Planner):
     def _budget(self) -> int:
         assert self.strategy.runs is not None, "only fidelities have a budget in cost alone"
         return self.strategy.runs
+
+    def _by_entropy(
+        self, level: Level, rules: SiteRules, size: int, most: int | None
+    ) -> tuple[np.ndarray, int]:
+        """The paper's sites, and the level's size: with targets, one a bad cell, up to `most`."""
+        state = State(level.state)
+        if not (tolerances := self._tolerances(state, level.summary)):
+            return rules.taken[:0], size
+        targeted = {name for name in tolerances if self.strategy.targets[name]}
+        bad = bad_cells(rules, level.detail["cells"], tolerances, targeted)
+        size = min(len(bad), most) if targeted and bad and most else size
+        U = entropy_sites(rules, bad, lambda name: state.surrogate(name).model, state.sites, size)
+        return rules.scatter(U), size
 
     def _tolerances(self, state: State, summary: Summary) -> dict[str, float]:
         """The error that is wanted of each output whose emulator can guide a design."""

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 
-from orchestrator.curves import Curve, Grid, grid_key, key_of
-from orchestrator.records import Response, Value
+from orchestrator.curves import Curve, Grid, grid_key, key_of, positions_of
+from orchestrator.records import Observation, OutputDescription, Response, Value
 
 Method = Literal["hierarchical", "paper", "lhs"]
-Verdict = Literal["budget", "target", "exhausted"]  # exhausted: every distinct site has been run
+# Exhausted: every distinct site has been run. Settled, unmatched: a calibration has its answer.
+Verdict = Literal["budget", "target", "exhausted", "settled", "unmatched"]
 
 _MOST_LOG = 700.0
 _NOTHING = 1e-6  # of a curve's least positive value, at a point where it has none
@@ -31,6 +32,7 @@ class Domain(Protocol):
     def from_unit(self, U: np.ndarray) -> np.ndarray: ...
     def snap(self, U: np.ndarray) -> np.ndarray: ...
     def feasible(self, U: np.ndarray) -> np.ndarray: ...
+    def log_prior(self, U: np.ndarray) -> np.ndarray: ...
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray: ...
     def named(self, row: Iterable[float]) -> dict[str, Value]: ...
     def matrix(self, sites: Iterable[Mapping[str, Value]]) -> np.ndarray: ...
@@ -45,6 +47,12 @@ class Scale:
     high: float | None = None
     optional: bool = False
     grid: Grid = ()  # of a curve
+
+    @classmethod
+    def of(cls, output: OutputDescription) -> Self:
+        low, high = output.get("range", (None, None))
+        grid = positions_of(output.get("grid"))
+        return cls("scale" in output, low, high, output.get("optional", False), grid)
 
     @property
     def is_bounded(self) -> bool:
@@ -104,6 +112,7 @@ class Strategy:
     cost: float | None = None  # the budget in those costs
     scales: Mapping[str, Scale] = field(default_factory=dict)  # by output
     stochastic: bool = False
+    observations: Sequence[Observation] = ()  # if any, the aim is to calibrate to them
 
     def scale(self, output: str) -> Scale:
         return self.scales.get(output, Scale())

@@ -14,7 +14,7 @@ from orchestrator.records import Value
 
 @dataclass(frozen=True)
 class Distribution:
-    """What is believed about an input, cut to its range. It shapes the analysis, not the design."""
+    """What is believed about an input, cut to its range. It is the prior of a calibration."""
 
     kind: Literal["uniform", "normal", "lognormal", "triangular"]
     mean: float | None = None  # normal
@@ -110,6 +110,26 @@ class Input:
         x = np.exp(x) if self.log else x
         x = np.floor(x + 0.5) if self.integer else x
         return np.where(u <= 0, self.low, np.where(u >= 1, self.high, x.clip(self.low, self.high)))
+
+    def log_density(self, u: np.ndarray) -> np.ndarray:
+        """Of its distribution, as seen on the unit interval, but for a constant."""
+        if (belief := self.distribution) is None:
+            return np.zeros(len(u))
+        start, end = self._span
+        x = np.exp(start + u * (end - start)) if self.log else start + u * (end - start)
+        low, high = (math.exp(start), math.exp(end)) if self.log else (start, end)
+        with np.errstate(all="ignore"):
+            if belief.mean is not None and belief.sd:
+                density = -0.5 * ((x - belief.mean) / belief.sd) ** 2
+            elif belief.median and belief.sigma:
+                density = -0.5 * (np.log(x / belief.median) / belief.sigma) ** 2 - np.log(x)
+            elif (mode := belief.mode) is not None:
+                density = np.log(
+                    np.where(x < mode, (x - low) / (mode - low), (high - x) / (high - mode))
+                )
+            else:
+                density = np.zeros(len(u))
+            return np.where(np.isnan(density), -np.inf, density + (np.log(x) if self.log else 0))
 
 
 def _folded(word: object) -> str:

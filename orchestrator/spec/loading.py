@@ -1,4 +1,4 @@
-"""From a campaign file to a Spec. Nothing but that one file is opened."""
+"""From a campaign file to a Spec. No other file is opened until observations are asked for."""
 
 import os
 import unicodedata
@@ -17,10 +17,11 @@ from adapters.registry import build
 from adapters.tables import column_key, point_of
 from orchestrator.curves import Curve, Grid, grid_key, key_of
 from orchestrator.errors import InputError
-from orchestrator.records import SEED, Response, Run
+from orchestrator.records import SEED, Observation, Response, Run
 from orchestrator.spec.axes import Distribution, Input
 from orchestrator.spec.constraints import Constraint
 from orchestrator.spec.document import Document
+from orchestrator.spec.observations import observation, read_observations
 from orchestrator.spec.quantities import DistributionKeys, Output
 from orchestrator.spec.sections import (
     QUEUES,
@@ -81,6 +82,19 @@ class Spec:
     notify: tuple[str, ...] | None
     stochastic: bool = False
     is_named: bool = False  # by `name`, and not by its file
+    measured: Path | tuple[Observation, ...] = ()  # the observations, or their table
+
+    @cached_property
+    def observations(self) -> list[Observation]:
+        """Read when they are needed, so that `status`, `stop` and `export` work without them."""
+        if isinstance(self.measured, Path):
+            return read_observations(self.measured, self.outputs)
+        return list(self.measured)
+
+    @property
+    def aim(self) -> str:
+        can_calibrate = self.measured and self.design.method == "hierarchical"
+        return self.design.aim or ("calibrate" if can_calibrate else "emulate")
 
     @property
     def home(self) -> Path:
@@ -198,6 +212,7 @@ def _spec(keys: CampaignKeys, path: Path) -> Spec:
         notify=keys.notify,
         stochastic=_is_stochastic(keys),
         is_named=keys.name is not None,
+        measured=_measured(keys, path.parent),
     )
 
 
@@ -212,6 +227,16 @@ def _at(*place: str | int) -> Iterator[None]:
         raise Mistake(error.message, *place, *error.path) from None
     except InputError as error:
         raise Mistake(str(error), *place) from None
+
+
+def _measured(keys: CampaignKeys, home: Path) -> Path | tuple[Observation, ...]:
+    if isinstance(keys.observations, str):
+        return home / os.path.expanduser(keys.observations)
+    found = []
+    for index, each in enumerate(keys.observations or ()):
+        with _at("observations", index):
+            found.append(observation(each, keys.outputs))
+    return tuple(found)
 
 
 def _folder_name(name: str) -> str:

@@ -18,6 +18,7 @@ from orchestrator.spec.values import (
     Number,
     Positive,
     Section,
+    Spread,
     check_name,
     number,
     shown,
@@ -36,7 +37,7 @@ _FAR = 6  # a range this many standard deviations from the centre holds no real 
 
 
 class DistributionKeys(Section):
-    """What is believed about the input, cut to its range. Only the analysis uses it."""
+    """What is believed about the input, cut to its range. A calibration's prior."""
 
     type: Literal["uniform", "normal", "lognormal", "triangular"]
     mean: Number | None = None
@@ -199,6 +200,13 @@ class Output(Section):
     grid: Annotated[Any, BeforeValidator(_grid, GridKeys | list[float])] = Field(
         default=None, description="The positions of its points, which make it a curve."
     )
+    discrepancy: Spread = Field(
+        default=None,
+        description="The sd of the simulator's departure from what is observed, or 5%.",
+    )
+    correlation_length: Positive | None = Field(
+        default=None, description="Over which the errors of its observations go together."
+    )
 
     @cached_property
     def positions(self) -> Grid:
@@ -216,4 +224,6 @@ class Output(Section):
             raise Mistake("must run from a lower bound to a higher one; correct it", "range")
         if self.scale == "log" and high <= 0:
             raise Mistake("must reach above zero for a log scale; correct it", "range")
+        if self.correlation_length and not self.grid:
+            raise Mistake("applies to a curve; give a `grid`, or delete it", "correlation_length")
         return self

@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, model_validator
 
+from orchestrator.spec.observations import MAX_OBSERVATIONS, ObservationKeys
 from orchestrator.spec.quantities import InputKeys, Output, Range
 from orchestrator.spec.values import (
     Command,
@@ -39,6 +40,9 @@ class Budget(Section):
 class Design(Section):
     """How sites are chosen."""
 
+    aim: Literal["emulate", "calibrate"] | None = Field(
+        default=None, description="By default `calibrate` if there are observations."
+    )
     method: Literal["hierarchical", "paper", "lhs"] = "hierarchical"
     initial: Runs | None = Field(default=None, description="Runs in the first design.")
     batch: Runs | None = Field(default=None, description="Runs added by each later level.")
@@ -223,6 +227,17 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+def _observations(value: Any) -> Any:
+    if isinstance(value, str) and value.strip():
+        return value
+    if not isinstance(value, list):
+        raise ValueError("must name a table, or be a list such as [{output: y, value: 1, sd: 0.1}]")
+    return _OBSERVATIONS.validate_python(value)
+
+
+ObservationList = Annotated[list[ObservationKeys], Field(min_length=1, max_length=MAX_OBSERVATIONS)]
+_OBSERVATIONS: TypeAdapter[Any] = TypeAdapter(ObservationList, config=ConfigDict(defer_build=True))
+
 Inputs = Annotated[
     dict[str, Annotated[InputKeys, BeforeValidator(_ranged, Range | InputKeys)]],
     Field(min_length=1, max_length=MAX_INPUTS),
@@ -257,6 +272,9 @@ class CampaignKeys(Section):
         default=(), description="Comparisons, such as k_poor < k_good."
     )
     fidelities: Fidelities | None = Field(default=None, description="In place of simulator.")
+    observations: Annotated[Any, BeforeValidator(_observations, str | ObservationList)] = Field(
+        default=None, description="A table with the columns output, at, value and sd; or a list."
+    )
     design: Design = Field(default_factory=Design)
     model: Annotated[ModelKeys, BeforeValidator(_model, Literal["auto"] | ModelKeys)] | None = None
     cluster: ClusterKeys = Field(default_factory=ClusterKeys)
@@ -304,6 +322,20 @@ class CampaignKeys(Section):
                 raise Mistake(
                     f"this is over the limit of {limits}; use fewer", "outputs", name, "grid"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _can_have_its_aim(self) -> Self:
+        if self.observations and self.fidelities:
+            problem = "cannot go with fidelities; calibrate the costliest as the one `simulator`"
+            raise Mistake(problem, "observations")
+        if self.design.aim == "calibrate" and not self.observations:
+            raise Mistake("there is nothing to calibrate to; add `observations`", "design", "aim")
+        if self.design.aim == "calibrate" and self.design.method != "hierarchical":
+            problem = (
+                f"`{self.design.method}` places its runs in its own way; delete one of the two"
+            )
+            raise Mistake(problem, "design", "aim")
         return self
 
     def _check_fidelities(self, fidelities: dict[str, FidelityKeys]) -> None:

@@ -80,6 +80,11 @@ class Space:
         return {j: axis.choices for j, axis in enumerate(self.inputs) if axis.choices}
 
     @property
+    def axes(self) -> tuple[tuple[str, ...], dict[int, tuple[Value, ...]]]:
+        """What two spaces must share for an array of sites to mean the same in both."""
+        return self.names, self.choices
+
+    @property
     def constrained(self) -> bool:
         return bool(self.constraints)
 
@@ -129,6 +134,10 @@ class Space:
         for constraint in self._parsed:
             mask &= constraint.holds(X)
         return mask
+
+    def log_prior(self, U: np.ndarray) -> np.ndarray:
+        """The density of the distributions in the cube, but for a constant and the constraints."""
+        return np.sum([axis.log_density(u) for axis, u in self._columns(U)], axis=0)
 
     def breach(self, inputs: Mapping[str, Value]) -> str | None:
         """In words, the first range or constraint that a site breaks."""

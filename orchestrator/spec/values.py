@@ -4,7 +4,7 @@ import math
 import re
 import shlex
 import unicodedata
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, NamedTuple, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import ErrorDetails
@@ -98,6 +98,25 @@ def check_name(name: str, *place: str | int) -> None:
         raise Mistake(f"{shown(name)} cannot be a name; {cure}", *place)
 
 
+class Amount(NamedTuple):
+    """A size in an output's unit or, if it `is_relative`, as a share of a value."""
+
+    size: float
+    is_relative: bool = False
+
+    def of(self, value: float) -> float:
+        return self.size * abs(value) if self.is_relative else self.size
+
+
+def _amount(value: Any) -> Amount:
+    is_relative = isinstance(value, str) and value.strip().endswith("%")
+    size = number(value.strip()[:-1].strip()) / 100 if is_relative else number(value)
+    if size < 0:
+        raise ValueError(f"must not be negative, as {shown(value)} is")
+    return Amount(size, is_relative)
+
+
+Spread = Annotated[Any, BeforeValidator(_amount, float | str)]
 Number = Annotated[float, BeforeValidator(number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(number)]
 Natural = Annotated[int, Field(ge=0), BeforeValidator(_whole)]

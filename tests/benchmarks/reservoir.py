@@ -80,6 +80,10 @@ def finished(example, seed, validation=0, **changes):
         settings = yaml.safe_load(examples.write(example, file.parent).read_text())
         settings["design"] = {**settings.get("design", {}), "validation": validation}
         settings |= {"seed": seed, "cluster": {"workers": 2}, **changes}
+        if "simulator" in settings:  # the paper's one output, as the peers have it
+            for section in settings["outputs"], settings["simulator"]["read"]:
+                for curve in section.keys() - {OUTPUT}:
+                    del section[curve]
         file.write_text(yaml.safe_dump(settings, sort_keys=False))
     emuloop("run", file)
     return file

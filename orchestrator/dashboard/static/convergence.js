@@ -64,7 +64,7 @@ async function chart({ overview, output, subject }, levels) {
       { color: colour("ink"), width: 1.5 },
       { marker: { symbol: "circle-open", size: 8 }, connectgaps: true, legendrank: 1.7 },
     ),
-    ...ahead(output),
+    ...(overview.calibration ? [] : ahead(output)),
   ].filter(({ y }) => y.some(Boolean));
   if (!traces.length) return blank(["errors"], "The error is zero at every level.");
   const [first, last] = extent(traces.flatMap(({ x }) => x));
@@ -76,6 +76,8 @@ async function chart({ overview, output, subject }, levels) {
   caption(
     "errors",
     "Solid: the root mean square error, η2. Dotted: the mean, η1. Dashed: the largest, η∞. ",
+    overview.calibration &&
+      "The estimate is of the error where each level's posterior lay; the others are over all runs. ",
     "Leave-one-out tends to overstate the error of an adaptive design. ",
     levels.some((level) => level.hindsight) &&
       "The estimate is what each level said at the time; hindsight is what later runs showed.",

@@ -30,6 +30,8 @@ const ENDINGS = {
   budget: "The budget is spent",
   time: "The time is up",
   target: "The target is met",
+  settled: "The posterior has settled",
+  unmatched: "No inputs match the observations",
   stop: "It was asked to stop",
   signal: "It was stopped by a signal",
   exhausted: "Every distinct site has been run",
@@ -43,7 +45,7 @@ export function showSummary(view) {
   const of = overview.outputs.length > 1 ? ` of ${shorten(output.name, 24)}` : "";
   const [answer, ...reasons] = advice(output, overview);
   fill(byId("progress"), el("h2", "Campaign"), progress(overview));
-  fill(byId("accuracy"), el("h2", `Estimated error${of}`), accuracy(errorsOf(output)));
+  fill(byId("accuracy"), el("h2", `Estimated error${of}`), accuracy(errorsOf(output), overview));
   fill(
     byId("outlook"),
     el("h2", "Would more runs help?"),
@@ -120,7 +122,7 @@ function prospect({ state, stop_reason, expected_finish, heartbeat, spent }) {
   }
 }
 
-function accuracy(output) {
+function accuracy(output, { calibration }) {
   const { fit, target, level, runs } = output;
   const goal = target === null ? "No target is set." : `Target ${withUnit(number(target), output)}`;
   if (!fit) return [headline("No emulator yet", "quiet"), line(goal)];
@@ -129,6 +131,7 @@ function accuracy(output) {
     headline([number(fit.estimated_rmse), " ", el("small", output.unit)]),
     line(el("strong", goal), " ", verdict && el(`span.tag.${tone}`, verdict)),
     line(`RMSE at level ${level}, from ${count(runs, "run")}.`),
+    calibration && line(el("strong", "Where the posterior lies."), " Do not trust it elsewhere."),
     fit.rmse_interval &&
       line(`90% interval: ${withUnit(span(fit.rmse_interval.map((end) => number(end, 2))), output)}`),
     fit.scatter > 0 &&
@@ -154,6 +157,7 @@ function againstTarget({ fit, target, outlook }) {
 function advice(output, overview) {
   const { verdict, doubling, more_runs: more } = output.outlook;
   if (overview.stop_reason === "exhausted") return ["No", `${ENDINGS.exhausted}.`];
+  if (overview.calibration) return adviceOnPosterior(overview);
   const gain =
     doubling && `Twice the runs should cut the error by ${span(doubling.map(percent).reverse())}.`;
   switch (verdict) {
@@ -194,6 +198,14 @@ function advice(output, overview) {
       ];
     }
   }
+}
+
+function adviceOnPosterior({ calibration: { matched, rough }, stop_reason }) {
+  if (["settled", "unmatched"].includes(stop_reason)) return ["No", `${ENDINGS[stop_reason]}.`];
+  if (!matched) return ["Perhaps", "No inputs that match the observations have been found."];
+  return rough
+    ? ["Yes", "The emulator's error still widens the posterior."]
+    : ["A little", "The emulator's error is small beside that of the observations."];
 }
 
 const span = ([low, high]) => (low === high ? low : `${low} to ${high}`);

@@ -3,6 +3,7 @@
 import { choice } from "./choices.js";
 import { byId } from "./dom.js";
 import { load } from "./source.js";
+import { showCalibration } from "./calibration.js";
 import { showConvergence } from "./convergence.js";
 import { showCurves, showLeftOut } from "./curves.js";
 import { showGrid } from "./grid.js";
@@ -29,6 +30,7 @@ const VIEWS = [
   [showCurves, "emulator", ({ overview }) => [overview.runs.done, overview.levels]],
   [showLeftOut, "emulator", ({ level }) => [level, choice("left")]],
   [showSliders, "sliding", ({ level, overview }) => [level, overview.inputs]],
+  [showCalibration, "calibration", ({ overview }) => [overview.levels, overview.observations]],
   [showSensitivity, "sensitivity", ({ overview }) => [overview.levels]],
   [
     showRuns,
@@ -77,7 +79,7 @@ async function update(show, view, key) {
 
 /** A level never changes; the lists grow with each level, and the runs change with each revision. */
 function get(name, { campaign, subject, overview: { revision, levels } }, signal) {
-  const stamp = { runs: revision, curves: revision, history: levels, screening: levels }[name.split("/")[0]];
+  const stamp = { runs: revision, curves: revision, calibration: levels, history: levels, screening: levels }[name.split("/")[0]];
   return load(name, { campaign, signal, version: [subject, stamp] });
 }
 

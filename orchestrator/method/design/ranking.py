@@ -1,6 +1,7 @@
 """The default choice of sites: those that remove most of the emulators' error over the domain."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -24,6 +25,11 @@ _MOST_REPEATS = 150  # earlier sites among the proposals, for a stochastic simul
 _WORTH_OF_A_REPEAT = 1.02  # on its gain, for what it shows of the scatter
 
 
+class Uncertain(Protocol):
+    def covariance(self, A: np.ndarray, B: np.ndarray) -> np.ndarray: ...
+    def noise(self, U: np.ndarray) -> np.ndarray | float: ...
+
+
 class VarianceReduction:
     """How runs at some candidates would lower one emulator's mean squared error.
 
@@ -34,7 +40,7 @@ class VarianceReduction:
 
     def __init__(
         self,
-        surrogate: Surrogate,
+        surrogate: Uncertain,
         candidates: np.ndarray,
         reference: np.ndarray,
         mass: np.ndarray | float = 1.0,

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kriging.core.numerics import one_quiet_thread
-from orchestrator.method.aim import Aim
+from orchestrator.method.aim import Aim, GlobalAccuracy
 from orchestrator.method.failing_region import FailingRegion, doubt, risk
 from orchestrator.method.fitting import assessment, screening
 from orchestrator.method.fitting._training import Training
@@ -160,12 +160,17 @@ class _Setting:
             else Surrogate.fit(self.strategy, U, y, before, self.dropped, counts, scale.limits)
         )
         past = earlier.stored_error(name) if earlier else {}
-        points = cache(partial(self._points, data.missing))
+        points = cache(partial(self._points, self.aim, data.missing))
+        whole = partial(self._points, GlobalAccuracy(self.space, {}), data.missing)
         stated, estimate = StatedError.fit(
-            surrogate, points, past.get("own_rmse"), len(before.y) if before else 0
+            surrogate,
+            points,
+            past.get("own_rmse"),
+            len(before.y) if before else 0,
+            None if self.aim.is_global else whole,
         )
         actual, misses = self._validation(scale.forward(job.checks), surrogate)
-        if not self.strategy.stochastic:  # whose misses are mostly scatter
+        if self.aim.is_global and not self.strategy.stochastic:  # whose misses are mostly scatter
             stated, estimate = stated.validated(estimate, misses)
 
         # One kind of model, as the paper fits, cannot flatter itself as a search can.
@@ -188,6 +193,7 @@ class _Setting:
         if before:
             change = surrogate.mean(probes) - before.mean(probes)
             hindsight = hindsight.succeeded(last_level, change)
+        counted = (doubt([self.region, data.missing], probes) == 0) & self.aim.is_global
         error = {"own_rmse": estimate.own_rmse, "hindsight": hindsight.to_dict()}
         state = {
             "forecasts": forecasts[-_MOST_FORECASTS:],
@@ -199,13 +205,13 @@ class _Setting:
             _objections(surrogate),
             _leave_one_out(surrogate, list(compress(self.training, data.used))),
             surrogate.to_dict() | data.to_dict() | state,
-            hindsight.errors(estimate.rmse, doubt([self.region, data.missing], probes) == 0),
+            hindsight.errors(estimate.rmse, counted),
             data.used,
         )
 
-    def _points(self, missing: FailingRegion | None, count: int) -> np.ndarray:
+    def _points(self, aim: Aim, missing: FailingRegion | None, count: int) -> np.ndarray:
         """Where an output's error matters."""
-        U = self.aim.points(self.region, count, self.strategy.random())
+        U = aim.points(self.region, count, self.strategy.random())
         defined = risk(missing, U) <= 0.5
         return U[defined] if defined.any() else U
 

@@ -44,18 +44,23 @@ class StatedError:
 
     @classmethod
     def fit(
-        cls, surrogate: Surrogate, domain: Points, last_rmse: float | None, last_runs: int
+        cls,
+        surrogate: Surrogate,
+        domain: Points,
+        last_rmse: float | None,
+        last_runs: int,
+        whole: Points | None = None,
     ) -> tuple[Self, Estimate]:
         """The estimate is √(mean of the variance over the domain).
 
         One fit's own figure scatters more than the truth does, so it is drawn towards `last_rmse`,
-        the `own_rmse` of the level before.
+        the `own_rmse` of the level before. `whole` covers all the inputs, if `domain` does not.
         """
         U, own = _survey(surrogate, domain, last_rmse)
         own_rmse, scale, runs = root_mean_square(own), 1.0, len(surrogate.y)
         if own_rmse and last_rmse and last_runs >= _RECENT * runs:
             scale = float(np.clip(last_rmse / own_rmse, *_REMEMBERED_RATIOS)) ** _MEMORY
-        stated = cls(surrogate, _widest_gap(runs, domain), scale)
+        stated = cls(surrogate, _widest_gap(runs, whole or domain), scale)
         rmse = root_mean_square(stated._sd(U, own))
         averaged = surrogate.is_searched or isinstance(surrogate, Stochastic | Curved)
         factors = _OF_AN_AVERAGE if averaged else _OF_OTHERS

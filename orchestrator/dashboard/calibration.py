@@ -1,0 +1,63 @@
+"""The document of a calibration: what `calibrate` gives, and what its plots need."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from orchestrator.analysis.calibration import Posterior
+from orchestrator.dashboard.curves import thinned
+from orchestrator.dashboard.encoding import Document, rounded
+from orchestrator.emulator import Emulator
+from orchestrator.errors import InputError
+from orchestrator.records import Description, Run, Summary
+from orchestrator.spec.axes import Input
+
+_SAMPLE, _DOTS, _BINS = 8000, 600, 40
+
+
+def calibration(
+    description: Description,
+    runs: Sequence[Run],
+    levels: Sequence[Summary],
+    emulators: Iterable[Emulator],
+) -> Document:
+    try:
+        posterior = Posterior(description, runs, levels)
+        found, space = posterior.summary(emulators), posterior.space
+    except InputError as error:
+        return {"unavailable": f"{str(error)[:1].upper()}{str(error)[1:]}."}
+    outputs, names = list(description["outputs"]), space.names
+    found["best_inputs"] = space.matrix([found["best_inputs"]])[0].tolist()
+    found["inputs"] = list(found["inputs"].values())
+    if found["matched"]:
+        X = posterior.sample(_SAMPLE)
+        for belief, axis, x, prior in zip(
+            found["inputs"], space.inputs, X.T, posterior.prior.T, strict=True
+        ):
+            belief |= {"dots": rounded(x[:_DOTS]), **_histograms(axis, x, prior)}
+    for each in found["observations"]:
+        each["output"] = outputs.index(each["output"])
+    for pair in found["correlations"]:
+        pair["inputs"] = list(map(names.index, pair["inputs"]))
+    for level in found["levels"]:
+        level["inputs"] = list(map(level["inputs"].get, names))
+    forecasts = map(found["forecasts"].get, outputs)
+    return found | {
+        "forecasts": [thinned(x, list(x)) if x and "grid" in x else x for x in forecasts]
+    }
+
+
+def _histograms(axis: Input, x: np.ndarray, prior: np.ndarray) -> Document:
+    """Densities in the unit interval. The posterior's bins cover only where it lies."""
+
+    def densities(values: np.ndarray, is_whole: bool) -> Document:
+        u = axis.to_unit(values)
+        if axis.integer and axis.high - axis.low < _BINS:
+            edges = axis.to_unit(np.arange(axis.low - 0.5, axis.high + 1))
+        else:
+            low, high = (0, 1) if is_whole else np.quantile(u, [0.001, 0.999])
+            edges = np.linspace(low - 1e-9, high + 1e-9, _BINS + 1)
+        heights = np.histogram(u, edges)[0] / len(u) / np.diff(edges)
+        return {"edges": rounded(edges, 5), "heights": rounded(heights, 3)}
+
+    return {"before": densities(prior, True), "after": densities(x, False)}

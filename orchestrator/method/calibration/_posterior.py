@@ -1,0 +1,184 @@
+"""The posterior of the inputs, from the observations and the runs so far."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+from scipy import stats
+
+from orchestrator.method.calibration._conflicts import Conflict, contradictions, out_of_reach
+from orchestrator.method.calibration._errors import Drift, Errors, drifts
+from orchestrator.method.calibration._likelihood import Likelihood
+from orchestrator.method.calibration._misfits import MisfitEmulator, Observed
+from orchestrator.method.calibration._sampler import Density, Swarm
+from orchestrator.method.failing_region import FailingRegion, risk
+from orchestrator.method.sampling import beyond, even_points, placed, unit_sites
+from orchestrator.method.strategy import Domain, Strategy
+from orchestrator.records import Marginal, Run
+
+_SAMPLING = 7  # a key of random numbers
+_FEWEST_RUNS = 4
+_HINTS = 16  # of the best runs, around which the sampler looks closely
+_PARTICLES = 256
+_CAUTION = 2.0  # on the emulator's variance, in choosing sites and in stopping
+_CHANCE = 1e-3  # that a true model is taken not to match, by each of the two tests
+_AGREEMENT = 0.1  # the Kolmogorov distance within which two samplings must agree
+_TRIES = 3  # each with twice the particles of the last
+_POOL = 2048
+
+
+class TooFewRuns(ValueError):
+    """Too few have given all that was observed."""
+
+
+class Calibration:
+    """A pure function of its arguments. Sites are in the unit cube."""
+
+    def __init__(
+        self, space: Domain, strategy: Strategy, runs: Sequence[Run], has_region: bool = False
+    ) -> None:
+        """`has_region`: runs are already known to fail in some region."""
+        self._space, self._strategy = space, strategy
+        self.observed = Observed(strategy.observations, strategy.scales)
+        runs = sorted(placed(space, runs), key=lambda run: run.number)
+        done = [run for run in runs if run.trains]
+        Z = self.observed.misfits(done)
+        usable = np.isfinite(Z).all(axis=1)
+        self.runs, self.misfits = list(compress(done, usable)), Z[usable]
+        if len(self.runs) < _FEWEST_RUNS:
+            raise TooFewRuns(f"{len(self.runs)} runs have given all that was observed")
+        self._U = unit_sites(space, self.runs)
+        failed = [run for run in runs if run.status == "failed"]
+        failed += [
+            run
+            for run in compress(done, ~usable)
+            if any(run.outputs.get(name, 0) is None for name in self.observed.columns)
+        ]
+        self.region = FailingRegion.learn(unit_sites(space, failed), self._U, has_region)
+        self.emulator = MisfitEmulator(space, self.observed, self._U, self.misfits)
+        self.likelihood = Likelihood(self.emulator, Errors(self.observed))
+        self._sample()
+        Z, doubts = self.emulator.predict(self.sample[-_PARTICLES:])
+        if found := drifts(self.observed, Z, np.median(doubts) * self.emulator.variances):
+            self.likelihood = Likelihood(self.emulator, Errors(self.observed, found))
+            self._sample()
+        self._fits, excess = self._judge()
+        if not self._fits:  # the sites then go where the observations are most nearly met
+            self.likelihood = replace(self.likelihood, widening=max(excess, 1))
+            self._sample()
+
+    @property
+    def matched(self) -> bool:
+        return self._fits and not self._out_of_reach
+
+    @property
+    def drifts(self) -> dict[str, Drift]:
+        """The correlations that the residuals showed, by curve."""
+        return self.likelihood.errors.found
+
+    @cached_property
+    def doubt(self) -> float:
+        """v / (1 + v) over the cautious posterior, where v is the emulator's variance in sds²."""
+        variances = self.likelihood.variances(self.cautious).sum(axis=1)
+        return float(np.mean(variances / (1 + variances)))
+
+    @cached_property
+    def best(self) -> tuple[Run, float, bool]:
+        """The allowed run that comes nearest, its rms misfit, and whether it is itself a match."""
+        squares = np.sum(self.likelihood.errors.whitened(self.misfits) ** 2, axis=1)
+        allowed = (beyond(self._U) == 0) & self._space.feasible(self._U)
+        k = np.lexsort((squares, ~allowed))[0]
+        is_match = self._are_matches(squares[[k]], self.misfits[[k]])[0]
+        return self.runs[k], float(np.sqrt(np.mean(self.misfits[k] ** 2))), bool(is_match)
+
+    def conflicts(self) -> list[Conflict]:
+        """By their places in `observed.each`. There are none if it is matched."""
+        return [] if self.matched else self._out_of_reach or contradictions(self._everywhere)
+
+    def plausible(self) -> np.ndarray:
+        """Sites that the runs so far do not rule out, however unlikely they are to match."""
+        target = self._with_prior(replace(self.likelihood, caution=_CAUTION).plausibility)
+        return self._start(_PARTICLES // 2, 0).anneal(target, self._moves // 2).walk(3)
+
+    def draw(self, count: int) -> tuple[np.ndarray, bool]:
+        """At least `count` sites in random order, and whether two samplings agreed on them."""
+        target = self._with_prior(self.likelihood.log)
+        for attempt in range(_TRIES):
+            size = 2 * _PARTICLES * 2**attempt
+            starts = (self._start(size, 1 + 2 * attempt + twin) for twin in range(2))
+            swarms = [start.anneal(target, self._moves) for start in starts]
+            one, other = (swarm.walk(2 * self._moves) for swarm in swarms)
+            if agree := stats.ks_2samp(one, other, method="asymp").statistic.max() < _AGREEMENT:
+                break
+        moves = -((len(one) + len(other) - count) // (2 * size))
+        U = np.vstack([one, other, *(swarm.walk(moves) for swarm in swarms if moves > 0)])
+        return self._space.snap(self._strategy.random(_SAMPLING).permutation(U)), bool(agree)
+
+    @property
+    def _moves(self) -> int:
+        return min(4 + self._U.shape[1] // 3, 12)
+
+    def _sample(self) -> None:
+        """A quick sample of the posterior, and a cautious one that doubts the emulator more."""
+        wary = self._with_prior(replace(self.likelihood, caution=_CAUTION).log)
+        swarm = self._start(_PARTICLES, 0).anneal(wary, self._moves)
+        self.cautious = self._space.snap(swarm.walk(4))
+        self.sample = self._space.snap(
+            swarm.anneal(self._with_prior(self.likelihood.log), 2).walk(6)
+        )
+
+    def _start(self, count: int, key: int) -> Swarm:
+        hints = np.clip(self._U[np.argsort(np.sum(self.misfits**2, axis=1))[:_HINTS]], 0, 1)
+        return Swarm.scattered(
+            self._space, hints, count, self._strategy.random(_SAMPLING, key, 0, 0, 0)
+        )
+
+    def _with_prior(self, likelihood: Density) -> Density:
+        def density(U: np.ndarray) -> np.ndarray:
+            allowed = self._space.feasible(U) & (risk(self.region, self._space.snap(U)) <= 0.5)
+            return np.where(allowed, self._space.log_prior(U) + likelihood(U), -np.inf)
+
+        return density
+
+    def _judge(self) -> tuple[bool, float]:
+        """Whether some site of the posterior matches, and the least χ² per observation."""
+        squares, (Z, doubts) = (
+            self.likelihood.terms(self.sample)[0],
+            self.emulator.predict(self.sample),
+        )
+        Z /= np.sqrt(1 + np.outer(doubts, self.emulator.variances))
+        return bool(self._are_matches(squares, Z).any()), float(squares.min() / Z.shape[1])
+
+    def _are_matches(self, squares: np.ndarray, Z: np.ndarray) -> np.ndarray:
+        """By χ² and by the largest misfit, which many good ones could hide in a sum."""
+        sizes = np.ones(Z.shape[1])
+        for name, drift in self.drifts.items():
+            sizes[self.observed.columns[name]] = np.sqrt(drift.size)
+        is_near = np.all(np.abs(Z) <= self._limit * sizes, axis=1)
+        return is_near & (squares <= stats.chi2.isf(_CHANCE, Z.shape[1]))
+
+    @property
+    def _limit(self) -> float:
+        """Bonferroni's, on one misfit among so many."""
+        return float(stats.norm.isf(_CHANCE / 2 / len(self.observed.each)))
+
+    @cached_property
+    def _everywhere(self) -> np.ndarray:
+        """The misfits of the allowed runs, and those predicted in and around the posterior."""
+        U = even_points(self._space, _POOL, self._strategy.random(_SAMPLING))
+        U = np.vstack([U[risk(self.region, U) <= 0.5], self.sample])
+        allowed = (beyond(self._U) == 0) & self._space.feasible(self._U)
+        return np.vstack([self.misfits[allowed], self.emulator.predict(U)[0]])
+
+    @cached_property
+    def _out_of_reach(self) -> list[Conflict]:
+        return out_of_reach(
+            self._everywhere, self._limit * max([1, *(d.size for d in self.drifts.values())])
+        )
+
+
+def marginal(x: np.ndarray) -> Marginal:
+    p05, p50, p95 = np.quantile(x, [0.05, 0.5, 0.95], method="nearest").tolist()
+    return Marginal(mean=float(x.mean()), sd=float(x.std()), p05=p05, p50=p50, p95=p95)
