@@ -38,7 +38,7 @@ def run_and_predict(file, **site):
     table.write_text(f"{','.join(site)}\n{','.join(map(str, site.values()))}\n")
     [row] = csv.DictReader(emuloop("predict", file, table).stdout.splitlines())
     status = json.loads(emuloop("status", file, "--json").stdout)
-    return status, {name: float(row[name]) for name in load(file).outputs}
+    return status, {name: float(value) for name, value in row.items()}
 
 
 @pytest.mark.parametrize("name", examples.names())
@@ -46,6 +46,7 @@ def test_an_example_is_a_valid_campaign_with_all_its_files(tmp_path, name):
     spec = load(examples.write(name, tmp_path / "new"))
     needed = {f for each in spec.simulators.values() for f in each.adapter.sources(spec.home)}
     tops = {Path(source).parts[0] for source in needed}
+    tops |= {spec.measured.name} if spec.observations else set()
     assert {path.name for path in spec.home.iterdir()} == {f"{name}.yaml", *tops}
 
 
@@ -86,6 +87,19 @@ def test_the_reservoir_is_emulated(tmp_path):
     assert [level["runs"] for level in status["levels"]] == [8, 10]
     assert status["levels"][-1]["outputs"]["oil_rate"]["validation"]["rmse"] > 0
     assert predicted["oil_rate"] == pytest.approx(4.32, abs=1)  # what Flow itself gives there
+    assert predicted["oil_history@3650"] == pytest.approx(4.32, abs=1)
+    assert predicted["water_cut@0"] < 0.01 < 0.9 < predicted["water_cut@3650"] <= 1
+
+
+@needs("flow")
+def test_the_reservoir_is_matched_to_its_history_eagerly(tmp_path):
+    pytest.importorskip("resfo")
+    design = {"initial": 8, "batch": 4, "schedule": "eager"}
+    file = shortened("reservoir-history", tmp_path, budget={"runs": 14}, design=design)
+    assert "where the posterior lies" in emuloop("run", file).stderr
+    found = json.loads(emuloop("calibrate", file, "--json").stdout)
+    assert (found["runs"], len(found["observations"])) == (14, 12)
+    assert found["best_misfit"] < 15
 
 
 @needs("flow")

@@ -1,0 +1,145 @@
+"""How near a calibration comes to the simulator's own posterior, and whether it holds the truth.
+
+    pip install -e '.[simulators]'
+    python -m tests.benchmarks.calibration [NAME ...] [--seeds N] [--truths N] [--record PEER ...]
+
+The cases and the distance are those of `posteriors`. `--truths` draws so many hidden sites for each
+study from its prior, and calibrates to each. `--record` measures peers at the budget and at four
+times that, where simulators/posteriors.json lacks them.
+"""
+
+import argparse
+from functools import partial
+
+import numpy as np
+from scipy.stats import gmean
+
+from orchestrator.curves import Curve
+from orchestrator.emulator import Emulator, in_process
+from orchestrator.method import planner
+from orchestrator.method.calibration import Calibration
+from orchestrator.method.strategy import Scale, Strategy
+from tests.benchmarks import curves, posteriors, real
+from tests.benchmarks.calibration_peers import PEERS
+from tests.benchmarks.trials import OURS, cached, markdown
+
+BUDGETS = 1, 4  # of a peer, in ours
+
+
+def calibrated(name, case, seed, emulate):
+    """The runs, the last level, and a sample. No run depends on whether we `emulate` the curve."""
+    (module, space), (output, grid) = real.study(name), curves.curve_of(name)
+    observations = [
+        {"output": output, "at": at, "value": value, "sd": sd, "discrepancy": 0, "length": None}
+        for at, value, sd in zip(case["at"], case["value"], case["sd"], strict=True)
+    ]
+    targets, scales = {output: None} if emulate else {}, {output: Scale(grid=grid)}
+    strategy = Strategy(targets, module.RUNS, seed=seed, scales=scales, observations=observations)
+
+    def run(site):
+        return {output: Curve.of(module.simulate(**site.inputs)[output], grid)}
+
+    *_, (runs, level) = in_process(planner(space, strategy), run)
+    found = Calibration(space, strategy, runs)
+    return runs, level, found.draw(8000)[0], found.matched
+
+
+def campaign(name, seed):
+    def measure():
+        case, space = posteriors.load()[name], real.study(name)[1]
+        runs, level, U, _ = calibrated(name, case, seed, emulate=not seed)
+        found = {"runs": len(runs), "distance": posteriors.distance(U, case["deciles"])}
+        if not seed:
+            emulator = Emulator.from_levels(space, curves.curve_of(name)[0], [], level)
+            misses = emulator.predict(space.from_unit(U[:200])) - curves.simulate(name, U[:200])
+            found["honesty"] = emulator.levels[-1].estimated_rmse / np.sqrt(np.mean(misses**2))
+        return found
+
+    return cached(f"calibration-{name}-{seed}", OURS, measure)
+
+
+def coverage(name, seed):
+    """For each input, whether its 90% interval holds the truth; and whether it was matched."""
+
+    def measure():
+        rng = np.random.default_rng([seed, *name.encode()])
+        truth = rng.random(len(real.study(name)[1].names))
+        *_, U, matched = calibrated(name, posteriors.observe(name, truth, rng), seed, emulate=False)
+        low, high = np.quantile(U, [0.05, 0.95], axis=0)
+        return {"held": ((low <= truth) & (truth <= high)).tolist(), "matched": matched}
+
+    return cached(f"coverage-{name}-{seed}", OURS, measure)
+
+
+def peer_distance(peer, name, budget):
+    """ES-MDA is cheap, and is averaged over five seeds."""
+    case, (module, space) = posteriors.load()[name], real.study(name)
+    problem = partial(posteriors.misfits, name, case), len(space.names), budget * module.RUNS
+
+    def measure():
+        samples = (PEERS[peer](*problem, seed) for seed in range(5 if peer == "ES-MDA" else 1))
+        return np.mean([posteriors.distance(U, case["deciles"]) for U in samples])
+
+    return cached(f"{peer}-{name}-{budget}", ["tests/benchmarks/calibration_peers.py"], measure)
+
+
+def record(names, peers):
+    cases = posteriors.load()
+    jobs = [(peer, name, budget) for peer in peers for budget in BUDGETS for name in names]
+    jobs = [job for job in jobs if f"{job[0]} ×{job[2]}" not in cases[job[1]].get("peers", {})]
+    for (peer, name, budget), found in zip(
+        jobs, real.in_processes(peer_distance, jobs), strict=True
+    ):
+        cases[name].setdefault("peers", {})[f"{peer} ×{budget}"] = round(found, 3)
+    posteriors.save(cases)
+
+
+def distances(results):
+    """`results` has each seed's, by study."""
+    rows, cases = [], posteriors.load()
+    for name, seeds in results.items():
+        ours, peers = np.mean([each["distance"] for each in seeds]), cases[name].get("peers", {})
+        equal, more = ([peers.get(f"{peer} ×{b}", np.nan) for peer in PEERS] for b in BUDGETS)
+        runs = f"{np.mean([each['runs'] for each in seeds]):.0f} of {real.study(name)[0].RUNS}"
+        best = np.nanmin(equal)
+        rows.append([name, runs, ours, *equal, ours / best, np.nanmin(more), seeds[0]["honesty"]])
+    means = np.mean([row[2:] for row in rows], axis=0).tolist()
+    rows.append(["mean", "", *means[:-1], float(gmean([row[-1] for row in rows]))])
+    header = ["study", "runs", "emuloop", *PEERS, "over the best", "the best at 4× the runs"]
+    return markdown([*header, "stated over true error"], rows)
+
+
+def coverages(results):
+    def row(name, truths):
+        held = np.mean([each for truth in truths for each in truth["held"]])
+        return [name, len(truths), f"{held:.0%}", sum(not truth["matched"] for truth in truths)]
+
+    rows = [row(name, truths) for name, truths in results.items()]
+    rows.append(row("all", [truth for truths in results.values() for truth in truths]))
+    return markdown(["study", "truths", "90% intervals that hold it", "not matched"], rows)
+
+
+def by_study(function, names, count):
+    jobs, results = [(name, seed) for seed in range(count) for name in names], {}
+    for (name, _), found in zip(jobs, real.in_processes(function, jobs), strict=True):
+        results.setdefault(name, []).append(found)
+    return results
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(posteriors.load()))
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--truths", type=int, default=0)
+    parser.add_argument("--record", nargs="+", choices=PEERS, default=[])
+    arguments = parser.parse_args()
+    names = arguments.names or list(posteriors.load())
+    record(names, arguments.record)
+    if arguments.seeds:
+        print(distances(by_study(campaign, names, arguments.seeds)))
+    if arguments.truths:
+        print(coverages(by_study(coverage, names, arguments.truths)))
+
+
+if __name__ == "__main__":
+    main()
