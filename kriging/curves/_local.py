@@ -69,11 +69,15 @@ class LocalKriging:
     @cached_property
     def misses(self) -> Array:
         """The near runs' leave-one-out errors, each over √(its doubt × their number)."""
-        found = self._averaged([[each.loo() for each in pieces] for pieces in self.members])
-        doubts = found.variance.sum(axis=1, keepdims=True) + 1e-300
-        misses = ((self.Y - found.mean) / np.sqrt(doubts))[self.near]
+        doubts = self._loo.variance.sum(axis=1, keepdims=True) + 1e-300
+        misses = ((self.Y - self._loo.mean) / np.sqrt(doubts))[self.near]
         sizes = np.linalg.norm(misses, axis=1, keepdims=True) + 1e-300
         return misses * np.minimum(_WORST_MISS * np.median(sizes) / sizes, 1) / np.sqrt(len(misses))
+
+    @cached_property
+    def usual_doubt(self) -> float:
+        """At the near runs, when each is left out."""
+        return float(np.median(self._loo.variance.sum(axis=1)[self.near]))
 
     def correlation(self, A: Array) -> Array:
         """Among the errors at some sites. Its diagonal leaves out the nugget's share."""
@@ -83,6 +87,10 @@ class LocalKriging:
             sd = np.sqrt(np.abs(C.diagonal()) + sum(each.noise.sum() for each in pieces) + 1e-300)
             total += weight * np.clip(C / np.outer(sd, sd), -1, 1)
         return total
+
+    @cached_property
+    def _loo(self) -> Moments:
+        return self._averaged([[each.loo() for each in pieces] for pieces in self.members])
 
     def _averaged(self, parts: Sequence[Sequence[Moments]]) -> Moments:
         joined = [Moments(*map(np.hstack, zip(*pieces, strict=True))) for pieces in parts]

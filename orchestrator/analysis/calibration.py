@@ -143,7 +143,7 @@ class Posterior:
         value = each["value"] + conflict.misfit * sd[conflict.observation]
         miss = f"{value:.4g}, which is {abs(conflict.misfit):.3g} sd away"
         if conflict.rivals is None:
-            return f"{_named(each)} cannot be met: the nearest that any inputs give is {miss}."
+            return f"{_named(each)} cannot be met: the nearest that was found is {miss}."
         rivals = [_named(self._observations[k]) for k in conflict.rivals[:3]]
         rivals += [f"{len(conflict.rivals) - 3} more"] * (len(conflict.rivals) > 3)
         others = ", ".join(rivals) or "the others"

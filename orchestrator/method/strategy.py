@@ -121,6 +121,7 @@ class Strategy:
         """Enough runs to fit a first model, and most of the budget left to be placed by it.
 
         That is a quarter of the budget, between about 5 and 10 runs an input, and at most 3/5.
+        A calibration needs less of the whole domain, and takes a fifth.
         """
         if self.method == "lhs":
             return budget
@@ -130,6 +131,8 @@ class Strategy:
         if self.method == "paper":
             least = 6 * inputs
         size = min(max(budget // 4, least, 10), 10 * inputs + 10)
+        if self.observations:
+            size = min(max(budget // 5, 2 * inputs + 2, 10), 6 * inputs + 8)
         return min(self.rounds(size), max(budget * 3 // 5, min(budget, 4)))
 
     def batch_size(self, inputs: int, runs: int, budget: int) -> int:
@@ -138,6 +141,8 @@ class Strategy:
         One adds a seventh to the design, or a run an input, and small budgets get about 16.
         """
         size = max(runs // 7, min(inputs, runs // 4), min(budget // 16, 4), 1)
+        if self.observations:  # each level also moves the region in which the next is placed
+            size = max(runs // 10, min(budget // 14, inputs), 2)
         return self.batch or self.rounds(size)
 
     def random(self, *keys: int) -> np.random.Generator:

@@ -104,7 +104,7 @@ def test_ask_and_tell_calibrate_and_follow_a_change_of_the_observations(tmp_path
     assert np.median([abs(site["a"] + site["b"] ** 2 - 0.2) for site in sites]) < 0.15
 
 
-def test_the_measured_flyer_plates_need_a_discrepancy(tmp_path, reference):
+def test_imported_flyer_plates_are_matched_to_their_measurements(tmp_path, reference):
     tables = reference / "real" / "tables"
     text = "".join((tables / "al5083_flyer.csv").read_text().splitlines(True)[:121])
     columns = np.genfromtxt(io.StringIO(text), delimiter=",", names=True)
@@ -120,8 +120,9 @@ def test_the_measured_flyer_plates_need_a_discrepancy(tmp_path, reference):
     study.take_in(text)
     found = study.campaign.calibration()
     assert found["matched"]
-    assert all(abs(each["p50"] / each["value"] - 1) < 0.1 for each in found["observations"])
-    assert found["inputs"]["x_a"]["sd"] < 0.8 * found["inputs"]["x_a"]["prior"]["sd"]
+    misfits = [each["p50"] / each["value"] - 1 for each in found["observations"]]
+    assert np.median(np.abs(misfits)) < 0.05
+    assert found["inputs"]["x_delta3"]["p95"] < 0.5 * found["inputs"]["x_delta3"]["prior"]["p95"]
 
 
 @pytest.fixture

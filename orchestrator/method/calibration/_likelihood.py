@@ -8,7 +8,7 @@ import numpy as np
 from orchestrator.method.calibration._errors import Errors
 from orchestrator.method.calibration._misfits import MisfitEmulator
 
-_UNFORESEEN = 0.05  # of the emulator's variance, spread over all directions
+_UNFORESEEN = 0.15  # of the emulator's variance, spread over all directions
 
 
 @dataclass(frozen=True)
@@ -24,16 +24,15 @@ class Likelihood:
     caution: float = 1.0
 
     def log(self, U: np.ndarray) -> np.ndarray:
-        squares, log_determinant = self.terms(U)
+        squares, log_determinant = self.terms(*self.emulator.predict(U))
         return -0.5 * (squares + log_determinant)
 
     def plausibility(self, U: np.ndarray) -> np.ndarray:
         """As `log`, but a site does not lose by being unknown: only one that is ruled out does."""
-        return -0.5 * self.terms(U)[0]
+        return -0.5 * self.terms(*self.emulator.predict(U))[0]
 
-    def terms(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """χ², and the log of the covariance's determinant."""
-        Z, doubt = self.emulator.predict(U)
+    def terms(self, Z: np.ndarray, doubt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of predicted misfits: χ², and the log of the covariance's determinant."""
         Z, (basis, variances, floor) = self.errors.whitened(Z), self._basis
         scale, along = self.caution * doubt / self.widening, (Z @ basis.T) ** 2
         rest = np.maximum(np.sum(Z**2, axis=1) - along.sum(axis=1), 0)

@@ -77,6 +77,7 @@ class MisfitEmulator:
         remoteness = np.minimum(squares[rows] / (np.quantile(squares[rows], _CORE) + 1), _REMOTEST)
         self._model = LocalKriging.fit(self._coded(U[rows]), Z[rows], remoteness)
         self.misses = self._model.misses  # the errors at a site have the covariance doubt × EᵀE
+        self.usual_doubt = self._model.usual_doubt
         self.variances = np.sum(self.misses**2, axis=0)
 
     def predict(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

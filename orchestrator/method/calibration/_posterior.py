@@ -13,6 +13,7 @@ from orchestrator.method.calibration._errors import Drift, Errors, drifts
 from orchestrator.method.calibration._likelihood import Likelihood
 from orchestrator.method.calibration._misfits import MisfitEmulator, Observed
 from orchestrator.method.calibration._sampler import Density, Swarm
+from orchestrator.method.design.site_rules import TOLERATED_RISK
 from orchestrator.method.failing_region import FailingRegion, risk
 from orchestrator.method.sampling import beyond, even_points, placed, unit_sites
 from orchestrator.method.strategy import Domain, Strategy
@@ -22,10 +23,10 @@ _SAMPLING = 7  # a key of random numbers
 _FEWEST_RUNS = 4
 _HINTS = 16  # of the best runs, around which the sampler looks closely
 _PARTICLES = 256
-_CAUTION = 2.0  # on the emulator's variance, in choosing sites and in stopping
+_CAUTION = 1.5  # on the emulator's variance, in choosing sites and in stopping
 _CHANCE = 1e-3  # that a true model is taken not to match, by each of the two tests
 _AGREEMENT = 0.1  # the Kolmogorov distance within which two samplings must agree
-_TRIES = 3  # each with twice the particles of the last
+_MOST_PAIRS = 3  # of independent swarms
 _POOL = 2048
 
 
@@ -64,14 +65,22 @@ class Calibration:
         if found := drifts(self.observed, Z, np.median(doubts) * self.emulator.variances):
             self.likelihood = Likelihood(self.emulator, Errors(self.observed, found))
             self._sample()
-        self._fits, excess = self._judge()
-        if not self._fits:  # the sites then go where the observations are most nearly met
+        self._predicted = self.emulator.predict(self.sample)
+        self._may_match, excess = self._judge(np.inf)
+        # A misfit can always be blamed on the emulator at some site where it knows nothing.
+        self._does_match = self._may_match and self._judge(self.emulator.usual_doubt)[0]
+        if not self._may_match:  # the sites then go where the observations are most nearly met
             self.likelihood = replace(self.likelihood, widening=max(excess, 1))
             self._sample()
 
     @property
     def matched(self) -> bool:
-        return self._fits and not self._out_of_reach
+        return self._does_match and not self._out_of_reach
+
+    @property
+    def is_hopeful(self) -> bool:
+        """Whether a match is likely to be found where the posterior lies."""
+        return self._may_match and not self._out_of_reach
 
     @property
     def drifts(self) -> dict[str, Drift]:
@@ -80,9 +89,13 @@ class Calibration:
 
     @cached_property
     def doubt(self) -> float:
-        """v / (1 + v) over the cautious posterior, where v is the emulator's variance in sds²."""
+        """v / (1 + v) over the cautious posterior, where v is the emulator's variance in sds².
+
+        Sites near the edge of a failing region are in doubt too, as that edge may move.
+        """
         variances = self.likelihood.variances(self.cautious).sum(axis=1)
-        return float(np.mean(variances / (1 + variances)))
+        at_the_edge = np.maximum(risk(self.region, self.cautious) - TOLERATED_RISK, 0)
+        return float(np.mean(np.maximum(variances / (1 + variances), at_the_edge)))
 
     @cached_property
     def best(self) -> tuple[Run, float, bool]:
@@ -103,17 +116,21 @@ class Calibration:
         return self._start(_PARTICLES // 2, 0).anneal(target, self._moves // 2).walk(3)
 
     def draw(self, count: int) -> tuple[np.ndarray, bool]:
-        """At least `count` sites in random order, and whether two samplings agreed on them."""
+        """At least `count` sites in random order, and whether two independent halves agree."""
         target = self._with_prior(self.likelihood.log)
-        for attempt in range(_TRIES):
-            size = 2 * _PARTICLES * 2**attempt
-            starts = (self._start(size, 1 + 2 * attempt + twin) for twin in range(2))
-            swarms = [start.anneal(target, self._moves) for start in starts]
-            one, other = (swarm.walk(2 * self._moves) for swarm in swarms)
-            if agree := stats.ks_2samp(one, other, method="asymp").statistic.max() < _AGREEMENT:
+        swarms: list[Swarm] = []
+        walks: list[np.ndarray] = []
+        for pair in range(_MOST_PAIRS):
+            for twin in range(2):
+                start = self._start(2 * _PARTICLES, 1 + 2 * pair + twin)
+                swarms.append(start.anneal(target, self._moves))
+                swarms[-1].walk(self._moves)
+                walks.append(swarms[-1].walk(2 * self._moves))
+            halves = np.vstack(walks[::2]), np.vstack(walks[1::2])
+            if agree := stats.ks_2samp(*halves, method="asymp").statistic.max() < _AGREEMENT:
                 break
-        moves = -((len(one) + len(other) - count) // (2 * size))
-        U = np.vstack([one, other, *(swarm.walk(moves) for swarm in swarms if moves > 0)])
+        moves = -((sum(map(len, walks)) - count) // (2 * _PARTICLES * len(swarms)))
+        U = np.vstack([*walks, *(swarm.walk(moves) for swarm in swarms if moves > 0)])
         return self._space.snap(self._strategy.random(_SAMPLING).permutation(U)), bool(agree)
 
     @property
@@ -142,14 +159,12 @@ class Calibration:
 
         return density
 
-    def _judge(self) -> tuple[bool, float]:
+    def _judge(self, most_doubt: float) -> tuple[bool, float]:
         """Whether some site of the posterior matches, and the least χ² per observation."""
-        squares, (Z, doubts) = (
-            self.likelihood.terms(self.sample)[0],
-            self.emulator.predict(self.sample),
-        )
-        Z /= np.sqrt(1 + np.outer(doubts, self.emulator.variances))
-        return bool(self._are_matches(squares, Z).any()), float(squares.min() / Z.shape[1])
+        Z, doubts = self._predicted[0], np.minimum(self._predicted[1], most_doubt)
+        squares = self.likelihood.terms(Z, doubts)[0]
+        scaled = Z / np.sqrt(1 + np.outer(doubts, self.emulator.variances))
+        return bool(self._are_matches(squares, scaled).any()), float(squares.min() / Z.shape[1])
 
     def _are_matches(self, squares: np.ndarray, Z: np.ndarray) -> np.ndarray:
         """By χ² and by the largest misfit, which many good ones could hide in a sum."""

@@ -10,7 +10,7 @@ from orchestrator.method.design.site_rules import SiteRules
 
 _CANDIDATES = 400
 _MOST_UNSEEN = 400
-_EXPLORING = {True: 0.15, False: 0.5}  # the share of the sites, by whether anything matches
+_EXPLORING = {True: 0.12, False: 0.5}  # the share of the sites, by whether a match is in sight
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def sharpening_sites(
     calibration: Calibration, rules: SiteRules, unseen: np.ndarray, count: int
 ) -> np.ndarray:
     """Up to `count`, in sight of the runs that are `unseen`: pending, or failed."""
-    exploring = int(_EXPLORING[calibration.matched] * count + rules.rng.random())
+    exploring = int(_EXPLORING[calibration.is_hopeful] * count + rules.rng.random())
     U = _reducing(calibration, rules, calibration.cautious, unseen, count - exploring)
     if len(U) < count:
         seen = np.vstack([unseen, U])
