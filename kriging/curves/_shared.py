@@ -6,7 +6,7 @@ response, so none is left out of a prediction. Principal components serve only t
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ _COMPONENTS = 20
 _NEGLIGIBLE = 1e-6  # of the first component's sd
 _MOST_RUNS = 200  # on which hyperparameters are learnt
 _STEPS, _FIRST_LOG_NUGGET = 70, -7.0
+_MUCH_LOG_NUGGET = -3.0
 _JUDGED = 3  # components that give the lengths' standard errors
 
 
@@ -53,17 +54,22 @@ def most_likely(form: Form, U: Array, Y: Array, noises: Array | float = 1.0) -> 
     box, t = likelihood.parameters, likelihood.parameters.start.copy()
     t[box.are("along")] = np.random.default_rng(0).normal(size=box.are("along").sum())
     t[-1] = _FIRST_LOG_NUGGET
-    if len(U) > 2 and Z.size:
-        t = minimize(
-            shared_deviance,
-            t,
-            (likelihood, Z / Z.std(axis=0), Z.std(axis=0) / Z[:, 0].std(), noises),
-            "L-BFGS-B",
-            jac=True,
-            bounds=np.column_stack([box.low, box.high]),
-            options={"maxiter": _STEPS, "ftol": 1e-5},
-        ).x
-    return Candidate(form, box.named(t))
+    if len(U) < 3 or not Z.size:
+        return Candidate(form, box.named(t))
+    search = partial(
+        minimize,
+        shared_deviance,
+        args=(likelihood, Z / Z.std(axis=0), Z.std(axis=0) / Z[:, 0].std(), noises),
+        method="L-BFGS-B",
+        jac=True,
+        bounds=np.column_stack([box.low, box.high]),
+        options={"maxiter": _STEPS, "ftol": 1e-5},
+    )
+    best = search(t)
+    if best.x[-1] > _MUCH_LOG_NUGGET:  # from long lengths, a wavy response passes for noise
+        t[box.are("length")] = np.log(len(U)) / -U.shape[1]
+        best = min(best, search(t), key=lambda found: found.fun)
+    return Candidate(form, box.named(best.x))
 
 
 def shared_deviance(

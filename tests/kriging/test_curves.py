@@ -118,3 +118,9 @@ def test_wild_runs_far_away_do_not_spoil_a_local_model():
     squares = np.sum(misfits(U) ** 2, axis=1)
     model = LocalKriging.fit(U, misfits(U), squares / np.quantile(squares, 0.3))
     assert np.abs(model.predict(V)[0] - misfits(V)).mean() < 0.3
+
+
+def test_a_wavy_response_is_not_taken_for_noise():
+    U, V = np.random.default_rng(0).random((26, 1)), np.linspace(0.1, 0.9, 50)[:, None]
+    model = Shared(most_likely(form("gauss"), U, np.sin(20 * U)), U, np.sin(20 * U))
+    np.testing.assert_allclose(model.mean(V), np.sin(20 * V), atol=0.1)

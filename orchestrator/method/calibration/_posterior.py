@@ -94,7 +94,7 @@ class Calibration:
         Sites near the edge of a failing region are in doubt too, as that edge may move.
         """
         variances = self.likelihood.variances(self.cautious).sum(axis=1)
-        at_the_edge = np.maximum(risk(self.region, self.cautious) - TOLERATED_RISK, 0)
+        at_the_edge = 2.5 * (risk(self.region, self.cautious) - TOLERATED_RISK)  # ½ on the edge
         return float(np.mean(np.maximum(variances / (1 + variances), at_the_edge)))
 
     @cached_property
