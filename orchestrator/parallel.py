@@ -21,6 +21,7 @@ Result = TypeVar("Result")
 
 MANY_OUTPUTS = 4  # from which it is worth starting processes to analyse them
 _MOST_PROCESSES = 8  # a driver often shares a login node
+_ROOM = 1_500_000  # values of curves in all the processes together, which take about 1.2 GB
 _IDLE_SECONDS = 60  # after which they end, and give their memory back
 _TERMINAL_SIGNALS = signal.SIGINT, signal.SIGHUP
 _ENVIRONMENT = {
@@ -32,10 +33,14 @@ _ENVIRONMENT = {
 
 
 def side_by_side(
-    work: Callable[[Item], Result], items: Sequence[Item], worthwhile: bool = True
+    work: Callable[[Item], Result], items: Sequence[Item], worthwhile: bool = True, size: int = 0
 ) -> Iterator[Result]:
-    """Like `map`. Processes take a second or two to start, which must be `worthwhile`."""
-    processes = min(loky.cpu_count(), _MOST_PROCESSES, len(items)) if worthwhile else 1
+    """Like `map`. Processes take a second or two to start, which must be `worthwhile`.
+
+    `size` is how many values of curves an item has at most. Large ones get fewer processes.
+    """
+    room = min(max(_ROOM // max(size, 1), 2), _MOST_PROCESSES)
+    processes = min(loky.cpu_count(), room, len(items)) if worthwhile else 1
     done = 0
     futures: list[Future[Result]] = []
     try:

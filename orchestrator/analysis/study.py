@@ -134,7 +134,8 @@ def _scalar(emulator: Emulator, sampler: Sampler) -> Analysis:
 
 
 def analyze_all(emulators: Sequence[Emulator]) -> Iterator[Analysis | CurveAnalysis]:
-    return side_by_side(analyze, emulators, worthwhile=len(emulators) >= MANY_OUTPUTS)
+    size = max((each.levels[-1].runs * len(each._scale.grid) for each in emulators), default=0)
+    return side_by_side(analyze, emulators, len(emulators) >= MANY_OUTPUTS, size)
 
 
 def _believing(

@@ -22,6 +22,7 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
+from orchestrator.curves import positions_of
 from orchestrator.dashboard import curves, tables
 from orchestrator.dashboard.encoding import Document, encode
 from orchestrator.driver.changes import of_inputs
@@ -109,7 +110,11 @@ class Documents:
             level, output, *pair = map(int, numbers)
             groups[level, outputs[output]][name] = kind, tuple(pair)
         tasks = [self._task(*key, list(group.values())) for key, group in groups.items()]
-        results = side_by_side(operator.call, tasks, len(tasks) >= MANY_OUTPUTS)
+        described = self._stored.header.description["outputs"].values()
+        size = len(self._stored.runs) * max(
+            len(positions_of(each.get("grid"))) for each in described
+        )
+        results = side_by_side(operator.call, tasks, len(tasks) >= MANY_OUTPUTS, size)
         for group, made in zip(groups.values(), results, strict=True):
             yield dict(zip(group, _reported(made), strict=True))
 

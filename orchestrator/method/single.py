@@ -30,6 +30,7 @@ from orchestrator.records import Level, Run, Site, Summary
 _USUAL_TOLERANCE = 0.05  # of its spread, to weigh an output without a target against one with
 _MOST_STEERING = 8  # outputs that choose one level's sites
 _STEERING_MEMORY = 3e7  # entries in the correlation matrices of all of them
+_COPIES = 16  # of its curves, in those units, that an emulator's members hold
 
 
 class SinglePlanner(Planner):
@@ -163,5 +164,6 @@ def _weights(state: State, summary: Summary, tolerances: dict[str, float]) -> di
         for name in tolerances
     }
     worst = sorted(errors, key=lambda name: -errors[name] / tolerances[name])
-    most = np.clip(int(_STEERING_MEMORY / summary["runs"] ** 2), 1, _MOST_STEERING)
+    runs, points = summary["runs"], max(len(state.scale(name).grid) for name in worst)
+    most = np.clip(int(_STEERING_MEMORY / runs / (runs + _COPIES * points)), 1, _MOST_STEERING)
     return {name: 1 / errors[name] / tolerances[name] for name in worst[:most]}

@@ -11,6 +11,8 @@ import pytest
 from orchestrator import Campaign, Emulator
 from tests.store.fixture import FIXTURES, predictions
 
+SAVED = {"single": "emulator.json", "curves": "curve.json"}
+
 
 @pytest.fixture(params=sorted(path.name for path in FIXTURES.iterdir()))
 def folder(request, tmp_path):
@@ -35,8 +37,9 @@ def test_every_level_predicts_as_it_did(folder):
             for level, (mean, sd) in enumerate(levels, 1):
                 now = predictions(campaign.emulator(output, level))
                 assert_same(now, mean, sd)
-    saved = predictions(Emulator.load(folder / "emulator.json"))
-    assert_same(saved, *expected["single"]["predictions"]["f"][-1])
+    for name in expected.keys() & SAVED.keys():
+        saved = predictions(Emulator.load(folder / SAVED[name]))
+        assert_same(saved, *expected[name]["predictions"]["f"][-1])
 
 
 def test_it_resumes_with_its_simulator_unchanged(folder):

@@ -104,8 +104,9 @@ def fit_outputs(
     jobs = list(map(job, strategy.targets))
     work = partial(setting.fit_or_fail, previous.number if previous else 0)
     searched = strategy.model is None and strategy.method != "paper"
-    load = sum(_CURVE_WORK if strategy.scale(name).grid else 1 for name in strategy.targets)
-    found = side_by_side(work, jobs, len(U) * load >= _MUCH_WORK[searched])
+    points = [len(strategy.scale(name).grid) for name in strategy.targets]
+    is_much = len(U) * sum(_CURVE_WORK if count else 1 for count in points) >= _MUCH_WORK[searched]
+    found = side_by_side(work, jobs, is_much, len(U) * max(points, default=0))
     fits = dict(zip(strategy.targets, found, strict=True))
     curves = {
         name: [run.outputs[name] for run in compress(training, fit.used)]
