@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+# glibc would hand each temporary array back to the system, and fetch it again page by page.
+KEEP_MEMORY := MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=134217728
 
 .PHONY: demo test lint
 
@@ -8,7 +10,7 @@ demo: .venv/installed  ## Run a small campaign and write its report
 	$(BIN)/emuloop demo
 
 test: .venv/installed-test  ## Run every test whose system packages are there
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+	$(KEEP_MEMORY) $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
 lint: .venv/installed-lint  ## Check style, types and the packages' imports
 	$(BIN)/ruff check .

@@ -14,6 +14,7 @@ from orchestrator.suspects import suspects
 from orchestrator.words import numbered
 
 _ROUNDING = 1e-6  # of the largest value, by which a solver may overshoot a bound
+_APART = 3  # times the span of the other curves, by which a suspect one lies beyond them
 _SHORT = 0.5  # of the upper quartile of the rows, which holds even if most runs stopped early
 
 
@@ -102,11 +103,17 @@ def _odd_values(
     if runs := [run for run in values if least[run] < low - slack or most[run] > high + slack]:
         value = least[runs[0]] if least[runs[0]] < low - slack else most[runs[0]]
         yield runs, value, "is outside its `range`, and is fitted as if it were at the bound"
-    for ends in (most, least) if "grid" in output else (most,):
-        if runs := suspects(ends):
-            rest = [y for run, y in ends.items() if run not in runs]
-            others = f"from {min(rest):.4g} to {max(rest):.4g}"
-            yield runs, ends[runs[0]], f"looks wrong beside the others, {others}"
+    farthest = {run: max(least[run], most[run], key=abs) for run in values}
+    runs = suspects(farthest)
+    rest = [y[run] for y in (least, most) for run in values.keys() - runs]
+    if runs and "grid" in output:  # curves often share a start or a plateau, and so an end
+        margin = _APART * (max(rest) - min(rest))
+        runs = [
+            run for run in runs if not min(rest) - margin <= farthest[run] <= max(rest) + margin
+        ]
+    if runs:
+        others = f"from {min(rest):.4g} to {max(rest):.4g}"
+        yield runs, farthest[runs[0]], f"looks wrong beside the others, {others}"
 
 
 def _of_undefined_outputs(snapshot: Snapshot) -> Iterator[str]:

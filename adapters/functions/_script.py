@@ -44,13 +44,13 @@ def portable(value: Any, room: int) -> float | dict[str, Any]:
 
 def listed(value: Any, room: int) -> list[Any] | None:
     """An array of any library as lists of floats, with None for what is no number."""
-    if getattr(getattr(value, "index", None), "inferred_type", "") == "floating":
-        value = [value.index.tolist(), value.tolist()] if value.ndim == 1 else None  # of pandas
     try:
         if isinstance(value, str | bytes | dict | set) or max(len(value), 1) > room:
             return None
         items = value.tolist() if hasattr(value, "tolist") else list(value)
-    except (TypeError, ValueError, RuntimeError):
+        if getattr(getattr(value, "index", None), "inferred_type", "") == "floating":
+            items = [value.index.tolist(), items]  # a series of pandas, by its positions
+    except Exception:  # it may be anything, and need not be an output at all
         return None
     inner = room // max(len(items), 2)
     found = (each if type(each) is float else portable(each, inner) for each in items)
@@ -69,15 +69,13 @@ def simulate(
         value = function(**arguments)
     if hasattr(value, "_asdict"):
         value = value._asdict()
-    single = portable(value, sys.maxsize if curves else _MOST_UNASKED)
-    if not hasattr(value, "items"):
-        return {"single": single}
-    named = {
-        str(name): portable(each, sys.maxsize if name in curves else _MOST_UNASKED)
-        for name, each in value.items()
+    is_series = hasattr(value, "tolist") and hasattr(value, "items")
+    if not hasattr(value, "items") or (is_series and curves and curves[0] not in value):
+        return {"single": portable(value, sys.maxsize if curves else _MOST_UNASKED)}
+    rooms = dict.fromkeys(curves, sys.maxsize)
+    return {
+        "named": {str(key): portable(x, rooms.get(key, _MOST_UNASKED)) for key, x in value.items()}
     }
-    is_series = hasattr(value, "tolist") and curves and not named.keys() & curves
-    return {"single": single} if is_series else {"named": named}
 
 
 def describe(module: Any, name: str) -> dict[str, Any]:

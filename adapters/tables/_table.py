@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from functools import lru_cache
 from typing import NamedTuple, TextIO
@@ -143,7 +143,7 @@ class Table:
                 cells = self._fitted(line, cells)
             yield Row(self, line, cells)
 
-    def require(self, names: Iterable[str], remark: str = "") -> None:
+    def require(self, names: Iterable[str], remarks: Mapping[str, str] | None = None) -> None:
         """Raise TableError, with a guess at the misspelling, unless all these columns are there."""
         missing = [name for name in names if name not in self]
         if missing and missing[0] in self._curves:
@@ -155,6 +155,7 @@ class Table:
             spare = [
                 cell for at, cell in enumerate(self._header) if at not in self.columns.values()
             ]
+            remark = (remarks or {}).get(missing[0], "")
             raise TableError(f"{self.source}, line {self._line}: {_lack(missing, spare)}{remark}")
 
     def _locate(self, names: Sequence[str]) -> dict[str, int]:
@@ -222,10 +223,12 @@ def open_table(
     optional: Sequence[str] = (),
     source: str | None = None,
     curves: Collection[str] = (),
+    remarks: Mapping[str, str] | None = None,
 ) -> Iterator[Table]:
     """The table in a file, or on standard input if `path` is "-". Messages call it `source`.
 
-    Those of the names that are `curves` have a column for each point.
+    Those of the names that are `curves` have a column for each point. `remarks` has what to add if
+    a column is missing.
     """
     piped = os.fspath(path) == "-"
     source = source or ("standard input" if piped else os.fspath(path))
@@ -241,7 +244,7 @@ def open_table(
             raise TableError(_no_header(source, readings, required or optional))
         best = max(headers, key=lambda header: header.merit)
         table = Table(source, best.sheet, best.line, names, curves)
-        table.require(required)
+        table.require(required, remarks)
         yield table
 
 

@@ -236,12 +236,11 @@ def _members(U: Array, Z: Array, earlier: Sequence[State]) -> tuple[list[State],
         add(Plan(bent, view, _WINDOWS))
         add(Plan(form(scaled=True), "", _WINDOWS))
         rows = subsample(len(U), _TRIAL_RUNS)
-        plans = [Plan(form(), kind) for kind in LANDMARKS]
-        timed = [error_if_timed(plan, U[rows], Z[rows]) for plan in plans]
+        timed = [error_if_timed(Plan(form(), kind), U[rows], Z[rows]) for kind in LANDMARKS]
         limit = min(_PROMISE * least * len(U) / len(rows), _PROMISE * min(timed))
         for k in np.argsort(timed)[:_MOST_LANDMARKS]:
             if timed[k] <= limit:
-                add(plans[k])
+                add(Plan(bent, LANDMARKS[k]))
     return members, predictions
 
 

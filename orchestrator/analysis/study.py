@@ -74,7 +74,7 @@ def analyze(
     """
     emulator = emulator._taking_codes()
     sampler = Sampler(_believing(emulator.space, distributions or {}), np.random.default_rng(0))
-    found = analyze_curve(emulator, sampler) if emulator._scale.grid else _scalar(emulator, sampler)
+    found = (_scalar if emulator.grid is None else analyze_curve)(emulator, sampler)
     found["notes"] += [ONLY_LOCAL] * emulator.levels[-1].is_local
     return found
 

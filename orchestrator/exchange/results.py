@@ -54,10 +54,11 @@ def reading(
     required: Sequence[str],
     optional: Sequence[str] = (),
     grids: Mapping[str, Grid] | None = None,
+    remarks: Mapping[str, str] | None = None,
 ) -> Iterator[Table]:
     """`grids` are those of the curves among the columns."""
     try:
-        with open_table(path, required, optional, curves=grids or ()) as table:
+        with open_table(path, required, optional, curves=grids or (), remarks=remarks) as table:
             for name, grid in (grids or {}).items():
                 _require_reach(table, name, grid)
             yield table
@@ -103,10 +104,10 @@ def read_existing(spec: Spec, path: Path, outside: Outside = "refuse") -> list[R
         return _existing(spec, row, absent, outside)
 
     optional = [*dispensable, *_remarks(spec, names)]
-    with reading(path, [], [*required, *optional], spec.grids) as table:
-        cure = ". If that input was fixed in these runs, give its value as `was`"
-        table.require((name for name in required if name in spec.space.names), cure)
-        table.require(required)
+    cure = ". If that input was fixed in these runs, give its value as `was`"
+    with reading(
+        path, required, optional, spec.grids, dict.fromkeys(spec.space.names, cure)
+    ) as table:
         absent = [name for name in dispensable if name not in table]
         for name in absent:
             taken = "missing" if name in spec.outputs else "its `was`"

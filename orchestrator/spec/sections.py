@@ -40,9 +40,6 @@ class Budget(Section):
 class Design(Section):
     """How sites are chosen."""
 
-    aim: Literal["emulate", "calibrate"] | None = Field(
-        default=None, description="By default `calibrate` if there are observations."
-    )
     method: Literal["hierarchical", "paper", "lhs"] = "hierarchical"
     initial: Runs | None = Field(default=None, description="Runs in the first design.")
     batch: Runs | None = Field(default=None, description="Runs added by each later level.")
@@ -54,6 +51,9 @@ class Design(Section):
         Literal["optimised", "discrete", "trend", "covariance", "both", "variance", "empirical"]
         | None
     ) = Field(default=None, description="The kind of first design.")
+    aim: Literal["emulate", "calibrate"] | None = Field(
+        default=None, description="By default `calibrate` if there are observations."
+    )
 
 
 def _nugget(value: Any) -> Any:

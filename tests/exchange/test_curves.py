@@ -124,6 +124,14 @@ def test_a_history_that_stops_early_is_a_failed_run(study):
     assert (run.status, run.reason) == ("failed", "y stops at position 1, before position 2")
 
 
+def test_a_marker_in_a_curve_is_suspect_and_a_plateau_not_yet_reached_is_not(study):
+    study.set(design={"initial": 30}, budget={"runs": 30})
+    rows = [f"{k / 20},0,0,0.{k},0.9,0.99,{1 - 1e-5 * k}\n" for k in range(1, 10)]
+    study.take_in(HEADER + "".join(rows) + "1,0,0,0.1,0.2,0.3,0.4\n1,1,0,0.5,-999,0.99,1\n")
+    [warning] = study.campaign.status()["warnings"]
+    assert warning.startswith("Run 11: y (-999) looks wrong")
+
+
 def test_tell_takes_arrays_pairs_and_columns(study):
     study.campaign.ask(6)
     with pytest.raises(InputError, match="give y as 5 numbers"):

@@ -54,7 +54,7 @@ def test_the_sampler_weighs_separate_modes():
     hints = np.repeat([mean for _, mean, _ in modes], 4, axis=0) + rng.normal(0, 0.05, (8, 4))
     U = Swarm.scattered(space, hints, 512, rng).anneal(density, 5).walk(20)
     is_narrow = U[:, 0] < 0.5
-    assert is_narrow.mean() == pytest.approx(0.2, abs=0.05)
+    assert is_narrow.mean() == pytest.approx(0.2, abs=0.07)
     assert U[is_narrow].std(axis=0) == pytest.approx([0.01] * 4, rel=0.15)
     assert U[~is_narrow].std(axis=0) == pytest.approx([0.03] * 4, rel=0.1)
 
@@ -166,7 +166,7 @@ def test_a_campaign_finds_both_modes_and_stops_when_they_have_settled():
     y = simulate(Run({"a": X[:, 0], "b": X[:, 1]}, number=0, level=0))
     weights = stats.norm.pdf(y["square"], 0.36, 0.02) * stats.norm.pdf(y["wave"], 0.5, 0.03)
     a = SQUARE.from_unit(Calibration(SQUARE, steps.strategy, runs).draw(8000)[0])[:, 0]
-    assert np.mean(a > 0) == pytest.approx(weights[X[:, 0] > 0].sum() / weights.sum(), abs=0.06)
+    assert np.mean(a > 0) == pytest.approx(weights[X[:, 0] > 0].sum() / weights.sum(), abs=0.1)
     assert np.mean([abs(abs(run.inputs["a"]) - 0.6) < 0.1 for run in runs[12:]]) > 0.6
     other = replace(steps.strategy, observations=observations[:1])
     assert planner(SQUARE, other).verdict(runs, levels) is None

@@ -88,7 +88,7 @@ def test_every_key(spec_of, tmp_path):
     simulator = spec.simulators[None]
     assert (simulator.timeout, simulator.retries, simulator.keep) == (7200, 0, "failed")
     assert dict(spec.budget) == {"runs": 146, "time": 36000, "cost": None}
-    assert list(dict(spec.design).values()) == ["paper", 22, 8, 5, "eager", "both"]
+    assert list(dict(spec.design).values()) == ["paper", 22, 8, 5, "eager", "both", None]
     assert list(spec.model.values()) == ["powexp", "quadratic", "reml", "estimate"]
     assert spec.cluster.workers == 4
     assert spec.store == "postgresql+psycopg://me:${PASSWORD}@db/runs"
@@ -102,7 +102,7 @@ def test_defaults(spec_of):
     assert (spec.name, spec.seed, spec.model, spec.fidelities) == ("my étude", 0, None, ())
     assert dataclasses.astuple(spec.simulators[None]) == (None, None, 1, "all", 1, None)
     assert dataclasses.astuple(spec.cluster) == (None, None, None, None, {})
-    assert list(dict(spec.design).values()) == ["hierarchical", None, None, 0, "levels", None]
+    assert list(dict(spec.design).values()) == ["hierarchical", None, None, 0, "levels", None, None]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

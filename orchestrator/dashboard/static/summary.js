@@ -237,7 +237,7 @@ function failures(view) {
   ];
 }
 
-function notices({ message, warnings, state, levels }, { name, fit, failure, level }) {
+function notices({ message, warnings, state, levels, calibration }, { name, fit, failure, level }) {
   const notice = (tone, text) => el(`p.notice.${tone}`, text);
   const ratio = fit?.validation && !fit.scatter && fit.validation.rmse / fit.estimated_rmse;
   return [
@@ -251,6 +251,7 @@ function notices({ message, warnings, state, levels }, { name, fit, failure, lev
     fit?.missing_region && notice("warn", `${name} is missing where ${fit.missing_region}.`),
     fit?.warning && notice("warn", capital(fit.warning)),
     ratio > 2 &&
+      !calibration &&
       notice(
         "warn",
         `The validation runs show ${number(ratio, 2)} times the estimated error. Trust the larger figure.`,

@@ -66,8 +66,10 @@ def drifts(observed: Observed, Z: np.ndarray, variances: np.ndarray) -> dict[str
     """
     found = {}
     for name, columns in observed.columns.items():
-        first, at = observed.each[columns[0]], observed.at[columns]
-        if len(np.unique(at)) < _FEWEST or first["length"] or first["discrepancy"]:
+        is_declared = any(
+            observed.each[k]["length"] or observed.each[k]["discrepancy"] for k in columns
+        )
+        if is_declared or len(np.unique(observed.at[columns])) < _FEWEST:
             continue
         if len(columns) > _MOST:  # pairs of neighbours show both short and long correlations
             starts = np.linspace(0, len(columns) - 2, _MOST // 2).astype(int)
