@@ -83,7 +83,7 @@ class LocalKriging:
         """Among the errors at some sites. Its diagonal leaves out the nugget's share."""
         total = np.zeros((len(A), len(A)))
         for weight, pieces in zip(self.weights.mean(axis=1), self.members, strict=True):
-            C = sum((each.covariance(A, A) for each in pieces), np.zeros(total.shape))
+            C = sum((each.covariance(A) for each in pieces), np.zeros(total.shape))
             sd = np.sqrt(np.abs(C.diagonal()) + sum(each.noise.sum() for each in pieces) + 1e-300)
             total += weight * np.clip(C / np.outer(sd, sd), -1, 1)
         return total

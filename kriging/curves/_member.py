@@ -73,13 +73,13 @@ class Member:
         moved = self._widened(blind[0].U[:, : self._U.shape[1]], guided.mean)
         return self._joined(guided, [each.loo(moved if self._guides else None) for each in blind])
 
-    def covariance(self, A: Array, B: Array) -> Array:
+    def covariance(self, A: Array) -> Array:
         """Of the errors in the view, summed over its points; or else of the landmark's."""
-        of_guides = sum(guide.covariance(A, B) for guide in self._guides)
+        of_guides = sum(guide.covariance(A) for guide in self._guides)
         if self._is_aligned:
             return np.asarray(of_guides)
-        A, B = (self._widened(X, self._guided(X, False).mean) for X in (A, B))
-        return np.asarray(of_guides + sum(each.covariance(A, B) for _, each in self._windows))
+        A = self._widened(A, self._guided(A, False).mean)
+        return np.asarray(of_guides + sum(each.covariance(A) for _, each in self._windows))
 
     def _guided(self, A: Array, with_variance: bool) -> Moments:
         found = np.zeros((2, len(A), len(self._guides)))

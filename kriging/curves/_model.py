@@ -22,7 +22,11 @@ from kriging.curves._views import LANDMARKS
 _PLAIN = Form("matern52", noisy=True)  # whose lengths sum the model up
 _FEWEST_RUNS, _FEWEST_POINTS = 8, 8  # for more than one member; and for windows and landmarks
 _GUIDES, _WINDOWS, _MOST_LANDMARKS = 2, 6, 2
-_PROMISE = 1.5  # of the best mean square error, which perfect timing must get under
+_MOST_SEARCHES = (
+    3  # of an AutoKriging, for guides and landmarks together; they take most of the time
+)
+_PROMISE = 1.5  # on a mean square error
+_CORRELATED = 3  # of the heaviest members, which give the correlation between sites
 _TRIAL_RUNS = 150  # on which landmarks are tried
 _POWER = 1.5  # of the inverse mean square error, in a weight
 _SMOOTHING = 0.03  # of the curve's length, over which errors are pooled
@@ -110,15 +114,16 @@ class CurveKriging(Estimator):
     def covariance(self, A: ArrayLike, B: ArrayLike | None = None) -> Array:
         """The posterior covariance (a, b), averaged over the points.
 
-        It has the variances of `predict`, and the mean of the members' correlations.
+        It has the variances of `predict`, and the heaviest members' mean correlation.
         """
         self._require_fit()
         X = np.vstack([sites(each, self.n_features_in_) for each in (A, B) if each is not None])
         count = len(sites(A, self.n_features_in_))
         X, index = np.unique(X, axis=0, return_inverse=True)
         U, total = self._box.to_unit(X), np.zeros((len(X), len(X)))
-        for share, member in zip(self._learnt["shares"], self._members, strict=True):
-            C = member.covariance(U, U)
+        shares = np.array(self._learnt["shares"])
+        for k in (heaviest := np.argsort(-shares, kind="stable")[:_CORRELATED]):
+            C, share = self._members[k].covariance(U), shares[k] / shares[heaviest].sum()
             sd = np.sqrt(np.abs(C.diagonal())) + 1e-12
             total += share * np.clip(C / np.outer(sd, sd), -1, 1)
         sd = np.sqrt(np.mean(self.predict(X, return_std=True)[1] ** 2, axis=1))
@@ -231,17 +236,24 @@ def _members(U: Array, Z: Array, earlier: Sequence[State]) -> tuple[list[State],
     bent = form(directions=min(2, U.shape[1] - 1))
     errors = {view: add(Plan(bent, view)) for view in ("", "log")}
     view = min(errors, key=errors.__getitem__)
-    least = min(*errors.values(), add(Plan(form(), view, guides=_GUIDES)))
+    marks = []
     if Z.shape[1] >= _FEWEST_POINTS:
-        add(Plan(bent, view, _WINDOWS))
+        least = min(*errors.values(), add(Plan(bent, view, _WINDOWS)))
         add(Plan(form(scaled=True), "", _WINDOWS))
-        rows = subsample(len(U), _TRIAL_RUNS)
-        timed = [error_if_timed(Plan(form(), kind), U[rows], Z[rows]) for kind in LANDMARKS]
-        limit = min(_PROMISE * least * len(U) / len(rows), _PROMISE * min(timed))
-        for k in np.argsort(timed)[:_MOST_LANDMARKS]:
-            if timed[k] <= limit:
-                add(Plan(bent, LANDMARKS[k]))
+        marks = _promising_landmarks(U, Z, least)
+    for mark in marks:
+        add(Plan(bent, mark))
+    add(Plan(form(), view, guides=min(_GUIDES, _MOST_SEARCHES - len(marks))))
     return members, predictions
+
+
+def _promising_landmarks(U: Array, Z: Array, least: float) -> list[str]:
+    """Those with which, if their timing were known, the error would be near the `least` so far."""
+    rows = subsample(len(U), _TRIAL_RUNS)
+    timed = {kind: error_if_timed(Plan(form(), kind), U[rows], Z[rows]) for kind in LANDMARKS}
+    limit = _PROMISE * min(least * len(U) / len(rows), *timed.values())
+    ranked = sorted(timed, key=timed.__getitem__)
+    return [kind for kind in ranked[:_MOST_LANDMARKS] if timed[kind] <= limit]
 
 
 def _pooled(squares: Array) -> Array:

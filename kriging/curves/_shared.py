@@ -109,12 +109,10 @@ class Shared:
         shares = np.maximum(left, 0) + nugget
         return Moments(self._fit.beta + r @ self._fit.gamma, np.outer(shares, self._variances))
 
-    def covariance(self, A: Array, B: Array) -> Array:
-        """Summed over the responses, and without the nugget."""
-        (va, ua), (vb, ub) = (
-            self._fit.whiten(np.ones((len(X), 1)), self._correlation(X, self.U)) for X in (A, B)
-        )
-        return self._variances.sum() * (self._correlation(A, B) - va.T @ vb + ua.T @ ub)
+    def covariance(self, A: Array) -> Array:
+        """Among some sites, summed over the responses, and without the nugget."""
+        v, u = self._fit.whiten(np.ones((len(A), 1)), self._correlation(A, self.U))
+        return self._variances.sum() * (self._correlation(A, A) - v.T @ v + u.T @ u)
 
     def loo(self, moved: Array | None = None) -> Moments:
         """Each run as the others predict it: at its own site, or at its row of `moved`.

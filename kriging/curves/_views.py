@@ -110,5 +110,6 @@ def _sampled(Y: Array, places: Array) -> Array:
     """Each row of Y, interpolated at its row of `places`."""
     places = np.clip(places, 0, Y.shape[1] - 1)
     left = np.minimum(places.astype(np.intp), Y.shape[1] - 2)
-    low, high = (np.take_along_axis(Y, index, axis=1) for index in (left, left + 1))
+    flat = left + Y.shape[1] * np.arange(len(Y))[:, None]  # quicker than along an axis
+    low, high = Y.take(flat), Y.take(flat + 1)
     return low + (places - left) * (high - low)
