@@ -126,7 +126,7 @@ class Posterior:
         Z, doubts = found.emulator.predict(found.sample[-_FORECAST:])
         errors = np.random.default_rng(0).normal(size=(len(Z), 1)) * np.sqrt(doubts)[:, None]
         Z = np.clip(Z + errors * np.sqrt(found.emulator.variances), *observed.limits)
-        best = observed.misfits([found.best[0]])[0]
+        best = observed.misfits([found.best.run])[0]
         bands = observed.value + observed.sd * np.vstack(
             [np.percentile(Z, [5, 50, 95], axis=0), best]
         )

@@ -71,23 +71,15 @@ def reread(steps: Steps) -> list[Run]:
     unchecked, interpolated = [], []
     for run in finished:
         attempt, result = attempts.get(run.number), results[run.number]
-        if result and (result.status == "done" or of_others):
-            continue
-        if (moved := regridded(spec, run)) != run:
-            interpolated.append(moved)
+        # Where the folder cannot give a new grid, the stored curve may.
+        is_stuck = result is None or (result.status != "done" and not of_others)
+        if (kept := regridded(spec, run) if is_stuck else run) != run:
+            interpolated.append(kept)
             results[run.number] = None
         elif result:
             continue
-        misread = attempt and not all(name.startswith(COMPLETION) for name in of_others)
-        if misread or any(
-            n in moved.outputs or n not in spec.optional for n in spec.lacking(moved)
-        ):
-            why = "its folder is gone" if attempt else "it was not simulated here"
-            raise InputError(
-                f"{spec.path}: run {run.number} cannot be read again, as {why}. Nothing was "
-                "changed. Take that run out with `emuloop discard`; or, if an output is new, mark "
-                "it `optional: true`."
-            )
+        is_misread = not all(name.startswith(COMPLETION) for name in of_others)
+        _require_it_can_stay(spec, kept, attempt, is_misread)
         if attempt and of_others:
             unchecked.append(replace(attempt, warnings=[_UNCHECKED]))
     _refuse_a_mistake(steps, {run.number: r for run in finished if (r := results[run.number])})
@@ -112,6 +104,18 @@ def reread(steps: Steps) -> list[Run]:
     if changed:
         steps.settle()
     return changed
+
+
+def _require_it_can_stay(spec: Spec, run: Run, attempt: Attempt | None, is_misread: bool) -> None:
+    """Of a finished run that cannot be read again. `is_misread`: `read` has been corrected."""
+    lacking = (name in run.outputs or name not in spec.optional for name in spec.lacking(run))
+    if (attempt and is_misread) or any(lacking):
+        why = "its folder is gone" if attempt else "it was not simulated here"
+        raise InputError(
+            f"{spec.path}: run {run.number} cannot be read again, as {why}. Nothing was changed. "
+            "Take that run out with `emuloop discard`; or, if an output is new, mark it "
+            "`optional: true`."
+        )
 
 
 def _readable_attempts(steps: Steps) -> dict[int, Attempt]:

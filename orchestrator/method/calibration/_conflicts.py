@@ -15,10 +15,10 @@ class Conflict(NamedTuple):
     rivals: list[int] | None  # those that are missed where it is met; None if it is out of reach
 
 
-def out_of_reach(Z: np.ndarray, limit: float) -> list[Conflict]:
-    """Those that every one of some sites misses, on one side and by more than `limit` sds."""
+def out_of_reach(Z: np.ndarray, limits: np.ndarray) -> list[Conflict]:
+    """Those that every one of some sites misses, on one side and by more than their `limits`."""
     gaps = np.clip(0, Z.min(axis=0), Z.max(axis=0))
-    far = np.flatnonzero(np.abs(gaps) > limit)
+    far = np.flatnonzero(np.abs(gaps) > limits)
     return [Conflict(int(k), float(gaps[k]), None) for k in far[np.argsort(-np.abs(gaps[far]))]]
 
 

@@ -13,7 +13,7 @@ _UNFORESEEN = 0.15  # of the emulator's variance, spread over all directions
 
 @dataclass(frozen=True)
 class Likelihood:
-    """Misfits are normal with the covariance widening × Σ + caution × doubt × EᵀE.
+    """Misfits are normal with the covariance widening × Σ + doubt × EᵀE.
 
     Both matrices are diagonal in one basis, so no site needs a factorisation.
     """
@@ -21,7 +21,6 @@ class Likelihood:
     emulator: MisfitEmulator
     errors: Errors
     widening: float = 1.0
-    caution: float = 1.0
 
     def log(self, U: np.ndarray) -> np.ndarray:
         squares, log_determinant = self.terms(*self.emulator.predict(U))
@@ -34,7 +33,7 @@ class Likelihood:
     def terms(self, Z: np.ndarray, doubt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of predicted misfits: χ², and the log of the covariance's determinant."""
         Z, (basis, variances, floor) = self.errors.whitened(Z), self._basis
-        scale, along = self.caution * doubt / self.widening, (Z @ basis.T) ** 2
+        scale, along = doubt / self.widening, (Z @ basis.T) ** 2
         rest = np.maximum(np.sum(Z**2, axis=1) - along.sum(axis=1), 0)
         added = np.outer(scale, variances + floor)
         squares = np.sum(along / (1 + added), axis=1) + rest / (1 + scale * floor)

@@ -16,6 +16,7 @@ from orchestrator.records import Observation, Run
 
 _WILDEST = 1e8
 _CORE = 0.3  # of the runs: those with the least misfit, near which the emulator must be good
+_OPTIMISM = 1.35  # on real simulators, new sites err by this much more than runs that are left out
 _REMOTEST = 1e6
 _MOST_RUNS, _MOST_NEAR = 300, 220  # that are fitted; and of those, that are the best ones
 _LEAST_RATIO, _MOST_GROWTH = 1e-6, 3.0  # of a value to its observation, and of its logarithm
@@ -76,7 +77,8 @@ class MisfitEmulator:
         rows = np.sort(np.concatenate([near, far[::step]]))
         remoteness = np.minimum(squares[rows] / (np.quantile(squares[rows], _CORE) + 1), _REMOTEST)
         self._model = LocalKriging.fit(self._coded(U[rows]), Z[rows], remoteness)
-        self.misses = self._model.misses  # the errors at a site have the covariance doubt × EᵀE
+        # With E for these, the errors at a site have the covariance doubt × EᵀE.
+        self.misses = _OPTIMISM * self._model.misses
         self.usual_doubt = self._model.usual_doubt
         self.variances = np.sum(self.misses**2, axis=0)
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -23,7 +24,6 @@ _SAMPLING = 7  # a key of random numbers
 _FEWEST_RUNS = 4
 _HINTS = 16  # of the best runs, around which the sampler looks closely
 _PARTICLES = 256
-_CAUTION = 1.5  # on the emulator's variance, in choosing sites and in stopping
 _CHANCE = 1e-3  # that a true model is taken not to match, by each of the two tests
 _AGREEMENT = 0.1  # the Kolmogorov distance within which two samplings must agree
 _MOST_PAIRS = 3  # of independent swarms
@@ -32,6 +32,12 @@ _POOL = 2048
 
 class TooFewRuns(ValueError):
     """Too few have given all that was observed."""
+
+
+class Best(NamedTuple):
+    run: Run
+    misfit: float  # its root mean square
+    is_match: bool
 
 
 class Calibration:
@@ -51,31 +57,26 @@ class Calibration:
         if len(self.runs) < _FEWEST_RUNS:
             raise TooFewRuns(f"{len(self.runs)} runs have given all that was observed")
         self._U = unit_sites(space, self.runs)
-        failed = [run for run in runs if run.status == "failed"]
-        failed += [
-            run
-            for run in compress(done, ~usable)
-            if any(run.outputs.get(name, 0) is None for name in self.observed.columns)
-        ]
-        self.region = FailingRegion.learn(unit_sites(space, failed), self._U, has_region)
+        self._allowed = (beyond(self._U) == 0) & space.feasible(self._U)
+        failed = unit_sites(space, (run for run in runs if self._gave_nothing(run)))
+        self.region = FailingRegion.learn(failed, self._U, has_region)
         self.emulator = MisfitEmulator(space, self.observed, self._U, self.misfits)
-        self.likelihood = Likelihood(self.emulator, Errors(self.observed))
-        self._sample()
+
+        self._sample(Likelihood(self.emulator, Errors(self.observed)))
         Z, doubts = self.emulator.predict(self.sample[-_PARTICLES:])
         if found := drifts(self.observed, Z, np.median(doubts) * self.emulator.variances):
-            self.likelihood = Likelihood(self.emulator, Errors(self.observed, found))
-            self._sample()
-        self._predicted = self.emulator.predict(self.sample)
-        self._may_match, excess = self._judge(np.inf)
+            self._sample(Likelihood(self.emulator, Errors(self.observed, found)))
+
+        Z, doubts = self.emulator.predict(self.sample)
+        self._may_match, excess = self._judge(Z, doubts)
         # A misfit can always be blamed on the emulator at some site where it knows nothing.
-        self._does_match = self._may_match and self._judge(self.emulator.usual_doubt)[0]
+        self._does_match = self._judge(Z, np.minimum(doubts, self.emulator.usual_doubt))[0]
         if not self._may_match:  # the sites then go where the observations are most nearly met
-            self.likelihood = replace(self.likelihood, widening=max(excess, 1))
-            self._sample()
+            self._sample(replace(self.likelihood, widening=max(excess, 1)))
 
     @property
     def matched(self) -> bool:
-        return self._does_match and not self._out_of_reach
+        return self.is_hopeful and (self._does_match or self.best.is_match)
 
     @property
     def is_hopeful(self) -> bool:
@@ -89,22 +90,21 @@ class Calibration:
 
     @cached_property
     def doubt(self) -> float:
-        """v / (1 + v) over the cautious posterior, where v is the emulator's variance in sds².
+        """v / (1 + v) over the posterior, where v is the emulator's variance in sds².
 
         Sites near the edge of a failing region are in doubt too, as that edge may move.
         """
-        variances = self.likelihood.variances(self.cautious).sum(axis=1)
-        at_the_edge = 2.5 * (risk(self.region, self.cautious) - TOLERATED_RISK)  # ½ on the edge
+        variances = self.likelihood.variances(self.sample).sum(axis=1)
+        at_the_edge = 2.5 * (risk(self.region, self.sample) - TOLERATED_RISK)  # ½ on the edge
         return float(np.mean(np.maximum(variances / (1 + variances), at_the_edge)))
 
     @cached_property
-    def best(self) -> tuple[Run, float, bool]:
-        """The allowed run that comes nearest, its rms misfit, and whether it is itself a match."""
+    def best(self) -> Best:
+        """Of the runs within the ranges and the constraints, if there are any."""
         squares = np.sum(self.likelihood.errors.whitened(self.misfits) ** 2, axis=1)
-        allowed = (beyond(self._U) == 0) & self._space.feasible(self._U)
-        k = np.lexsort((squares, ~allowed))[0]
+        k = np.lexsort((squares, ~self._allowed))[0]
         is_match = self._are_matches(squares[[k]], self.misfits[[k]])[0]
-        return self.runs[k], float(np.sqrt(np.mean(self.misfits[k] ** 2))), bool(is_match)
+        return Best(self.runs[k], float(np.sqrt(np.mean(self.misfits[k] ** 2))), bool(is_match))
 
     def conflicts(self) -> list[Conflict]:
         """By their places in `observed.each`. There are none if it is matched."""
@@ -112,7 +112,7 @@ class Calibration:
 
     def plausible(self) -> np.ndarray:
         """Sites that the runs so far do not rule out, however unlikely they are to match."""
-        target = self._with_prior(replace(self.likelihood, caution=_CAUTION).plausibility)
+        target = self._with_prior(self.likelihood.plausibility)
         return self._start(_PARTICLES // 2, 0).anneal(target, self._moves // 2).walk(3)
 
     def draw(self, count: int) -> tuple[np.ndarray, bool]:
@@ -137,14 +137,15 @@ class Calibration:
     def _moves(self) -> int:
         return min(4 + self._U.shape[1] // 3, 12)
 
-    def _sample(self) -> None:
-        """A quick sample of the posterior, and a cautious one that doubts the emulator more."""
-        wary = self._with_prior(replace(self.likelihood, caution=_CAUTION).log)
-        swarm = self._start(_PARTICLES, 0).anneal(wary, self._moves)
-        self.cautious = self._space.snap(swarm.walk(4))
-        self.sample = self._space.snap(
-            swarm.anneal(self._with_prior(self.likelihood.log), 2).walk(6)
-        )
+    def _gave_nothing(self, run: Run) -> bool:
+        lacking = (run.outputs.get(name, 0) is None for name in self.observed.columns)
+        return run.status == "failed" or (run.trains and any(lacking))
+
+    def _sample(self, likelihood: Likelihood) -> None:
+        """Adopt it, with a quick sample."""
+        self.likelihood = likelihood
+        swarm = self._start(_PARTICLES, 0).anneal(self._with_prior(likelihood.log), self._moves)
+        self.sample = self._space.snap(swarm.walk(7))
 
     def _start(self, count: int, key: int) -> Swarm:
         hints = np.clip(self._U[np.argsort(np.sum(self.misfits**2, axis=1))[:_HINTS]], 0, 1)
@@ -159,39 +160,35 @@ class Calibration:
 
         return density
 
-    def _judge(self, most_doubt: float) -> tuple[bool, float]:
-        """Whether some site of the posterior matches, and the least χ² per observation."""
-        Z, doubts = self._predicted[0], np.minimum(self._predicted[1], most_doubt)
+    def _judge(self, Z: np.ndarray, doubts: np.ndarray) -> tuple[bool, float]:
+        """Whether any of these predictions matches, and the least χ² per observation."""
         squares = self.likelihood.terms(Z, doubts)[0]
         scaled = Z / np.sqrt(1 + np.outer(doubts, self.emulator.variances))
         return bool(self._are_matches(squares, scaled).any()), float(squares.min() / Z.shape[1])
 
     def _are_matches(self, squares: np.ndarray, Z: np.ndarray) -> np.ndarray:
         """By χ² and by the largest misfit, which many good ones could hide in a sum."""
-        sizes = np.ones(Z.shape[1])
-        for name, drift in self.drifts.items():
-            sizes[self.observed.columns[name]] = np.sqrt(drift.size)
-        is_near = np.all(np.abs(Z) <= self._limit * sizes, axis=1)
+        is_near = np.all(np.abs(Z) <= self._limits, axis=1)
         return is_near & (squares <= stats.chi2.isf(_CHANCE, Z.shape[1]))
 
     @property
-    def _limit(self) -> float:
-        """Bonferroni's, on one misfit among so many."""
-        return float(stats.norm.isf(_CHANCE / 2 / len(self.observed.each)))
+    def _limits(self) -> np.ndarray:
+        """Bonferroni's, on each misfit among so many."""
+        sds = np.ones(len(self.observed.each))
+        for name, drift in self.drifts.items():
+            sds[self.observed.columns[name]] = np.sqrt(drift.size)
+        return stats.norm.isf(_CHANCE / 2 / len(sds)) * sds
 
     @cached_property
     def _everywhere(self) -> np.ndarray:
         """The misfits of the allowed runs, and those predicted in and around the posterior."""
         U = even_points(self._space, _POOL, self._strategy.random(_SAMPLING))
         U = np.vstack([U[risk(self.region, U) <= 0.5], self.sample])
-        allowed = (beyond(self._U) == 0) & self._space.feasible(self._U)
-        return np.vstack([self.misfits[allowed], self.emulator.predict(U)[0]])
+        return np.vstack([self.misfits[self._allowed], self.emulator.predict(U)[0]])
 
     @cached_property
     def _out_of_reach(self) -> list[Conflict]:
-        return out_of_reach(
-            self._everywhere, self._limit * max([1, *(d.size for d in self.drifts.values())])
-        )
+        return out_of_reach(self._everywhere, self._limits)
 
 
 def marginal(x: np.ndarray) -> Marginal:

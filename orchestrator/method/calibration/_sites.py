@@ -37,7 +37,7 @@ def sharpening_sites(
 ) -> np.ndarray:
     """Up to `count`, in sight of the runs that are `unseen`: pending, or failed."""
     exploring = int(_EXPLORING[calibration.is_hopeful] * count + rules.rng.random())
-    U = _reducing(calibration, rules, calibration.cautious, unseen, count - exploring)
+    U = _reducing(calibration, rules, calibration.sample, unseen, count - exploring)
     if len(U) < count:
         seen = np.vstack([unseen, U])
         U = np.vstack(
