@@ -103,10 +103,10 @@ def distances(results):
         runs = f"{np.mean([each['runs'] for each in seeds]):.0f} of {real.study(name)[0].RUNS}"
         best = np.nanmin(equal)
         rows.append([name, runs, ours, *equal, ours / best, np.nanmin(more), seeds[0]["honesty"]])
-    means = np.mean([row[2:] for row in rows], axis=0).tolist()
+    means = np.nanmean([row[2:] for row in rows], axis=0).tolist()
     rows.append(["mean", "", *means[:-1], float(gmean([row[-1] for row in rows]))])
     header = ["study", "runs", "emuloop", *PEERS, "over the best", "the best at 4× the runs"]
-    return markdown([*header, "stated over true error"], rows)
+    return markdown([*header, "stated over true error"], rows).replace("nan", "")
 
 
 def coverages(results):
