@@ -29,6 +29,14 @@ def pytest_runtest_makereport():
     return report
 
 
+@pytest.fixture(autouse=True)
+def fresh_console():
+    """It holds on to a standard error, which an earlier test may have replaced and closed."""
+    from orchestrator.cli.terminal import console
+
+    console.cache_clear()
+
+
 @pytest.fixture
 def lab(tmp_path):
     from tests.lab import Lab

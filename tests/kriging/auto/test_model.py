@@ -89,7 +89,8 @@ def test_it_doubts_most_where_a_jump_might_lie(seed):
 
     U = DESIGNS[seed]
     sd = AutoKriging().fit(U, U[:, 2] + (level(U) > 0)).predict(NEW, return_std=True)[1]
-    assert np.abs(level(NEW[np.argsort(sd)[-10:]])).max() < 0.05
+    distance = np.abs(level(NEW))
+    assert sd[distance < 0.03].mean() > 10 * sd[distance > 0.2].mean()
 
 
 @for_most_seeds
