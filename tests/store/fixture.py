@@ -1,6 +1,6 @@
-"""Writes a small campaign in today's format, for every later version to open.
+"""Writes small campaigns in today's format, for every later version to open.
 
-python -m tests.store.fixture NAME
+python -m tests.store.fixture NAME [CAMPAIGN ...]
 """
 
 import json
@@ -17,6 +17,7 @@ FIXTURES = Path(__file__).with_name("fixtures")
 SITES = [[0.3, 2.0, 2], [0.5, 0.2, 4]]
 MODEL = """\
 import math
+import random
 
 
 def simulate(x, k, n, error=0.0):
@@ -28,34 +29,87 @@ def simulate(x, k, n, error=0.0):
 def history(x, k, n):
     front = [math.tanh(t - 4 * x) for t in range(9)]
     return {"f": [y + math.log(k) / n for y in front], "g": math.exp(x * n) / k}
+
+
+def late(x, k, n):
+    return {"f": [max(t - 4 * x, 0) * k for t in range(9)], "g": x * n}
+
+
+def noisy(x, k, n, seed):
+    draw = random.Random(seed)
+    return {"f": draw.gauss(math.sin(4 * x), 0.1 * n), "g": float(draw.random() < n / 6)}
+
+
+def special(x, k, n):
+    return {"f": min(max(3 * x - 1 + 0.1 * n, 0), 1), "g": n / k if x < 0.7 else None}
 """
-PROBLEM = """\
+INPUTS = """\
 inputs:
   x: [0, 1]
   k: {range: [0.1, 10], scale: log, unit: mD}
   n: {range: [1, 5], type: integer}
-cluster: {workers: 2}
 """
-CAMPAIGNS = {
-    "single": """\
-outputs: {f: {target: 1e-6, unit: m}, g: {}}
-simulator: {python: "model.py:simulate", retries: 0}
-budget: {runs: 20}
-design: {initial: 14, batch: 6, validation: 3}
-""",
-    "curves": """\
-outputs: {f: {grid: {from: 0, to: 8, points: 9}}, g: {scale: log}}
-observations: [{output: f, at: 2, value: 0.5, sd: 0.05}]
-simulator: {python: "model.py:history"}
-budget: {runs: 14}
-design: {initial: 10, batch: 4}
-""",
-    "fidelities": """\
-outputs: {f: {target: 1e-6, unit: m}, g: {}}
+WITH_CHOICES = INPUTS.replace("{range: [1, 5], type: integer}", "{choices: [4, 1, 2]}")
+FEW_SITES = """\
+inputs: {x: {choices: [0.3, 0.5]}, k: {choices: [0.2, 2.0]}, n: {range: [2, 4], type: integer}}
+"""
+SCALARS = "outputs: {f: {target: 1e-6, unit: m}, g: {}}\n"
+PAIR = """\
 fidelities:
   - {name: rough, cost: 1, simulator: {python: "model.py:simulate", constants: {error: 0.3}}}
   - {name: fine, cost: 4, simulator: {python: "model.py:simulate"}}
-budget: {cost: 50}
+"""
+CAMPAIGNS = {
+    "single": f"""{INPUTS}{SCALARS}\
+simulator: {{python: "model.py:simulate", retries: 0}}
+budget: {{runs: 20}}
+design: {{initial: 14, batch: 6, validation: 3}}
+""",
+    "curves": f"""{INPUTS}\
+outputs: {{f: {{grid: {{from: 0, to: 8, points: 9}}}}, g: {{scale: log}}}}
+observations: [{{output: f, at: 2, value: 0.5, sd: 0.05}}]
+simulator: {{python: "model.py:history"}}
+budget: {{runs: 14}}
+design: {{initial: 10, batch: 4}}
+""",
+    "fidelities": f"{INPUTS}{SCALARS}{PAIR}budget: {{cost: 50}}\n",
+    "stochastic": f"""{FEW_SITES}{SCALARS}\
+simulator: {{python: "model.py:noisy", stochastic: true}}
+budget: {{runs: 36}}
+design: {{initial: 12, batch: 24}}
+""",
+    "stochastic-model": f"""{FEW_SITES}{SCALARS}\
+simulator: {{python: "model.py:noisy", stochastic: true}}
+model: {{kernel: gauss}}
+budget: {{runs: 24}}
+design: {{initial: 12, batch: 12}}
+""",
+    "choices": f"""{WITH_CHOICES}{SCALARS}\
+simulator: {{python: "model.py:simulate", retries: 0}}
+budget: {{runs: 18}}
+design: {{initial: 14, batch: 4}}
+""",
+    "fidelities-choices": f"""{WITH_CHOICES}{SCALARS}{PAIR}\
+model: {{kernel: matern52}}
+budget: {{cost: 70}}
+""",
+    "special": f"""{INPUTS}\
+outputs: {{f: {{range: [0, 1]}}, g: {{optional: true, scale: log}}}}
+simulator: {{python: "model.py:special"}}
+budget: {{runs: 24}}
+design: {{initial: 20, batch: 4}}
+""",
+    "log-curve": f"""{INPUTS}\
+outputs: {{f: {{grid: {{from: 0, to: 8, points: 9}}, scale: log}}, g: {{}}}}
+simulator: {{python: "model.py:late"}}
+budget: {{runs: 12}}
+design: {{initial: 12}}
+""",
+    "changed": f"""{INPUTS}{SCALARS}\
+simulator: {{python: "model.py:simulate", retries: 0}}
+model: {{kernel: matern52}}
+budget: {{runs: 20}}
+design: {{initial: 12, batch: 4}}
 """,
 }
 
@@ -64,14 +118,26 @@ def predictions(emulator):
     return [each.tolist() for each in emulator.predict(SITES, return_std=True)]
 
 
-def write(target, scratch):
+def begin_otherwise(file):
+    """Make the first runs with another range and budget, and discard one of them."""
+    text = file.read_text()
+    file.write_text(text.replace("x: [0, 1]", "x: [0, 0.6]").replace("runs: 20", "runs: 12"))
+    Campaign.open(file).run()
+    Campaign.open(file).discard(3)
+    file.write_text(text)
+
+
+def write(target, scratch, names):
     target.mkdir()
     (target / "model.py").write_text(MODEL)
-    for name, rest in CAMPAIGNS.items():
-        (target / f"{name}.yaml").write_text(f"{PROBLEM}store: store.db\n{rest}")
+    for name in names:
+        text = f"{CAMPAIGNS[name]}cluster: {{workers: 2}}\nstore: store.db\n"
+        (target / f"{name}.yaml").write_text(text)
     shutil.copytree(target, scratch, dirs_exist_ok=True)
     expected = {}
-    for name in CAMPAIGNS:
+    for name in names:
+        if name == "changed":
+            begin_otherwise(scratch / f"{name}.yaml")
         campaign = Campaign.open(scratch / f"{name}.yaml")
         status = campaign.run()
         expected[name] = {
@@ -84,8 +150,8 @@ def write(target, scratch):
                 for output in "fg"
             },
         }
-    Campaign.open(scratch / "single.yaml").emulator("f").save(target / "emulator.json")
-    Campaign.open(scratch / "curves.yaml").emulator("f").save(target / "curve.json")
+        for output in "fg":
+            campaign.emulator(output).save(target / f"{name}.{output}.json")
     (target / "expected.json").write_text(json.dumps(expected) + "\n")
     with closing(sqlite3.connect(scratch / "store.db")) as db:
         db.execute("UPDATE emuloop_attempts SET host = 'localhost', log = reason")
@@ -94,4 +160,4 @@ def write(target, scratch):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        write(FIXTURES / sys.argv[1], Path(folder))
+        write(FIXTURES / sys.argv[1], Path(folder), sys.argv[2:] or list(CAMPAIGNS))

@@ -1,9 +1,11 @@
 """What any release has stored opens whole, predicts the same, and can be resumed."""
 
 import json
+import re
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,15 +13,17 @@ import pytest
 from orchestrator import Campaign, Emulator
 from tests.store.fixture import FIXTURES, predictions
 
-SAVED = {"single": "emulator.json", "curves": "curve.json"}
+# The first fixtures have these saved emulators, and later ones have CAMPAIGN.OUTPUT.json.
+SAVED = {("single", "f"): "emulator.json", ("curves", "f"): "curve.json"}
+CAMPAIGNS = sorted(FIXTURES.glob("*/*.yaml"))
 
 
-@pytest.fixture(params=sorted(path.name for path in FIXTURES.iterdir()))
-def folder(request, tmp_path):
-    shutil.copytree(FIXTURES / request.param, tmp_path, dirs_exist_ok=True)
+@pytest.fixture(params=CAMPAIGNS, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def file(request, tmp_path):
+    shutil.copytree(request.param.parent, tmp_path, dirs_exist_ok=True)
     with closing(sqlite3.connect(tmp_path / "store.db")) as db:
         db.executescript((tmp_path / "store.sql").read_text())
-    return tmp_path
+    return tmp_path / request.param.name
 
 
 def assert_same(now, mean, sd):
@@ -28,24 +32,25 @@ def assert_same(now, mean, sd):
     np.testing.assert_allclose(now[1], sd, rtol=0.05, atol=2e-4 * np.max(np.abs(mean)))
 
 
-def test_every_level_predicts_as_it_did(folder):
-    expected = json.loads((folder / "expected.json").read_text())
-    for name, then in expected.items():
-        campaign = Campaign.open(folder / f"{name}.yaml")
-        assert campaign.status()["runs"] == then["runs"]
-        for output, levels in then["predictions"].items():
-            for level, (mean, sd) in enumerate(levels, 1):
-                now = predictions(campaign.emulator(output, level))
-                assert_same(now, mean, sd)
-    for name in expected.keys() & SAVED.keys():
-        saved = predictions(Emulator.load(folder / SAVED[name]))
-        assert_same(saved, *expected[name]["predictions"]["f"][-1])
+def test_every_level_predicts_as_it_did(file):
+    then = json.loads(file.with_name("expected.json").read_text())[file.stem]
+    campaign = Campaign.open(file)
+    assert campaign.status()["runs"] == then["runs"]
+    for output, levels in then["predictions"].items():
+        for level, (mean, sd) in enumerate(levels, 1):
+            assert_same(predictions(campaign.emulator(output, level)), mean, sd)
+        names = f"{file.stem}.{output}.json", SAVED.get((file.stem, output), "none")
+        for saved in filter(Path.exists, map(file.with_name, names)):
+            assert_same(predictions(Emulator.load(saved)), *levels[-1])
 
 
-def test_it_resumes_with_its_simulator_unchanged(folder):
-    file = folder / "single.yaml"
-    before = Campaign.open(file).status()["levels"]
-    file.write_text(file.read_text().replace("runs: 20", "runs: 22"))
+def test_it_resumes_with_its_simulator_unchanged(file):
+    before = Campaign.open(file).status()
+    [(kind, budget)] = re.findall(r"budget: {(\w+): (\d+)}", file.read_text())
+    more = int(budget) + (2 if kind == "runs" else 6)
+    file.write_text(file.read_text().replace(f"{kind}: {budget}", f"{kind}: {more}"))
     after = Campaign.open(file).run()
-    assert after["spent"]["runs"] == 22
-    assert after["levels"][:-1] == before
+    assert before["spent"][kind] < after["spent"][kind] <= more
+    assert after["levels"][: len(before["levels"])] == before["levels"]
+    assert after["levels"][-1]["runs"] > before["levels"][-1]["runs"]
+    assert not any(each["failure"] for each in after["levels"][-1]["outputs"].values())
