@@ -13,9 +13,10 @@ from types import EllipsisType
 from typing import TYPE_CHECKING, Any, Self
 
 from orchestrator import status
-from orchestrator.driver import changes, compatibility, preflight, renaming
-from orchestrator.driver.breaker import require_a_result
-from orchestrator.driver.schedule import Eager, Levels
+from orchestrator.driver.checking import preflight
+from orchestrator.driver.resuming import changes, compatibility, renaming
+from orchestrator.driver.running.breaker import require_a_result
+from orchestrator.driver.running.schedule import Eager, Levels
 from orchestrator.driver.steps import Steps, hold
 from orchestrator.errors import InputError
 from orchestrator.exchange import manual, results
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from orchestrator.analysis.calibration import Posterior
-    from orchestrator.driver.launcher import Launcher
+    from orchestrator.driver.running.launcher import Launcher
     from orchestrator.emulator import Emulator
 
 log = logging.getLogger("emuloop")
@@ -166,8 +167,8 @@ def run(
     preflight.check(spec)
     compatibility.require_fit(spec, store.snapshot(), accept_changes)
     with hold(spec, store) as steps:
-        from orchestrator.driver import repairs
-        from orchestrator.driver.session import drive
+        from orchestrator.driver.resuming import repairs
+        from orchestrator.driver.running.session import drive
 
         repairs.adopt_simulators(steps)
         steps.withdraw_unwanted()

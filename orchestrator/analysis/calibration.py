@@ -16,7 +16,7 @@ from orchestrator.method.strategy import Scale, Strategy
 from orchestrator.records import MUCH_DOUBT, Description, Marginal, Observation, Run, Summary
 from orchestrator.spec.axes import Input
 from orchestrator.spec.space import Space
-from orchestrator.words import counted
+from orchestrator.support.words import counted
 
 _SAMPLE = 2**13
 _MOST_DISTINCT = 200_000  # a larger sample repeats some sites

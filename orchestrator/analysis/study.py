@@ -17,12 +17,12 @@ from orchestrator.analysis.sampling import Sampler
 from orchestrator.analysis.sobol import Indices, Predict, sobol
 from orchestrator.emulator import Emulator
 from orchestrator.errors import InputError
-from orchestrator.parallel import MANY_OUTPUTS, side_by_side
 from orchestrator.records import Value
 from orchestrator.spec import distribution
 from orchestrator.spec.axes import Distribution
 from orchestrator.spec.space import Space
-from orchestrator.words import ONLY_LOCAL
+from orchestrator.support.parallel import MANY_OUTPUTS, side_by_side
+from orchestrator.support.words import ONLY_LOCAL
 
 _WORK = 2e7  # predictions × runs × models that the Sobol indices may take
 _FEWEST, _MOST = 2**10, 2**13  # base samples

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, cast
 
 from orchestrator.cli import wording
-from orchestrator.words import counted
+from orchestrator.support.words import counted
 
 if TYPE_CHECKING:
     from orchestrator.analysis import Analysis, CurveAnalysis

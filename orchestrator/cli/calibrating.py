@@ -11,7 +11,7 @@ from orchestrator.cli.common import AsJson, CampaignFile, open_campaign
 from orchestrator.cli.tables import print_csv
 from orchestrator.cli.terminal import plain, say
 from orchestrator.errors import InputError
-from orchestrator.words import counted
+from orchestrator.support.words import counted
 
 _MOST_ROWS = 8
 

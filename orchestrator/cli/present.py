@@ -55,7 +55,7 @@ def report(
 ) -> None:
     """Write the dashboard as one HTML file that works offline."""
     from orchestrator.dashboard.report import write_report
-    from orchestrator.driver.compatibility import describe
+    from orchestrator.driver.resuming.compatibility import describe
 
     spec, store = open_campaign(file)
     path = out or file.with_suffix(".html")
@@ -102,7 +102,7 @@ def dashboard(
 def _catalogue(sources: list[str]) -> "Catalogue":
     from orchestrator.dashboard.catalogue import Catalogue
     from orchestrator.dashboard.documents import Documents
-    from orchestrator.driver.compatibility import describe
+    from orchestrator.driver.resuming.compatibility import describe
     from orchestrator.store import Database, is_connection_string
 
     campaigns, databases = [], []

@@ -8,8 +8,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from orchestrator.cli import wording
 from orchestrator.cli.terminal import console, say
-from orchestrator.run_warnings import kind_of
 from orchestrator.status import fraction_done, status
+from orchestrator.status.warnings import kind_of
 from orchestrator.store import Snapshot
 
 _QUIET = 30.0  # the fewest seconds between two plain lines of progress

@@ -9,7 +9,7 @@ from orchestrator.cli import wording
 from orchestrator.cli.common import CampaignFile, open_campaign
 from orchestrator.cli.terminal import say
 from orchestrator.records import MUCH_DOUBT
-from orchestrator.words import counted
+from orchestrator.support.words import counted
 
 if TYPE_CHECKING:
     from orchestrator.spec import Spec
@@ -38,7 +38,7 @@ def run(
 def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False) -> None:
     from orchestrator import campaign
     from orchestrator.cli.progress import Display
-    from orchestrator.driver.changes import of_inputs
+    from orchestrator.driver.resuming.changes import of_inputs
     from orchestrator.spec.space import Space
 
     try:
@@ -87,7 +87,7 @@ def stop(file: CampaignFile) -> None:
 def retry(file: CampaignFile) -> None:
     """Queue the failed runs again, at no cost to the budget."""
     from orchestrator.campaign import started
-    from orchestrator.driver import repairs
+    from orchestrator.driver.resuming import repairs
     from orchestrator.driver.steps import hold
 
     spec, store = open_campaign(file)
@@ -104,9 +104,9 @@ def retry(file: CampaignFile) -> None:
 def reread(file: CampaignFile) -> None:
     """Apply a corrected `read`, `success` or `failure` to finished runs, with no simulation."""
     from orchestrator.campaign import started
-    from orchestrator.driver import repairs
+    from orchestrator.driver.resuming import repairs
     from orchestrator.driver.steps import hold
-    from orchestrator.run_warnings import warnings
+    from orchestrator.status.warnings import warnings
 
     spec, store = open_campaign(file)
     started(spec, store)

@@ -13,7 +13,7 @@ from orchestrator.cli.common import CampaignFile, open_campaign
 from orchestrator.cli.running import run_with_progress
 from orchestrator.cli.terminal import plain, say
 from orchestrator.errors import Halted
-from orchestrator.words import counted, quoted
+from orchestrator.support.words import counted, quoted
 
 if TYPE_CHECKING:
     from orchestrator.spec import Spec
@@ -55,7 +55,8 @@ def check(
     ] = False,
 ) -> None:
     """Validate a campaign file, its simulator, and its fit with the store."""
-    from orchestrator.driver import compatibility, preflight
+    from orchestrator.driver.checking import preflight
+    from orchestrator.driver.resuming import compatibility
 
     spec, store = open_campaign(file)
     preflight.check(spec)
@@ -71,7 +72,7 @@ def check(
 
 
 def _try(spec: "Spec", fidelity: str | None) -> None:
-    from orchestrator.driver import trial
+    from orchestrator.driver.checking import trial
 
     inputs = trial.middle(spec)
     site = ", ".join(f"{name} = {wording.value(value, 6)}" for name, value in inputs.items())

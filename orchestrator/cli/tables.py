@@ -14,7 +14,7 @@ from orchestrator.cli.common import CampaignFile, open_campaign
 from orchestrator.cli.terminal import say
 from orchestrator.errors import InputError
 from orchestrator.records import Run
-from orchestrator.words import ONLY_LOCAL, counted
+from orchestrator.support.words import ONLY_LOCAL, counted
 
 if TYPE_CHECKING:
     from orchestrator.exchange.results import Result
@@ -59,7 +59,7 @@ def ask(
     ] = False,
 ) -> None:
     """Hand out new sites as CSV, to be run by hand and given to `tell`."""
-    from orchestrator.driver import compatibility
+    from orchestrator.driver.resuming import compatibility
     from orchestrator.exchange import manual
 
     spec, store = open_campaign(file)
@@ -112,7 +112,7 @@ def export(
     ] = False,
 ) -> None:
     """Print the runs as CSV: run, level, status, then inputs and outputs."""
-    from orchestrator.driver import compatibility
+    from orchestrator.driver.resuming import compatibility
     from orchestrator.exchange.export import exported
 
     spec, store = open_campaign(file)

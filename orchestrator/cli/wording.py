@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from orchestrator.records import Jobs, OutputDescription, OutputSummary, Standing, Summary, Value
-from orchestrator.words import ONLY_LOCAL
+from orchestrator.support.words import ONLY_LOCAL
 
 _REASONS = {
     "budget": "the budget is spent",

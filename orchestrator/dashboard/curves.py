@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from orchestrator.curves import Curve, grid_key, positions_of
 from orchestrator.dashboard.encoding import Document, rounded
 from orchestrator.records import Description, Run
+from orchestrator.records.curves import Curve, grid_key, positions_of
 
 if TYPE_CHECKING:
     from orchestrator.emulator import Emulator

@@ -22,12 +22,12 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
-from orchestrator.curves import positions_of
 from orchestrator.dashboard import curves, tables
 from orchestrator.dashboard.encoding import Document, encode
-from orchestrator.driver.changes import of_inputs
+from orchestrator.driver.resuming.changes import of_inputs
 from orchestrator.errors import InputError
 from orchestrator.records import Description
+from orchestrator.records.curves import positions_of
 from orchestrator.spec.space import Space
 from orchestrator.status import status, unstarted
 from orchestrator.store import Header, Snapshot, Store
@@ -101,7 +101,10 @@ class Documents:
 
     def computed(self, names: Iterable[str]) -> Iterator[dict[str, str]]:
         """Cuts and analyses by name, emulator after emulator, made side by side."""
-        from orchestrator.parallel import MANY_OUTPUTS, side_by_side  # only a report needs it
+        from orchestrator.support.parallel import (  # only a report needs it
+            MANY_OUTPUTS,
+            side_by_side,
+        )
 
         _, outputs = _axes(self._stored.header.description)
         groups: dict[tuple[int, str], dict[str, Wanted]] = defaultdict(dict)

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from orchestrator.curves import Curve
 from orchestrator.dashboard.encoding import Document, rounded
 from orchestrator.dashboard.outlook import outlook
 from orchestrator.records import (
@@ -18,6 +17,7 @@ from orchestrator.records import (
     Summary,
     no_emulator,
 )
+from orchestrator.records.curves import Curve
 from orchestrator.spec.space import Space
 from orchestrator.store import Snapshot
 

@@ -14,7 +14,6 @@ from typing import Any
 from distributed import Future, KilledWorker
 
 from adapters import Failure
-from orchestrator.deadline import NoAnswer
 from orchestrator.dispatch import attempt, task
 from orchestrator.dispatch.attempt import Order
 from orchestrator.dispatch.outcome import Result
@@ -23,6 +22,7 @@ from orchestrator.dispatch.pools import Pool, answered
 from orchestrator.dispatch.task import Place
 from orchestrator.errors import Halted
 from orchestrator.records import Jobs
+from orchestrator.support.deadline import NoAnswer
 
 _MOST_SUBMISSIONS = 20  # of one attempt; more, and it is the attempt that kills the workers
 

@@ -18,10 +18,10 @@ from distributed.comm import inproc
 
 from adapters import Adapter
 from adapters.hints import shorten
-from orchestrator.deadline import NoAnswer, call_within
 from orchestrator.dispatch import task
 from orchestrator.errors import Halted, InputError
 from orchestrator.records import Jobs
+from orchestrator.support.deadline import NoAnswer, call_within
 
 log = logging.getLogger("emuloop")
 

@@ -12,9 +12,9 @@ from itertools import accumulate
 from math import inf
 from typing import TYPE_CHECKING
 
-from orchestrator.curves import Curve
-from orchestrator.driver import changes, compatibility, renaming
+from orchestrator.driver.resuming import changes, compatibility, renaming
 from orchestrator.records import ANSWERED, Level, Run, Site, Summary
+from orchestrator.records.curves import Curve
 from orchestrator.spec import Spec
 from orchestrator.spec.space import Space
 from orchestrator.store import Ledger, Store

@@ -10,8 +10,8 @@ from adapters import Failure
 from adapters.base import Unfinished
 from adapters.series import are_at, values_at
 from adapters.tables import parse_number, point_column, point_of
-from orchestrator.curves import Curve, Grid
 from orchestrator.errors import InputError
+from orchestrator.records.curves import Curve, Grid
 from orchestrator.spec import Spec
 
 Series = tuple[list[float], list[float | None]]  # positions, and the values there or blanks

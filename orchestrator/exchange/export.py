@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from adapters.tables import point_column
-from orchestrator.curves import Curve, Grid, grid_key, key_of, positions_of
 from orchestrator.records import SEED, Description, Run
+from orchestrator.records.curves import Curve, Grid, grid_key, key_of, positions_of
 
 
 def exported(

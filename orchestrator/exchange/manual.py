@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from orchestrator.driver import changes
+from orchestrator.driver.resuming import changes
 from orchestrator.driver.steps import Steps, hold
 from orchestrator.errors import Halted, InputError
 from orchestrator.exchange.matching import Matcher

@@ -9,10 +9,10 @@ from decimal import Decimal
 import numpy as np
 
 from adapters.tables import point_column
-from orchestrator.curves import Curve
 from orchestrator.errors import InputError
 from orchestrator.exchange.results import Result, for_each
 from orchestrator.records import Response, Run, Site, Value
+from orchestrator.records.curves import Curve
 from orchestrator.spec import Spec
 from orchestrator.spec.axes import Input
 

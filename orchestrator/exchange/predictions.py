@@ -13,7 +13,7 @@ from orchestrator.emulator import Emulator
 from orchestrator.errors import InputError
 from orchestrator.exchange.results import input_of
 from orchestrator.spec.space import Space
-from orchestrator.words import counted
+from orchestrator.support.words import counted
 
 log = logging.getLogger("emuloop")
 

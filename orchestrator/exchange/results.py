@@ -14,14 +14,14 @@ from adapters import Failure
 from adapters.base import Unfinished
 from adapters.series import values_at
 from adapters.tables import Table, TableError, column_key, open_table
-from orchestrator.curves import Grid
 from orchestrator.errors import InputError
 from orchestrator.exchange._rows import Cells, Entries, curve_of
 from orchestrator.records import SEED, Response, Status, Value, is_finite
+from orchestrator.records.curves import Grid
 from orchestrator.spec import Spec
 from orchestrator.spec.axes import Input
 from orchestrator.spec.values import MAX_RUNS
-from orchestrator.words import counted
+from orchestrator.support.words import counted
 
 log = logging.getLogger("emuloop")
 Item = TypeVar("Item")

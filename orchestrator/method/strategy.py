@@ -6,8 +6,8 @@ from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 
-from orchestrator.curves import Curve, Grid, grid_key, key_of, positions_of
 from orchestrator.records import Observation, OutputDescription, Response, Value
+from orchestrator.records.curves import Curve, Grid, grid_key, key_of, positions_of
 
 Method = Literal["hierarchical", "paper", "lhs"]
 # Exhausted: every distinct site has been run. Settled, unmatched: a calibration has its answer.

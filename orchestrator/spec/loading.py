@@ -15,9 +15,9 @@ from adapters import Adapter, SettingsError
 from adapters.base import Found
 from adapters.registry import build
 from adapters.tables import column_key, point_of
-from orchestrator.curves import Curve, Grid, grid_key, key_of
 from orchestrator.errors import InputError
 from orchestrator.records import SEED, Observation, Response, Run
+from orchestrator.records.curves import Curve, Grid, grid_key, key_of
 from orchestrator.spec.axes import Distribution, Input
 from orchestrator.spec.constraints import Constraint
 from orchestrator.spec.document import Document

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from orchestrator.curves import Grid, WrittenGrid, positions_of
 from orchestrator.errors import InputError
 from orchestrator.records import Value
+from orchestrator.records.curves import Grid, WrittenGrid, positions_of
 from orchestrator.spec.axes import Distribution, Input
 from orchestrator.spec.values import (
     Mistake,

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.curves import Curve
 from orchestrator.errors import InputError
 from orchestrator.records import Level, Run
+from orchestrator.records.curves import Curve
 
 _AT_A_TIME = 500
 

@@ -11,11 +11,11 @@ from typing import Any, TypeVar
 import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 
-from orchestrator.curves import Curve
-from orchestrator.deadline import NoAnswer, call_within
 from orchestrator.errors import Halted, InputError
+from orchestrator.records.curves import Curve
 from orchestrator.store import schema
 from orchestrator.store.location import NEEDS_PSYCOPG, parse
+from orchestrator.support.deadline import NoAnswer, call_within
 
 T = TypeVar("T")
 

@@ -14,11 +14,11 @@ from functools import partial
 import numpy as np
 from scipy.stats import gmean
 
-from orchestrator.curves import Curve
 from orchestrator.emulator import Emulator, in_process
 from orchestrator.method import planner
 from orchestrator.method.calibration import Calibration
 from orchestrator.method.strategy import Scale, Strategy
+from orchestrator.records.curves import Curve
 from tests.benchmarks import curves, posteriors, real
 from tests.benchmarks.calibration_peers import PEERS
 from tests.benchmarks.trials import OURS, cached, markdown

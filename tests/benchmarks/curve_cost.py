@@ -18,11 +18,11 @@ import psutil
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
-from orchestrator.curves import Curve
 from orchestrator.method import planner
 from orchestrator.method.algorithm import refine
 from orchestrator.method.strategy import Scale, Strategy
 from orchestrator.records import Run
+from orchestrator.records.curves import Curve
 from tests.benchmarks import curves, real
 from tests.benchmarks.trials import markdown
 

@@ -14,10 +14,10 @@ import json
 import numpy as np
 from scipy.stats import gmean, qmc
 
-from orchestrator.curves import Curve
 from orchestrator.emulator import Emulator, in_process
 from orchestrator.method import planner
 from orchestrator.method.strategy import Scale, Strategy
+from orchestrator.records.curves import Curve
 from tests.benchmarks import real
 from tests.benchmarks.curve_peers import PEERS
 from tests.benchmarks.peers import hypercube

@@ -18,7 +18,7 @@ import numpy as np
 from scipy.stats import gmean, qmc
 
 from orchestrator import campaign
-from orchestrator.driver.schedule import Load
+from orchestrator.driver.running.schedule import Load
 from orchestrator.emulator import Emulator
 from orchestrator.method import planner
 from orchestrator.method.strategy import Strategy

@@ -7,7 +7,6 @@ import pytest
 from scipy import stats
 
 from orchestrator.analysis.sampling import quantile
-from orchestrator.curves import Curve
 from orchestrator.emulator import in_process
 from orchestrator.method import planner
 from orchestrator.method.calibration import Calibration
@@ -17,6 +16,7 @@ from orchestrator.method.calibration._sampler import Swarm
 from orchestrator.method.sampling import even_points
 from orchestrator.method.strategy import Scale, Strategy
 from orchestrator.records import Run
+from orchestrator.records.curves import Curve
 from orchestrator.spec.axes import Distribution, Input
 from orchestrator.spec.space import Space
 

@@ -14,7 +14,7 @@ from orchestrator.dispatch.batch.queues import LASTING, PASSING, QUEUES, Phase
 from orchestrator.dispatch.batch.settings import Settings
 from orchestrator.errors import Halted
 from orchestrator.records import Jobs
-from orchestrator.words import quoted
+from orchestrator.support.words import quoted
 
 # In seconds.
 _EAGER_POLL, _CALM_POLL = 3.0, 30.0  # between listings: while a change is due, and otherwise

@@ -9,10 +9,10 @@ from itertools import groupby
 import numpy as np
 
 from kriging.curves import LocalKriging
-from orchestrator.curves import Curve
 from orchestrator.method.fitting.adapted import indicators
 from orchestrator.method.strategy import Domain, Scale
 from orchestrator.records import Observation, Run
+from orchestrator.records.curves import Curve
 
 _WILDEST = 1e8
 _CORE = 0.3  # of the runs: those with the least misfit, near which the emulator must be good

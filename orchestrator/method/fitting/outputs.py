@@ -19,8 +19,8 @@ from orchestrator.method.fitting.stated_error import Estimate, StatedError
 from orchestrator.method.fitting.surrogate import Surrogate
 from orchestrator.method.sampling import beyond, even_points, fresh, placed, unit_sites
 from orchestrator.method.strategy import Domain, Strategy, are_known
-from orchestrator.parallel import side_by_side
 from orchestrator.records import LeaveOneOut, Level, OutputSummary, Response, Run, no_emulator
+from orchestrator.support.parallel import side_by_side
 
 _MOST_FORECASTS = 100
 _MUCH_WORK = {True: 100, False: 2000}  # runs × outputs, by whether the form is searched for

@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from orchestrator.curves import Curve
 from orchestrator.errors import InputError
 from orchestrator.method.failing_region import FailingRegion
 from orchestrator.method.fitting.assessment import spread
@@ -16,6 +15,7 @@ from orchestrator.method.fitting.stated_error import StatedError
 from orchestrator.method.fitting.surrogate import Surrogate
 from orchestrator.method.strategy import Scale
 from orchestrator.records import Response
+from orchestrator.records.curves import Curve
 
 VERSION = 2
 

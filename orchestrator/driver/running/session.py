@@ -9,9 +9,9 @@ from contextlib import closing, suppress
 from orchestrator.dispatch.dispatcher import Dispatcher
 from orchestrator.dispatch.pools import cores
 from orchestrator.dispatch.task import Place
-from orchestrator.driver.cluster import open_dispatcher
-from orchestrator.driver.launcher import Launcher, Stopped
-from orchestrator.driver.signals import stopping_gently
+from orchestrator.driver.running.cluster import open_dispatcher
+from orchestrator.driver.running.launcher import Launcher, Stopped
+from orchestrator.driver.running.signals import stopping_gently
 from orchestrator.driver.steps import Steps
 from orchestrator.errors import Halted, InputError
 from orchestrator.spec import Spec

@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import Any
 
 from orchestrator.records import Description, Run
-from orchestrator.run_warnings import warnings
+from orchestrator.status.warnings import warnings
 from orchestrator.store import Snapshot
 
 

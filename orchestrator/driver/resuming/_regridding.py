@@ -6,9 +6,9 @@ import numpy as np
 
 from adapters import Failure
 from adapters.series import values_at
-from orchestrator.curves import Curve
 from orchestrator.errors import InputError
 from orchestrator.records import Run
+from orchestrator.records.curves import Curve
 from orchestrator.spec import Spec
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from orchestrator.dispatch.outcome import Result
-from orchestrator.driver.retries import Retries
+from orchestrator.driver.running.retries import Retries
 from orchestrator.records import Attempt
 from orchestrator.spec import Simulator
 

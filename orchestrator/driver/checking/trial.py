@@ -48,7 +48,7 @@ def try_once(spec: Spec, fidelity: str | None, inputs: dict[str, Value]) -> tupl
 
 def _on_a_worker(spec: Spec, order: Order, parent: Path) -> Result:
     from orchestrator.dispatch.task import Place
-    from orchestrator.driver.cluster import open_dispatcher
+    from orchestrator.driver.running.cluster import open_dispatcher
 
     place, said, is_sent = Place(parent.name, spec.home, parent), None, False
     with closing(open_dispatcher(spec, place, parent, lambda: 1)) as dispatcher:

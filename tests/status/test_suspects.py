@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from orchestrator.suspects import suspects
+from orchestrator.status.suspects import suspects
 
 RNG = np.random.default_rng(0)
 

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from orchestrator.records import Attempt, Run
-from orchestrator.run_warnings import warnings
+from orchestrator.status.warnings import warnings
 from orchestrator.store import Snapshot
 
 

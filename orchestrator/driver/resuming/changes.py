@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from orchestrator.driver import compatibility
+from orchestrator.driver.resuming import compatibility
 from orchestrator.errors import InputError
 from orchestrator.records import Change, Description, Run, Status
 from orchestrator.spec import Spec
 from orchestrator.spec.space import Space
 from orchestrator.store import Ledger
-from orchestrator.words import counted, numbered
+from orchestrator.support.words import counted, numbered
 
 log = logging.getLogger("emuloop")
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from statistics import quantiles
 
-from orchestrator.curves import Curve
 from orchestrator.records import Attempt, OutputDescription, extremes
+from orchestrator.records.curves import Curve
+from orchestrator.status.suspects import suspects
 from orchestrator.store import Snapshot
-from orchestrator.suspects import suspects
-from orchestrator.words import numbered
+from orchestrator.support.words import numbered
 
 _ROUNDING = 1e-6  # of the largest value, by which a solver may overshoot a bound
 _APART = 3  # times the span of the other curves, by which a suspect one lies beyond them

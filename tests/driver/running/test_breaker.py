@@ -1,4 +1,4 @@
-from orchestrator.driver.breaker import Breaker
+from orchestrator.driver.running.breaker import Breaker
 from orchestrator.records import Attempt, Run
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import psutil
 import pytest
 
-from orchestrator import parallel
 from orchestrator.method import planner
 from orchestrator.method.strategy import Strategy
 from orchestrator.records import Run
 from orchestrator.spec.space import Space
+from orchestrator.support import parallel
 
 
 @pytest.fixture
@@ -57,7 +57,7 @@ def test_processes_need_no_main_guard_ignore_ctrl_c_and_end_with_their_driver(tm
     script = tmp_path / "driver.py"
     script.write_text(
         "import os, signal, time\n"
-        "from orchestrator import parallel\n"
+        "from orchestrator.support import parallel\n"
         "parallel.loky.cpu_count = lambda: 2\n"
         "def work(_):\n"
         "    os.kill(os.getpid(), signal.SIGINT)\n"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from orchestrator.errors import Halted
 from orchestrator.records import Attempt, Run
 from orchestrator.store import Ledger
-from orchestrator.words import quoted
+from orchestrator.support.words import quoted
 
 _BEFORE_ANY_SUCCESS = 5  # failed runs in a row
 _AFTER_A_SUCCESS = 8

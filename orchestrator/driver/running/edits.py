@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from adapters.workspace.files import locate
-from orchestrator.driver import compatibility
+from orchestrator.driver.resuming import compatibility
 from orchestrator.errors import Halted, InputError
 from orchestrator.spec import Spec
 

@@ -7,13 +7,13 @@ from typing import Literal
 from adapters.base import COMPLETION, GRID, READING
 from orchestrator.dispatch.attempt import folder_name, read_again
 from orchestrator.dispatch.outcome import Result
-from orchestrator.driver import compatibility
-from orchestrator.driver._regridding import refuse_relabelling, regridded
+from orchestrator.driver.resuming import compatibility
+from orchestrator.driver.resuming._regridding import refuse_relabelling, regridded
 from orchestrator.driver.steps import Steps
 from orchestrator.errors import InputError
 from orchestrator.records import Attempt, Run, Status
 from orchestrator.spec import Spec
-from orchestrator.words import counted
+from orchestrator.support.words import counted
 
 log = logging.getLogger("emuloop")
 

@@ -13,16 +13,16 @@ from typing import Self
 from orchestrator.dispatch.attempt import Order
 from orchestrator.dispatch.dispatcher import Dispatcher
 from orchestrator.dispatch.outcome import Result
-from orchestrator.driver.breaker import Breaker, failing
-from orchestrator.driver.edits import EditWatch
-from orchestrator.driver.overlap import Overlap
-from orchestrator.driver.retries import Retries
-from orchestrator.driver.schedule import Load
+from orchestrator.driver.running.breaker import Breaker, failing
+from orchestrator.driver.running.edits import EditWatch
+from orchestrator.driver.running.overlap import Overlap
+from orchestrator.driver.running.retries import Retries
+from orchestrator.driver.running.schedule import Load
 from orchestrator.errors import Halted
 from orchestrator.records import Attempt, Run
 from orchestrator.spec import Spec
 from orchestrator.store import Ledger, Snapshot
-from orchestrator.words import counted
+from orchestrator.support.words import counted
 
 log = logging.getLogger("emuloop")
 

@@ -1,0 +1,1 @@
+"""Coming back to stored runs: what may have changed since, and how the runs are kept."""

@@ -1,0 +1,57 @@
+"""A campaign as it is described to whatever has no campaign file, and its changes and jobs."""
+
+from typing import Any, Literal, NotRequired, TypedDict
+
+from orchestrator.records.curves import WrittenGrid
+
+
+class Observation(TypedDict):
+    """A measurement. Its sds are in its output's unit."""
+
+    output: str
+    at: float | None  # on a curve
+    value: float
+    sd: float
+    discrepancy: float  # the sd of the simulator's own departure from the real thing
+    length: float | None  # over which errors are correlated along the curve, if that is known
+
+
+class Jobs(TypedDict):
+    """A driver's jobs in a batch queue."""
+
+    queued: int
+    running: int
+    trouble: str | None  # a sentence on why there are fewer than wanted, such as a refusal
+
+
+class OutputDescription(TypedDict):
+    target: float | None
+    unit: str | None
+    scale: NotRequired[Literal["log"]]
+    range: NotRequired[list[float | None]]
+    optional: NotRequired[bool]
+    grid: NotRequired[WrittenGrid]
+
+
+class Change(TypedDict):
+    """A break in a campaign: the levels up to it are of other inputs, scales or runs."""
+
+    level: int  # the last before it
+    run: int  # likewise
+    words: list[str]
+    space: dict[str, Any]  # as it was, for Space.from_dict
+
+
+class Description(TypedDict):
+    """As much of the campaign file as is needed to present the campaign without it."""
+
+    space: dict[str, Any]  # for Space.from_dict
+    outputs: dict[str, OutputDescription]
+    budget: dict[str, float | None]  # runs, time and cost
+    costs: dict[str, float]  # by fidelity, cheapest first; empty with one simulator
+    method: str
+    stochastic: NotRequired[bool]
+    workers: int
+    observations: NotRequired[list[Observation]]
+    aim: NotRequired[str]  # these two only with observations
+    seed: NotRequired[int]

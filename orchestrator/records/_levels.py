@@ -1,0 +1,136 @@
+"""A level: what it found of each output, input and cell, and its stored emulators."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NotRequired, TypedDict
+
+ANSWERED = "target", "settled", "unmatched"  # reasons to stop that leave planned runs unwanted
+MUCH_DOUBT = 0.2  # of a calibration, at which more runs would change its answer
+FidelityUse = Literal["used", "on trial", "useless"]
+
+
+class Errors(TypedDict):
+    """The paper's η1, η2 and η∞, and Q² = 1 − MSE / variance."""
+
+    mae: float
+    rmse: float
+    max: float
+    q2: float | None
+
+
+class OutputSummary(TypedDict):
+    """How good one output's emulator is at one level. On a log scale, errors are of ln y."""
+
+    estimated_rmse: float | None  # of a stochastic simulator's mean
+    scatter: NotRequired[float]  # the rms of such a simulator's own sd
+    missing_region: NotRequired[str]  # where an optional output has no value, in words
+    rmse_interval: NotRequired[list[float] | None]  # 90%; levels of store format 1 have none
+    forecast_rmse: float | None  # of the level before, on the runs that it had not seen
+    loo: Errors | None
+    validation: Errors | None
+    model: str  # what was fitted, in a line
+    lengths: dict[str, float]  # correlation lengths, as fractions of each input's range
+    length_errors: dict[str, float | None]  # standard errors of their logarithms
+    unidentified: list[str]  # inputs whose length the data cannot identify
+    power: float | None  # p of a power-exponential kernel
+    warning: str | None  # no skill, a constant response, a useless cheap code
+    failure: str | None  # why there is no emulator at this level
+
+
+def no_emulator(failure: str) -> OutputSummary:
+    return {
+        "estimated_rmse": None,
+        "rmse_interval": None,
+        "forecast_rmse": None,
+        "loo": None,
+        "validation": None,
+        "model": "none",
+        "lengths": {},
+        "length_errors": {},
+        "unidentified": [],
+        "power": None,
+        "warning": None,
+        "failure": failure,
+    }
+
+
+def error_bound(output: OutputSummary) -> float | None:
+    """What must meet a target: the upper end of the interval, or the estimate if it has none."""
+    interval = output.get("rmse_interval")
+    return interval[1] if interval else output["estimated_rmse"]
+
+
+class Screening(TypedDict):
+    active: bool
+    reason: str  # why the input was kept, dropped or taken back
+
+
+class Marginal(TypedDict):
+    """Of one input. That of an input with choices is of their places in its list, from 0."""
+
+    mean: float
+    sd: float
+    p05: float
+    p50: float
+    p95: float
+
+
+class Standing(TypedDict):
+    """Where a calibration stands at one level."""
+
+    observations: str  # a digest of them, and of the priors
+    matched: bool
+    doubt: float  # the share of the errors' variance that is the emulator's, under the posterior
+    best_run: int
+    best_misfit: float  # its root mean square, in sds
+    inputs: dict[str, Marginal]
+
+
+class Summary(TypedDict):
+    """A level as `status` shows it."""
+
+    level: int
+    runs: int  # how many it was trained on
+    active_inputs: list[str]
+    screening: dict[str, Screening]
+    grid: dict[str, int]  # cells along each input
+    failing_region: str | None  # where runs fail, in words
+    outputs: dict[str, OutputSummary]
+    fidelities: NotRequired[dict[str, FidelityUse]]  # the cheaper ones, if there are any
+    calibration: NotRequired[Standing]  # if so, errors are averaged over the posterior
+
+
+class Cell(TypedDict):
+    """A grid cell that holds at least one run."""
+
+    index: list[int]  # its place along each input
+    errors: dict[str, float]  # η_ω of each output
+
+
+class LeaveOneOut(TypedDict):
+    """Of a curve, `actual` is the rms error along it, `predicted` is 0, and `sd` is an rms."""
+
+    runs: list[int]
+    actual: list[float]
+    predicted: list[float]
+    sd: list[float]
+
+
+class Detail(TypedDict):
+    """What the plots of a level need."""
+
+    cells: list[Cell]
+    loo: dict[str, LeaveOneOut]  # by output
+    hindsight: NotRequired[dict[str, list[list[Any]]]]  # by output: [earlier level, its RMSE]
+
+
+@dataclass(frozen=True)
+class Level:
+    """One refit: what it found, and the numbers that bring its emulators back exactly."""
+
+    summary: Summary
+    detail: Detail
+    state: dict[str, Any]  # versioned, self-contained, and read by `design` alone
+
+    @property
+    def number(self) -> int:
+        return self.summary["level"]
