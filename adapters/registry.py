@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
+from adapters._plugin import OnGrids
 from adapters.base import Adapter, Grid, SettingsError
 from adapters.settings import parse, refuse_unknown
 from adapters.simulators import BuiltIn, CommonSettings
@@ -29,11 +30,13 @@ def build(
     optional: Collection[str] = (),
     examples: Mapping[str, Any] | None = None,
     grids: Mapping[str, Grid] | None = None,
+    stated: Sequence[str] = (),
 ) -> Adapter:
     """The adapter whose kind is a key of `settings`. None of the user's files is touched.
 
     A run may lack the `optional` outputs. `examples` has a value of each input that cannot be 1,
-    and `grids` that of each output that is a curve.
+    and `grids` that of each output that is a curve. `stated` are further values that a function
+    may return, or that `read` may have an entry for.
     """
     kinds = [key for key in settings if key in BUILT_IN]
     if len(kinds) == 1 and settings.keys() <= BUILT_IN[kinds[0]][1].model_fields.keys():
@@ -49,13 +52,13 @@ def build(
         refuse_unknown(settings, [*BUILT_IN, *plugins, *keys], "key")
         raise SettingsError(f"needs one of the keys {', '.join([*BUILT_IN, *plugins])}")
     if kinds[0] not in BUILT_IN:
-        if grids:
-            problem = f"this kind of simulator cannot give a curve, such as {next(iter(grids))}"
-            raise SettingsError(f"{problem}; use `python` or `command`", (kinds[0],))
-        return _from_plugin(plugins[kinds[0]], dict(settings), tuple(inputs), tuple(outputs))
+        plugin = _from_plugin(plugins[kinds[0]], dict(settings), tuple(inputs), tuple(outputs))
+        return OnGrids(plugin, dict(grids)) if grids else plugin
     adapter, model = BUILT_IN[kinds[0]]
-    names = tuple(inputs), tuple(outputs), tuple(optional)
-    return adapter(parse(model, settings), *names, dict(examples or {}), dict(grids or {}))
+    parsed = parse(model, settings)
+    read = [name for name in stated if name in getattr(parsed, "read", ())]
+    names = tuple(inputs), (*outputs, *read), tuple(optional)
+    return adapter(parsed, *names, dict(examples or {}), dict(grids or {}), tuple(stated))
 
 
 def json_schemas() -> list[dict[str, Any]]:

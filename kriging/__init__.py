@@ -8,3 +8,7 @@ from kriging.stored import restore
 from kriging.universal import Kriging
 
 __all__ = ["AutoKriging", "CoKriging", "CurveKriging", "Kriging", "criteria", "dace", "restore"]
+
+# A pickle names its class by this module, so the modules behind it are free to move.
+for _model in (AutoKriging, CoKriging, CurveKriging, Kriging):
+    _model.__module__ = __name__

@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 from kriging.auto import AutoKriging, StochasticKriging
 from kriging.core.data import sites
 from kriging.core.model import VERSION, Model, State
-from kriging.curves import CurveKriging
+from kriging.curves import CurveKriging, WeightedKriging
 from kriging.universal import Kriging
 
-_MODELS: dict[str, type[Model | CurveKriging]] = {
-    kind.__name__: kind for kind in (Kriging, AutoKriging, StochasticKriging, CurveKriging)
+_MODELS: dict[str, type[Model | CurveKriging | WeightedKriging]] = {
+    kind.__name__: kind
+    for kind in (Kriging, AutoKriging, StochasticKriging, CurveKriging, WeightedKriging)
 }
 
 

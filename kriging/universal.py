@@ -14,7 +14,7 @@ from kriging.core.data import Data, coarse, numbers
 from kriging.core.kernels import Gaussian, Matern32, Matern52, PowerExponential, Product
 from kriging.core.likelihood import Likelihood
 from kriging.core.linalg import Array, solve_lower
-from kriging.core.model import Fitted, Model, State
+from kriging.core.model import Fitted, NoisyModel, State
 from kriging.core.paired import MOST_DISTANCES, Paired
 from kriging.core.process import Process
 from kriging.core.trends import Monomials, Trend, UserTrend, independent_columns, monomials
@@ -33,7 +33,7 @@ KERNELS: dict[str, type[Product]] = {
 }
 
 
-class Kriging(Model):
+class Kriging(NoisyModel):
     """y(x) = f(x)ᵀβ + Z(x) + noise, where Z is a Gaussian process with covariance σ²R.
 
     kernel: the name of R, a product of one correlation per input.
@@ -87,6 +87,9 @@ class Kriging(Model):
             return replace(data, z=data.z + data.offset / data.scale, offset=0.0)
         return data
 
+    def _counts_repeats(self, data: Data) -> bool:
+        return self.nugget != 0 and data.has_unequal_repeats
+
     def _learn(self, data: Data, earlier: State | None) -> dict[str, Any]:
         if data.contradiction and self.nugget == 0:
             warnings.warn(
@@ -102,6 +105,7 @@ class Kriging(Model):
                 "add runs or choose a simpler trend"
             )
         kernel, U = self._kernel(data), coarse(data.U)
+        noises, least_noise = data.noise_shares(np.ones(len(U)))
         likelihood = Likelihood(
             Paired(kernel, U) if len(U) * U.size <= MOST_DISTANCES else kernel,
             U,
@@ -109,6 +113,8 @@ class Kriging(Model):
             coarse(data.z),
             nugget=None if self.nugget == "estimate" else float(self.nugget),
             restricted=self.likelihood == "reml",
+            noises=noises,
+            least_noise=least_noise,
         )
         start = None
         if earlier and earlier["arguments"]["kernel"] == self.kernel:
@@ -121,8 +127,18 @@ class Kriging(Model):
     def _build(self, data: Data, learnt: dict[str, Any]) -> Fitted:
         kernel, trend, t = self._kernel(data), self._trend(data), np.array(learnt["kernel"])
         restricted = self.likelihood == "reml"
+        nugget, (noises, least) = learnt["nugget"], data.noise_shares(np.ones(len(data.z)))
         try:
-            process = Process(kernel, t, data.U, trend, data.z, learnt["nugget"], restricted)
+            process = Process(
+                kernel,
+                t,
+                data.U,
+                trend,
+                data.z,
+                nugget * noises,
+                restricted,
+                least and least / nugget,
+            )
         except np.linalg.LinAlgError:
             raise ValueError(
                 f"the {self.kernel} correlation is not positive definite at these sites: "

@@ -217,7 +217,7 @@ def emulators(
             chosen = load_level(good[-1]["level"])
             assert chosen is not None
             stored = Space.from_dict(snapshot.header.space_at(chosen.number))
-            space = stored if changes.of_inputs(stored, spec.space) else spec.space
+            space = stored if changes.of_domain(stored, spec.space) else spec.space
             found.append(Emulator.from_levels(space, name, history, chosen, unit))
     if not found:
         raise InputError(f"{spec.path}: {trouble}. Try another level, or add runs.")

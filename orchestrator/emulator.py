@@ -4,12 +4,11 @@ import json
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from copy import copy
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Literal, Self, get_args, overload
+from typing import Any, Literal, Self, get_args, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,15 +17,15 @@ from orchestrator.errors import Halted, InputError
 from orchestrator.method import planner
 from orchestrator.method.algorithm import Planner, refine
 from orchestrator.method.failing_region import FailingRegion, risk
-from orchestrator.method.fitting.state import State
-from orchestrator.method.fitting.stated_error import StatedError
-from orchestrator.method.fitting.surrogate import Stochastic
-from orchestrator.method.sampling import beyond
+from orchestrator.method.levels.state import LevelState
+from orchestrator.method.levels.stated_error import StatedError
+from orchestrator.method.models import OutputModel, Prediction
+from orchestrator.method.sampling import runnable
 from orchestrator.method.strategy import Method, Strategy
 from orchestrator.records import Errors, Level, Response, Run, Site, Summary, is_finite
 from orchestrator.spec.space import Space
 
-_FORMAT, _VERSION = "emuloop emulator", 2
+_FORMAT, _VERSION = "emuloop emulator", 3
 _OUTPUT = "y"  # the name that `emulate` gives to the response
 
 
@@ -45,6 +44,7 @@ class LevelReport:
     rmse_interval: list[float] | None = None
     scatter: float | None = None
     is_local: bool = False  # the error is that under a calibration's posterior
+    aim: str = "emulate"  # what the error is for
 
 
 class Emulator:
@@ -56,7 +56,12 @@ class Emulator:
     """
 
     def __init__(
-        self, space: Space, output: str, unit: str | None, levels: list[LevelReport], state: State
+        self,
+        space: Space,
+        output: str,
+        unit: str | None,
+        levels: list[LevelReport],
+        state: LevelState,
     ) -> None:
         self.space, self.output, self.unit, self.levels = space, output, unit, levels
         self._state, self._scale, self._takes_codes = state, state.scale(output), False
@@ -82,7 +87,7 @@ class Emulator:
             )
         history = [summary for summary in summaries if summary["level"] < level.number]
         levels = [_report(summary, output) for summary in [*history, level.summary]]
-        return cls(space, output, unit, levels, State(level.state).only(output))
+        return cls(space, output, unit, levels, LevelState(level.state).only(output))
 
     @overload
     def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> np.ndarray: ...
@@ -97,21 +102,23 @@ class Emulator:
         """
         U = self._to_unit(X)
         if not return_std:
-            return self._scale.inverse(self._error.surrogate.mean(U))
-        mean, sd = self._moments(U)
-        return self._scale.inverse(mean), self._scale.sd(mean, sd)
+            return self._shaped(self._scale.inverse(self._model.mean(U)))
+        found = self._error.predict(U)
+        sd = self._scale.sd(found.mean, found.run_sd)
+        return self._shaped(self._scale.inverse(found.mean)), self._shaped(sd)
 
     def interval(self, X: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The ends of the 95% interval for a run at each site, within the output's bounds."""
-        mean, sd = self._moments(self._to_unit(X))
-        return self._scale.inverse(mean - 1.96 * sd), self._scale.inverse(mean + 1.96 * sd)
+        found = self._prediction(X)
+        low, high = (self._scale.inverse(found.mean + z * found.run_sd) for z in (-1.96, 1.96))
+        return self._shaped(low), self._shaped(high)
 
     def scatter(self, X: ArrayLike) -> np.ndarray:
         """The part of the sd that is a stochastic simulator's own; zero for any other."""
-        U, surrogate = self._to_unit(X), self._error.surrogate
-        if (sd := surrogate.scatter(U)).any():
-            return self._scale.sd(surrogate.mean(U), sd)
-        return np.zeros((len(U), *surrogate.y.shape[1:]))
+        if not self._is_stochastic:
+            return self._shaped(np.zeros((len(self._to_unit(X)), self._scale.points)))
+        mean, _, scatter = self._prediction(X)
+        return self._shaped(self._scale.sd(mean, scatter))
 
     def missing(self, X: ArrayLike) -> np.ndarray:
         """At which sites a run is likely to lack this output. Predictions there rest on no data."""
@@ -123,19 +130,10 @@ class Emulator:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one JSON file, which `load` reads anywhere without the campaign."""
-        document = {
-            "format": _FORMAT,
-            "version": _VERSION,
-            "space": self.space.to_dict(),
-            "output": self.output,
-            "unit": self.unit,
-            "levels": [asdict(level) for level in self.levels],
-            "state": self._state.plain(),
-        }
         path = Path(path)
         draft = path.with_name(f".{path.name}.{os.getpid()}")
         try:  # a full disk must not cost the file that was there
-            draft.write_text(json.dumps(document, allow_nan=False), encoding="ascii")
+            draft.write_text(json.dumps(self.__getstate__(), allow_nan=False), encoding="ascii")
             draft.replace(path)
         except OSError as error:
             draft.unlink(missing_ok=True)
@@ -145,15 +143,9 @@ class Emulator:
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a file that `save` wrote. It holds only numbers and text, so nothing in it runs."""
         try:
-            document = json.loads(Path(path).read_bytes())
-            if document["format"] != _FORMAT:
-                raise ValueError
-            if document["version"] > _VERSION:
-                raise InputError("it was saved by a newer emuloop: upgrade emuloop")
-            space, state = Space.from_dict(document["space"]), State.from_plain(document["state"])
-            levels = [LevelReport(**level) for level in document["levels"]]
-            emulator = cls(space, document["output"], document["unit"], levels, state)
-            emulator._moments(state.sites[:1])  # damage must show now, and not at some later use
+            emulator = cls.__new__(cls)
+            emulator.__setstate__(json.loads(Path(path).read_bytes()))
+            emulator._error.predict(emulator._state.sites()[:1])  # damage must show now, not later
             return emulator
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}") from None
@@ -163,6 +155,30 @@ class Emulator:
             raise InputError(
                 f"{path} is not a saved emulator, or is damaged: save it again"
             ) from None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What `save` writes. A pickle holds the same, so it outlasts any change to our modules."""
+        return {
+            "format": _FORMAT,
+            "version": _VERSION,
+            "space": self.space.to_dict(),
+            "output": self.output,
+            "unit": self.unit,
+            "levels": [asdict(level) for level in self.levels],
+            "state": self._state.plain(),
+        }
+
+    def __setstate__(self, document: dict[str, Any]) -> None:
+        if document["format"] != _FORMAT:
+            raise ValueError("this is not a stored emulator")
+        if document["version"] > _VERSION:
+            raise InputError("it was saved by a newer emuloop: upgrade emuloop")
+        space, state = Space.from_dict(document["space"]), LevelState.from_plain(document["state"])
+        levels = [
+            LevelReport(**{"aim": "calibrate" if level.get("is_local") else "emulate", **level})
+            for level in document["levels"]
+        ]
+        Emulator.__init__(self, space, document["output"], document["unit"], levels, state)
 
     def __repr__(self) -> str:
         last = self.levels[-1]
@@ -181,25 +197,38 @@ class Emulator:
         return self._state.missing(self.output)
 
     @property
-    def _is_stochastic(self) -> bool:
-        return isinstance(self._error.surrogate, Stochastic)
+    def _model(self) -> OutputModel:
+        return self._error.model
 
-    def _moments(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of a run, on the scale that is modelled."""
-        mean, sd = self._error.moments(U)
-        return mean, np.hypot(sd.T, self._error.surrogate.scatter(U)).T
+    @property
+    def _is_stochastic(self) -> bool:
+        return self._model.data.is_stochastic
+
+    def _prediction(self, X: ArrayLike) -> Prediction:
+        """On the scale that is modelled, with a column for each point."""
+        return self._error.predict(self._to_unit(X))
+
+    def _mean_sd(self, X: ArrayLike) -> np.ndarray:
+        """The sd of the error of `predict` itself, without any scatter."""
+        mean, sd, _ = self._prediction(X)
+        return self._shaped(self._scale.sd(mean, sd))
+
+    def _shaped(self, values: np.ndarray) -> np.ndarray:
+        return values[:, 0] if self.grid is None else values
 
     def _taking_codes(self) -> Self:
         """The same, for arrays that hold the codes of choices, as those of `Space` do."""
-        twin = copy(self) if self.space.choices else self
-        twin._takes_codes = bool(self.space.choices)
+        if not self.space.choices:
+            return self
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _takes_codes=True)
         return twin
 
     @property
     def _sites(self) -> np.ndarray:
         """Those that it was trained on."""
-        U = self._state.sites
-        return self.space.from_unit(U[beyond(U) == 0])
+        U = self._state.sites()
+        return self.space.from_unit(U[runnable(self.space, U)])
 
     def _coded(self, X: np.ndarray) -> np.ndarray:
         X = X[:, None] if X.ndim == 1 else X
@@ -229,6 +258,9 @@ class Emulator:
             need = "finite and above zero" if self.space.inputs[j].log else "finite"
             raise InputError(f"X[{row}] has {names[j]} = {sites[row, j]}, which must be {need}")
         return U
+
+
+Emulator.__module__ = "orchestrator"  # by which a pickle names it
 
 
 def emulate(
@@ -324,5 +356,6 @@ def _report(summary: Summary, output: str) -> LevelReport:
         warning=found["warning"],
         rmse_interval=found.get("rmse_interval"),
         scatter=found.get("scatter"),
-        is_local="calibration" in summary,
+        is_local=summary["aim"] != "emulate",
+        aim=summary["aim"],
     )

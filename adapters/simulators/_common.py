@@ -61,6 +61,7 @@ class BuiltIn(Adapter, Generic[S]):
     optional: tuple[str, ...] = ()
     examples: Values = field(default_factory=dict)  # for trials, of inputs that cannot be 1
     grids: Mapping[str, Grid] = field(default_factory=dict)  # of the outputs that are curves
+    stated: tuple[str, ...] = ()  # further values that a run may give
 
     def __post_init__(self) -> None:
         for name in self.settings.constants:

@@ -50,9 +50,16 @@ class Python(BuiltIn[PythonSettings]):
         self._check_signature(target.parameters(described))
 
     def _outputs(self, folder: Path, home: Path) -> Reading:
-        return Reading(
-            self._each(partial(calls.returned, calls.result(folder), self.outputs, self.grids))
-        )
+        answer = calls.result(folder)
+        read = partial(calls.returned, answer, self.outputs, self.grids)
+        outputs, warnings = self._each(read), []
+        for name in (name for name in self.stated if name in answer.get("named", ())):
+            try:
+                outputs[name] = read(name)
+            except Failure as failure:
+                if name.removesuffix("_sd") in outputs:
+                    warnings.append(f"{failure}, so {name} was not used. Correct it, or omit it.")
+        return Reading(outputs, tuple(warnings))
 
     def _programs(self, home: Path) -> list[Path]:
         return self._target(home).code()

@@ -65,6 +65,7 @@ class AutoKriging(Model):
         experts = [expert | {"weight": expert["weight"] / total} for expert in experts]
         with one_quiet_thread():
             lighter._adopt(fitted.data, fitted.learnt | {"experts": experts})
+        lighter._runs = self._runs
         return lighter
 
     def _tidy(self, X: ArrayLike, y: ArrayLike) -> Data:

@@ -41,6 +41,7 @@ class Predictor:
         censored: bool,
         rivals: Sequence[Array] | None = None,
         noises: Array | float = 1.0,
+        least_noise: float = 0.0,
     ) -> None:
         self.candidate, self.U, self.z, self.censored = candidate, U, z, censored
         self.sides = plateau_sides(z) if censored else np.zeros(len(z), dtype=int)
@@ -51,7 +52,8 @@ class Predictor:
             z.max() + (0 if 1 in self.sides else reach),
         )
         free = self.sides == 0
-        self.likelihood = replace(candidate.form.likelihood(U[free], z[free]), noises=noises)
+        likelihood = candidate.form.likelihood(U[free], z[free])
+        self.likelihood = replace(likelihood, noises=noises, least_noise=least_noise)
         self.t = self.likelihood.parameters.vector(candidate.values)
         self.process = self._condition(self.t)
         self.rivals = [self._condition(np.array(t)) for t in rivals or ()]
@@ -102,8 +104,8 @@ class Predictor:
 
     def without(self, inputs: list[int]) -> "Predictor":
         """The predictor that cannot see some inputs, with the same hyperparameters."""
-        U, noises = hidden(self.U, inputs), self.likelihood.noises
-        blind = Predictor(self.candidate, U, self.z, self.censored, noises=noises)
+        U, noise = hidden(self.U, inputs), (self.likelihood.noises, self.likelihood.least_noise)
+        blind = Predictor(self.candidate, U, self.z, self.censored, None, *noise)
         blind.limits, blind.inflation = self.limits, self.inflation
         return blind
 
@@ -131,9 +133,8 @@ class Predictor:
         kernel, (own, nugget) = likelihood.kernel, likelihood.split(t)
         latent = likelihood.transform.forward(t[likelihood.shaping], self.z)[0]
         free, held = self.sides == 0, self.sides != 0
-        process = Process(
-            kernel, own, likelihood.U, CONSTANT, latent[free], nugget * likelihood.noises
-        )
+        noises, least = nugget * likelihood.noises, likelihood.least_variance(nugget)
+        process = Process(kernel, own, likelihood.U, CONSTANT, latent[free], noises, True, least)
         if free.all():
             return process
         sites, sides = self.U[held], self.sides[held]

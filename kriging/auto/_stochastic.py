@@ -1,4 +1,4 @@
-"""Kriging of a simulator whose runs scatter about their mean, by more in some places than others.
+"""Heteroscedastic kriging, after Kersting and others (2007): runs scatter by more in some places.
 
 The mean and the logarithm of the variance are fitted in turn, each given the other. Repeated sites
 need no special treatment: they are runs like any other, which happen to say much of the scatter.
@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from kriging.auto import _tuning as tuning
 from kriging.auto._ensemble import Ensemble
@@ -19,7 +19,7 @@ from kriging.core.data import Data
 from kriging.core.kernels import Matern52
 from kriging.core.likelihood import Likelihood, subsample
 from kriging.core.linalg import Array
-from kriging.core.model import Fitted, Model, State
+from kriging.core.model import Fitted, NoisyModel, State
 from kriging.core.numerics import quietly
 from kriging.core.parameters import Name
 
@@ -62,7 +62,7 @@ class _MeanOnly(Ensemble):
         return 0.0
 
 
-class StochasticKriging(Model):
+class StochasticKriging(NoisyModel):
     """`predict` gives the mean, and the sd of its error. `scatter` gives a run's own sd."""
 
     def __init__(self, bounds: ArrayLike | None = None) -> None:
@@ -88,20 +88,22 @@ class StochasticKriging(Model):
     def _tidy(self, X: ArrayLike, y: ArrayLike) -> Data:
         return Data.of(X, y, self.bounds, noisy=True)
 
+    def _counts_repeats(self, data: Data) -> bool:
+        return True
+
     def _learn(self, data: Data, earlier: State | None) -> dict[str, Any]:
-        U, z, counts = data.U, data.z, np.bincount(data.place)  # equal twins were merged
-        plain, relative, scatter = _fit(U, z, 1 / counts), np.ones(len(z)), None
+        U, z, relative = data.U, data.z, np.ones(len(data.z))
+        plain, scatter = _fit(U, z, *data.noise_shares(relative)), None
         for _ in range(_ROUNDS if len(z) >= _FEWEST_FOR_SCATTER and np.ptp(z) else 0):
-            mean = Predictor(plain, U, z, censored=False, noises=relative / counts)
-            scatter = _scatter_about(mean, relative, counts)
+            scatter = _scatter_about(plain, data, relative)
             relative = _restored(scatter, data).relative(U)
-            plain = _fit(U, z, relative / counts, [plain])
+            plain = _fit(U, z, *data.noise_shares(relative), [plain])
         found = {plain.form: plain}
         for path in _PATHS if len(z) > 2 * U.shape[1] + 8 and np.ptp(z) else ():
             candidate = plain
             for move in path:
                 if guesses := list(MOVES[move](Parent(candidate, U, z))):
-                    candidate = _fit(U, z, relative / counts, guesses)
+                    candidate = _fit(U, z, *data.noise_shares(relative), guesses)
                     found.setdefault(candidate.form, candidate)
         ranked = sorted(found.values(), key=lambda candidate: candidate.score)
         ranked = ranked[: None if len(z) <= 2 * _MOST_FITTED else tuning.FEWEST_AVERAGED]
@@ -118,9 +120,9 @@ class StochasticKriging(Model):
     def _build(self, data: Data, learnt: dict[str, Any]) -> Fitted:
         U, stored = data.U, learnt["scatter"]
         self._relative = _restored(stored, data).relative if stored else lambda U: np.ones(len(U))
-        noises = self._relative(U) / np.bincount(data.place)
+        noise = data.noise_shares(self._relative(U) * _merged_shares(data))
         predictors = [
-            Predictor(Candidate.from_dict(each), U, data.z, censored=False, noises=noises)
+            Predictor(Candidate.from_dict(each), U, data.z, False, None, *noise)
             for each in learnt["experts"]
         ]
         weights = np.array([each["weight"] for each in learnt["experts"]])
@@ -133,12 +135,14 @@ class StochasticKriging(Model):
         return Fitted(data, ensemble, kernel, t, learnt)
 
 
-def _fit(U: Array, z: Array, noises: Array, guesses: list[Candidate] | None = None) -> Candidate:
+def _fit(
+    U: Array, z: Array, noises: Array, least: float, guesses: list[Candidate] | None = None
+) -> Candidate:
     """The best of some guesses after a descent, scored by its deviance and its parameters."""
     rows = subsample(len(z), _MOST_FITTED)
 
     def likelihood(form: Form) -> Likelihood:
-        return replace(form.likelihood(U[rows], z[rows]), noises=noises[rows])
+        return replace(form.likelihood(U[rows], z[rows]), noises=noises[rows], least_noise=least)
 
     plain = likelihood(_NOISY)
     if len(z) < 3 or plain.explained_by_trend():
@@ -158,22 +162,26 @@ def _fit(U: Array, z: Array, noises: Array, guesses: list[Candidate] | None = No
     )
 
 
-def _scatter_about(mean: Predictor, relative: Array, counts: NDArray[np.intp]) -> dict[str, Any]:
+def _scatter_about(plain: Candidate, data: Data, relative: Array) -> dict[str, Any]:
     """One step of Fisher scoring for log v: the working response is log v + (e²/v − 1).
 
     Unlike log e², it is unbiased, and its noise is the same everywhere. e²/v comes from
-    leave-one-out, which allows for the error of the mean.
+    leave-one-out, which allows for the error of the mean, or from what the run states.
     """
+    noises, least = data.noise_shares(relative)
+    mean = Predictor(plain, data.U, data.z, False, None, noises, least)
     residuals, variances = mean.process.loo()
-    squares = np.minimum(residuals**2 / variances / counts, _WILDEST)
-    working = np.log(relative) + squares - 1
+    squares = residuals**2 / variances
+    if data.stated is not None:
+        squares = np.where(np.isnan(data.stated), squares, noises / relative)
+    working = np.log(relative) + np.minimum(squares, _WILDEST) - 1
     working -= working.mean()
     V = np.column_stack([mean.U, mean.mean(mean.U)])
     return {
         "mean": mean.candidate.to_dict(),
-        "noises": relative / counts,
+        "noises": noises,
         "working": working,
-        "log_variance": _fit(V, working, 1 / counts).to_dict(),
+        "log_variance": _fit(V, working, np.ones(len(V)), 0.0).to_dict(),
     }
 
 
@@ -181,5 +189,10 @@ def _restored(stored: dict[str, Any], data: Data) -> _Scatter:
     U, noises = data.U, np.array(stored["noises"])
     mean = Predictor(Candidate.from_dict(stored["mean"]), U, data.z, False, noises=noises)
     V, working = np.column_stack([U, mean.mean(U)]), np.array(stored["working"])
-    form, noises = Candidate.from_dict(stored["log_variance"]), 1 / np.bincount(data.place)
+    form, noises = Candidate.from_dict(stored["log_variance"]), _merged_shares(data)
     return _Scatter(mean, Predictor(form, V, working, censored=False, noises=noises))
+
+
+def _merged_shares(data: Data) -> Array:
+    """All 1, except in a model from store format 2, which merged equal repeats."""
+    return 1 / np.bincount(data.place)

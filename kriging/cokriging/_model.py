@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, Self, overload
+from typing import Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +12,7 @@ from kriging.cokriging._stage import Stage
 from kriging.core.data import numbers, responses, sites
 from kriging.core.estimator import Estimator, NotFittedError
 from kriging.core.linalg import Array
+from kriging.core.model import State
 from kriging.core.trends import DEGREES
 
 Known = Mapping[int, ArrayLike]
@@ -76,7 +77,20 @@ class CoKriging(Estimator):
 
     def fit(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike]) -> Self:
         """X and y are lists with the sites and the responses of each fidelity, cheapest first."""
-        runs = _runs(X, y)
+        return self._chained(_runs(X, y), None)
+
+    def _stored_fit(self) -> tuple[dict[str, Any], Any, Any, Any] | None:
+        if not hasattr(self, "_chain"):
+            return None
+        learnt = [each.stage.to_dict()["learnt"] for each in self._chain]
+        X, y = [each.X for each in self._chain], [each.y for each in self._chain]
+        return self._arguments, learnt, X, y
+
+    def _restore(self, learnt: Any, X: Any, y: Any) -> None:
+        self._chained(_runs(X, y), learnt)
+
+    def _chained(self, runs: list[tuple[Array, Array]], learnt: Sequence[State] | None) -> Self:
+        """Each fidelity's stage on the one below: fitted, or restored from what it has `learnt`."""
         box = self._box(np.vstack([X for X, _ in runs]))
         stages = self._stages(len(runs), len(box))
         span = np.ptp(box, axis=1)
@@ -88,11 +102,11 @@ class CoKriging(Estimator):
                 twins = np.where(distance < _SAME_SITE, nearest, -1)
                 below = np.where(twins < 0, _mean(chain, S, {}), chain[-1].y[nearest])
             try:
-                stage.fit_above(S, below, values, box)
+                stage.fit_above(S, below, values, box, learnt[k] if learnt else None)
             except ValueError as error:
                 raise ValueError(f"fidelity {k}: {error}") from None
             chain.append(_Fidelity(stage, S, values, twins))
-        self._chain = chain
+        self._chain, self._arguments = chain, self.get_params()
         self.n_features_in_ = len(box)
         self.rho_ = np.array([stage.rho_ for stage in stages[1:]])
         self.rho_sd_ = np.array([stage.rho_sd_ for stage in stages[1:]])

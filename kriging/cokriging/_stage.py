@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from kriging.core.data import Data
 from kriging.core.kernels import Product
 from kriging.core.linalg import Array, LeastSquares
+from kriging.core.model import State
 from kriging.core.process import Process
 from kriging.core.trends import Monomials, Trend, monomials
 from kriging.universal import Kriging
@@ -20,13 +21,22 @@ class Stage(Kriging):
     A y₋ that is constant, as below the cheapest fidelity, gets ρ = 0.
     """
 
-    def fit_above(self, X: Array, below: Array, y: Array, bounds: ArrayLike) -> "Stage":
-        """`bounds` are those of X. Any `lengths` need a last entry, which is ignored."""
+    def fit_above(
+        self, X: Array, below: Array, y: Array, bounds: ArrayLike, learnt: State | None = None
+    ) -> "Stage":
+        """`bounds` are those of X. Any `lengths` need a last entry, which is ignored.
+
+        With what an earlier fit has `learnt`, there is no search.
+        """
         # Differences of a few roundings would be blown up into a regressor.
         span = max(np.ptp(below), 1e-4 * np.abs(below).max()) or 1.0
         varies = np.ptp(below) > 1e-9 * span
         self.bounds = np.vstack([np.asarray(bounds), below.mean() + np.array([-span, span])])
-        self.fit(np.column_stack([X, below if varies else np.full(len(X), below.mean())]), y)
+        inputs = np.column_stack([X, below if varies else np.full(len(X), below.mean())])
+        if learnt:
+            self._restore(learnt, inputs, y)
+        else:
+            self.fit(inputs, y)
         scaled = self.terms_ is not None and (X.shape[1],) in self.terms_
         self._rate = 1 / span if scaled else 0.0  # ρ for a unit of the last coefficient
         self.rho_ = float(self.beta_[-1] * self._rate)

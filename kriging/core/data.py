@@ -14,6 +14,7 @@ from kriging.core.linalg import EPSILON, Array
 _TWIN = 1e-6  # sites closer than this in the unit cube are one site
 _NEAR = 1e-3  # sites closer than this contradict each other if the slope between them...
 _STEEP = 100.0  # ...exceeds this many ranges of the response per side of the cube
+_LEAST_SD = 1e-6  # of the response's range, for a run that claims to be exact
 
 
 def numbers(values: ArrayLike, name: str) -> Array:
@@ -81,6 +82,7 @@ class Data:
     place: NDArray[np.intp]  # for each of the user's rows, its row here
     excess: Array  # for each of the user's rows, its scaled response less that of its row here
     contradiction: tuple[int, int] | None  # two of the user's rows that no smooth function joins
+    stated: Array | None = None  # the variance of z that each run states for itself, or NaN
 
     @classmethod
     def of(cls, X: ArrayLike, y: ArrayLike, bounds: ArrayLike | None, noisy: bool) -> Self:
@@ -109,6 +111,34 @@ class Data:
             excess=(z - merged[group])[back],
             contradiction=None if clash is None else (min(order[clash]), max(order[clash])),
         )
+
+    @property
+    def has_unequal_repeats(self) -> bool:
+        """Whether some site was run more than once, with different responses."""
+        return bool(len(KDTree(self.U).query_pairs(_TWIN, output_type="ndarray")))
+
+    def with_repeats(self) -> Self:
+        """A row for each run again. Where runs are noisy, two that are equal say more than one."""
+        order = np.argsort(self.place, kind="stable")
+        rows = self.place[order]
+        z, excess = self.z[rows] + self.excess[order], np.zeros(len(rows))
+        return replace(self, U=self.U[rows], z=z, place=np.argsort(order), excess=excess)
+
+    def stating(self, sd: ArrayLike) -> Self:
+        """With an sd for each of the user's rows, which is NaN where that run states none."""
+        stated = np.full(len(self.z), np.nan)
+        stated[self.place] = np.maximum(np.array(sd, float) / self.scale, _LEAST_SD) ** 2
+        return replace(self, stated=stated)
+
+    def noise_shares(self, usual: Array) -> tuple[Array, float]:
+        """Each run's variance as a share of a common one, and the least that the latter can be.
+
+        A run that states none has the `usual` share for its site.
+        """
+        if self.stated is None or not (known := np.isfinite(self.stated)).any():
+            return usual, 0.0
+        common = float(np.mean(self.stated[known] / usual[known]))
+        return np.where(known, self.stated / common, usual), common
 
     def along(self, axis: int) -> Self:
         """The same runs, in order along one input."""

@@ -42,6 +42,28 @@ class Estimator(ABC):
             return float(np.allclose(predicted, actual, rtol=1e-12, atol=0))
         return float(1 - np.mean((actual - predicted) ** 2) / actual.var())
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds plain values, so it outlasts any change to the classes behind a model."""
+        return {"parameters": self.get_params(), "stored": self._stored_fit()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "stored" not in state:  # of a release that pickled its attributes
+            vars(self).update(state)
+            return
+        if state["stored"]:
+            arguments, *fit = state["stored"]
+            vars(self).update(arguments)
+            self._restore(*fit)
+        vars(self).update(state["parameters"])
+
+    @abstractmethod
+    def _stored_fit(self) -> tuple[dict[str, Any], Any, Any, Any] | None:
+        """The arguments at the last fit, then those of `_restore`. None before a fit."""
+
+    @abstractmethod
+    def _restore(self, learnt: Any, X: Any, y: Any) -> None:
+        """Become the model of these runs, with what an earlier fit has learnt."""
+
     def __repr__(self) -> str:
         defaults = inspect.signature(type(self)).parameters
         changed = [

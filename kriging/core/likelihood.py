@@ -40,6 +40,7 @@ class Likelihood:
     restricted: bool = True
     transform: Transform = IDENTITY
     noises: Array | float = 1.0  # each run's share of the nugget
+    least_noise: float = 0.0  # a bound on σ² × nugget, where the runs state their noise
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -69,7 +70,7 @@ class Likelihood:
         own, nugget = self.split(t)
         R, pullback = self.kernel.evaluate(own, self.U)
         try:
-            fit, _ = regularised(R, self.F, self.response(t)[0], nugget * self.noises)
+            fit = self._fit(R, t, nugget)
         except np.linalg.LinAlgError:
             return np.inf, np.zeros(len(t))
         W = fit.deviance_gradient(self.restricted)
@@ -81,12 +82,16 @@ class Likelihood:
             gradient[k] -= 2 * fit.freedom(self.restricted) * dlog_slope.mean()
         if self.nugget is None:
             gradient[-1] += nugget * np.sum(self.noises * W.diagonal())
+            gradient[-1] -= fit.slack(self.restricted)
         return self._deviance(t, fit), gradient
 
     def solve(self, t: Array) -> LeastSquares:
         own, nugget = self.split(t)
-        R = self.kernel.evaluate(own, self.U)[0]
-        return regularised(R, self.F, self.response(t)[0], nugget * self.noises)[0]
+        return self._fit(self.kernel.evaluate(own, self.U)[0], t, nugget)
+
+    def least_variance(self, nugget: float) -> float:
+        """The σ² at which that nugget is the least noise."""
+        return self.least_noise and self.least_noise / nugget
 
     def influence(self, t: Array) -> tuple[LeastSquares, Array]:
         """The fit, and how each hyperparameter moves it: (∂R/∂tₖ γ − ∂z/∂tₖ)/σ, decorrelated.
@@ -181,6 +186,11 @@ class Likelihood:
     def response(self, t: Array) -> tuple[Array, Array]:
         """The transformed response, and the logarithm of the transform's slope."""
         return self.transform.forward(t[self.shaping], self.z)
+
+    def _fit(self, R: Array, t: Array, nugget: float) -> LeastSquares:
+        fit, _ = regularised(R, self.F, self.response(t)[0], nugget * self.noises)
+        fit.least_variance = self.least_variance(nugget)
+        return fit
 
     def _response_gradient(self, t: Array, k: int) -> tuple[Array, Array]:
         shift = 1e-4 * (np.arange(len(t)) == k)

@@ -22,6 +22,8 @@ class LeastSquares:
     Raises LinAlgError if R is not positive definite or F's columns are dependent.
     """
 
+    least_variance = 0.0  # a bound on σ², which follows from any noise that the runs state
+
     def __init__(self, R: Array, F: Array, Y: Array) -> None:
         upper, failed = upper_cholesky(R)
         self.C: Array = upper.T  # R = C Cᵀ
@@ -73,16 +75,22 @@ class LeastSquares:
 
     def variance(self, restricted: bool) -> float:
         """σ² of one response of order 1. The floor keeps an exact fit's likelihood finite."""
-        return float(self.sse) / self.freedom(restricted) + EPSILON**2
+        return max(float(self.sse) / self.freedom(restricted) + EPSILON**2, self.least_variance)
+
+    def slack(self, restricted: bool) -> float:
+        """ν − SSE / σ², which is 0 unless σ² is held up by its bound."""
+        if not self.least_variance:
+            return 0.0
+        return self.freedom(restricted) - float(self.sse) / self.variance(restricted)
 
     def deviance(self, restricted: bool) -> float:
         """−2 log likelihood of one response, at the best β and σ².
 
-        D = ν (log 2πσ² + 1) + log|R|, and REML adds log|FᵀR⁻¹F|.
+        D = ν log 2πσ² + SSE / σ² + log|R|, and REML adds log|FᵀR⁻¹F|.
         """
         fit = self.freedom(restricted) * (np.log(2 * np.pi * self.variance(restricted)) + 1)
         trend = 2 * np.log(np.abs(self.G.diagonal())).sum() if restricted else 0.0
-        return float(fit + self.log_det + trend)
+        return float(fit - self.slack(restricted) + self.log_det + trend)
 
     def deviance_gradient(self, restricted: bool) -> Array:
         """∂D/∂R = P − γγᵀ/σ², with R⁻¹ for P if not restricted."""

@@ -8,7 +8,7 @@ from typing import Any, Literal, Protocol, Self, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kriging.core.data import Data
+from kriging.core.data import Data, responses, sites
 from kriging.core.estimator import Estimator, NotFittedError
 from kriging.core.kernels import Product
 from kriging.core.linalg import Array
@@ -66,13 +66,29 @@ class Model(Estimator):
         `start`, the `to_dict()` of a fit to similar data, shortens the search.
         The state of another kind of model is ignored.
         """
+        return self._fit_runs(X, y, start)
+
+    def _fit_runs(
+        self, X: ArrayLike, y: ArrayLike, start: State | None, sd: ArrayLike | None = None
+    ) -> Self:
         data = self._tidy(X, y)
+        of_runs: dict[str, Any] = {}
+        if sd is not None:
+            of_runs["sd"] = [x if np.isfinite(x) else None for x in np.array(sd, float).tolist()]
+        if len(data.z) < len(data.place) and (of_runs or self._counts_repeats(data)):
+            of_runs["repeats"] = True
+        data = _as_stored(data, of_runs)
         kind = (VERSION, type(self).__name__, len(data.low))
         if start and (start.get("version"), start.get("model"), start.get("inputs")) != kind:
             start = None
         with one_quiet_thread():
-            self._adopt(data, self._learn(data, start or None))
+            self._adopt(data, self._learn(data, start or None) | of_runs)
+        self._keep(X, y)
         return self
+
+    def _counts_repeats(self, data: Data) -> bool:
+        """Whether equal runs at one site count as several. They do once others are seen to vary."""
+        return data.has_unequal_repeats
 
     @overload
     def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> Array: ...
@@ -157,9 +173,22 @@ class Model(Estimator):
     def from_dict(cls, state: State, X: ArrayLike, y: ArrayLike) -> Self:
         """As `kriging.restore`."""
         model = cls(**state["arguments"])
-        with one_quiet_thread():
-            model._adopt(model._tidy(X, y), state["learnt"])
+        model._restore(state["learnt"], X, y)
         return model
+
+    def _stored_fit(self) -> tuple[dict[str, Any], Any, Any, Any] | None:
+        if not hasattr(self, "_fit"):
+            return None
+        return self._arguments, _plain(self._fit.learnt), *self._runs
+
+    def _restore(self, learnt: Any, X: Any, y: Any) -> None:
+        with one_quiet_thread():
+            self._adopt(_as_stored(self._tidy(X, y), learnt), learnt)
+        self._keep(X, y)
+
+    def _keep(self, X: ArrayLike, y: ArrayLike) -> None:
+        X = sites(X)
+        self._runs = X, responses(y, len(X))
 
     def _adopt(self, data: Data, learnt: dict[str, Any]) -> None:
         self._fit = fitted = self._build(data, learnt)
@@ -178,6 +207,25 @@ class Model(Estimator):
     def _chunks(self, count: int) -> Iterator[slice]:
         size = max(_CHUNK // len(self._fitted.data.z), 256)
         return (slice(first, first + size) for first in range(0, count, size))
+
+
+class NoisyModel(Model):
+    """A model whose runs may state their own noise."""
+
+    def fit_stated(
+        self, X: ArrayLike, y: ArrayLike, sd: ArrayLike | None, start: State | None = None
+    ) -> Self:
+        """As `fit`, with each run's sd, or NaN where it is unknown.
+
+        The sds weigh the runs. The noise may be found to be larger than they say, but not smaller.
+        """
+        return self._fit_runs(X, y, start, sd)
+
+
+def _as_stored(data: Data, learnt: State) -> Data:
+    """The runs as the fit took them. A state without these keys merged equal repeats."""
+    data = data.with_repeats() if learnt.get("repeats") else data
+    return data.stating(learnt["sd"]) if "sd" in learnt else data
 
 
 def stored_state(model: Estimator, inputs: int, arguments: State, learnt: State) -> dict[str, Any]:

@@ -33,12 +33,14 @@ class Process:
         z: Array,
         nugget: float | Array = 0.0,
         restricted: bool = True,
+        least_variance: float = 0.0,
     ) -> None:
         self.kernel, self.t, self.U, self.trend, self.z = kernel, t, U, trend, z
         self.nugget, self.restricted = nugget, restricted
         F = trend(U)
         self.columns = independent_columns(F)
         self.fit, _ = regularised(kernel.evaluate(t, U)[0], F[:, self.columns], z, nugget)
+        self.fit.least_variance = least_variance
         # One run says nothing of the variance, which must not pass for certainty.
         self.sigma2 = self.fit.variance(restricted) if len(z) > 1 else 1.0
 
@@ -102,8 +104,8 @@ class Process:
 
     def without(self, inputs: list[int]) -> "Process":
         """The process that cannot see some inputs, with the same hyperparameters."""
-        U = hidden(self.U, inputs)
-        return Process(self.kernel, self.t, U, self.trend, self.z, self.nugget, self.restricted)
+        noise = self.nugget, self.restricted, self.fit.least_variance
+        return Process(self.kernel, self.t, hidden(self.U, inputs), self.trend, self.z, *noise)
 
     def _regressors(self, A: Array) -> tuple[Array, Array]:
         return self.trend(A)[:, self.columns], self.kernel.evaluate(self.t, A, self.U)[0]

@@ -23,9 +23,10 @@ def length_errors(model: Model) -> Array:
     rows = subsample(len(data.z), min(_RUNS, int(np.sqrt(_ENTRIES / inputs))))
     U = data.U[rows]
     if isinstance(process, Process):
-        F, nugget = process.trend(U)[:, process.columns], process.nugget
+        F = process.trend(U)[:, process.columns]
+        nugget = np.broadcast_to(process.nugget, len(data.z))[rows]
     else:
-        F, nugget = np.ones((len(U), 1)), process.noise / (data.z.var() or 1.0)
+        F, nugget = np.ones((len(U), 1)), np.full(len(U), process.noise / (data.z.var() or 1.0))
     errors = np.full(inputs, np.inf)
     if len(U) - F.shape[1] < 2 or not np.ptp(data.z):
         return errors

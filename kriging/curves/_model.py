@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 
-from kriging.auto.forms import Candidate, Form
+from kriging.auto.forms import Candidate
 from kriging.core.data import Data, coarse, numbers, sites
 from kriging.core.estimator import Estimator, NotFittedError
 from kriging.core.likelihood import subsample
 from kriging.core.linalg import Array
 from kriging.core.model import State, stored_state
 from kriging.core.numerics import one_quiet_thread, quietly
+from kriging.curves._erratic import erratic_points
 from kriging.curves._member import Member, Plan, error_if_timed, learn
-from kriging.curves._shared import Moments, Shared, average, form, most_likely
+from kriging.curves._shared import PLAIN, Moments, Shared, average, form, most_likely
 from kriging.curves._views import LANDMARKS
 
-_PLAIN = Form("matern52", noisy=True)  # whose lengths sum the model up
 _FEWEST_RUNS, _FEWEST_POINTS = 8, 8  # for more than one member; and for windows and landmarks
 _GUIDES, _WINDOWS, _MOST_LANDMARKS = 2, 6, 2
 _MOST_SEARCHES = (
@@ -41,6 +41,7 @@ class CurveKriging(Estimator):
 
     It averages, point by point, models of the whole curve and of windows along it, of its
     logarithm, of its leading components by `AutoKriging`, and of its timing and shape apart.
+    Points that are erratic beside their neighbours, `erratic_`, have a model of their own.
 
     bounds: a (low, high) for each input. The default is the range of the data.
     """
@@ -56,20 +57,21 @@ class CurveKriging(Estimator):
         self._take(X, Y)
         is_like = start is not None and start.get("model") == type(self).__name__
         with one_quiet_thread():
-            self._adopt(
-                _learn(self._U, self._Z, start["learnt"]["members"] if start and is_like else [])
-            )
+            erratic = np.flatnonzero(self._varies)[erratic_points(self._U, self._Z)].tolist()
+            self._take(X, Y, erratic)
+            earlier = start["learnt"]["members"] if start and is_like else []
+            learnt = _learn(self._U, self._Z, earlier)
+            if erratic:
+                model = most_likely(PLAIN, self._U, self._erratic_values).to_dict()
+                learnt["erratic"] = {"points": erratic, "model": model}
+            self._adopt(learnt)
         return self
 
     @classmethod
     def from_dict(cls, state: State, X: ArrayLike, Y: ArrayLike) -> Self:
         """As `kriging.restore`."""
         model = cls(**state["arguments"])
-        model._take(X, Y)
-        if model._Z.shape[1] != len(state["learnt"]["calibration"]):
-            raise ValueError("Y does not vary at the points at which the model's curves did")
-        with one_quiet_thread():
-            model._adopt(state["learnt"])
+        model._restore(state["learnt"], X, Y)
         return model
 
     def to_dict(self) -> dict[str, Any]:
@@ -94,6 +96,11 @@ class CurveKriging(Estimator):
                 sd[rows, self._varies] = _OPTIMISM * self._sd(found.variance)
             means = (w * m.mean(U[rows]) for w, m in zip(self._weights, self._members, strict=True))
             mean[rows, self._varies] = self._values(found.mean if return_std else sum(means))
+        if self._erratic:
+            found = self._erratic.moments(U)
+            mean[:, self.erratic_] = found.mean
+            if return_std:
+                sd[:, self.erratic_] = _OPTIMISM * np.sqrt(found.variance)
         return (mean, sd) if return_std else mean
 
     def loo(self, without: Sequence[int] = ()) -> tuple[Array, Array]:
@@ -108,13 +115,18 @@ class CurveKriging(Estimator):
                 found = average(self._weights, [each.loo(without) for each in self._members])
             residuals[:, self._varies] = self._scale * (self._Z - found.mean)
             sd[:, self._varies] = self._sd(found.variance)
+        if self._erratic:
+            found = self._erratic.without(without).loo()
+            residuals[:, self.erratic_] = self._erratic_values - found.mean
+            sd[:, self.erratic_] = np.sqrt(found.variance)
         return residuals[self._back], sd[self._back]
 
     @quietly
     def covariance(self, A: ArrayLike, B: ArrayLike | None = None) -> Array:
         """The posterior covariance (a, b), averaged over the points.
 
-        It has the variances of `predict`, and the heaviest members' mean correlation.
+        It has the variances of `predict`, and the heaviest members' mean correlation. Erratic
+        points count as 0, since no run tells anything of them at another site.
         """
         self._require_fit()
         X = np.vstack([sites(each, self.n_features_in_) for each in (A, B) if each is not None])
@@ -126,7 +138,9 @@ class CurveKriging(Estimator):
             C, share = self._members[k].covariance(U), shares[k] / shares[heaviest].sum()
             sd = np.sqrt(np.abs(C.diagonal())) + 1e-12
             total += share * np.clip(C / np.outer(sd, sd), -1, 1)
-        sd = np.sqrt(np.mean(self.predict(X, return_std=True)[1] ** 2, axis=1))
+        variances = self.predict(X, return_std=True)[1] ** 2
+        variances[:, self.erratic_] = 0
+        sd = np.sqrt(variances.mean(axis=1))
         return (total * np.outer(sd, sd))[np.ix_(index[:count], index[0 if B is None else count :])]
 
     def score(self, X: ArrayLike, y: ArrayLike) -> float:
@@ -148,15 +162,27 @@ class CurveKriging(Estimator):
         with one_quiet_thread():
             return self._plain.length_errors()
 
-    def _take(self, X: ArrayLike, Y: ArrayLike) -> None:
-        """The runs in an order of their own, scaled, and without the points that never vary."""
+    def _stored_fit(self) -> tuple[dict[str, Any], Any, Any, Any] | None:
+        return (self._arguments, self._learnt, *self._runs) if hasattr(self, "_learnt") else None
+
+    def _restore(self, learnt: Any, X: Any, y: Any) -> None:
+        self._take(X, y, learnt["erratic"]["points"] if "erratic" in learnt else [])
+        if self._Z.shape[1] != len(learnt["calibration"]):
+            raise ValueError("Y does not vary at the points at which the model's curves did")
+        with one_quiet_thread():
+            self._adopt(learnt)
+
+    def _take(self, X: ArrayLike, Y: ArrayLike, erratic: Sequence[int] = ()) -> None:
+        """The runs in an order of their own, scaled, and without constant or erratic points."""
         X = sites(X)
         Y = _curves(Y, len(X))
+        self._runs, self.erratic_ = (X, Y), list(erratic)
         self._box = Data.of(X, np.zeros(len(X)), self.bounds, noisy=True)
         U = self._box.to_unit(X)
         order = np.lexsort(coarse(U).T)
         self._back, self._centre = np.argsort(order), Y[order[0]]
         self._varies = np.ptp(Y, axis=0) > 4 * np.spacing(np.abs(Y).max(axis=0))
+        self._varies[self.erratic_], self._erratic_values = False, Y[:, self.erratic_][order]
         varying = Y[order][:, self._varies]
         self._offset = float(varying.min()) if varying.size else 0.0
         self._scale = float(np.ptp(varying)) if varying.size else 1.0
@@ -168,6 +194,10 @@ class CurveKriging(Estimator):
         weights = np.array(learnt["weights"], ndmin=2)
         self._weights = weights / weights.sum(axis=0)
         self._plain = Shared(Candidate.from_dict(learnt["plain"]), self._U, self._Z)
+        self._erratic = None
+        if "erratic" in learnt:
+            candidate = Candidate.from_dict(learnt["erratic"]["model"])
+            self._erratic = Shared(candidate, self._U, self._erratic_values)
         span = self._box.span
         self.n_features_in_, self.power_, self.noise_ = len(span), 2.0, 0.0
         self.lengths_: Array = np.where(span > 0, self._plain.lengths * span, np.inf)
@@ -198,7 +228,7 @@ def _curves(Y: ArrayLike, runs: int) -> Array:
 
 
 def _learn(U: Array, Z: Array, earlier: Sequence[State]) -> dict[str, Any]:
-    plain = most_likely(_PLAIN, U, Z).to_dict()
+    plain = most_likely(PLAIN, U, Z).to_dict()
     if not Z.size:
         return {"plain": plain, "members": [], "weights": [], "shares": [], "calibration": []}
     members, predictions = _members(U, Z, earlier)
@@ -231,7 +261,7 @@ def _members(U: Array, Z: Array, earlier: Sequence[State]) -> tuple[list[State],
         return float(np.mean((predictions[-1].mean - Z) ** 2))
 
     if len(U) < _FEWEST_RUNS:
-        add(Plan(_PLAIN))
+        add(Plan(PLAIN))
         return members, predictions
     bent = form(directions=min(2, U.shape[1] - 1))
     errors = {view: add(Plan(bent, view)) for view in ("", "log")}

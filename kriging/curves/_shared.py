@@ -14,8 +14,10 @@ from scipy.optimize import minimize
 
 from kriging.auto.forms import Candidate, Form
 from kriging.core.likelihood import Likelihood, subsample
-from kriging.core.linalg import Array, LeastSquares, regularised
+from kriging.core.linalg import Array, LeastSquares, regularised, solve_lower
 from kriging.core.process import hidden
+
+PLAIN = Form("matern52", noisy=True)  # whose lengths sum a model up
 
 _COMPONENTS = 20
 _NEGLIGIBLE = 1e-6  # of the first component's sd
@@ -41,7 +43,9 @@ def components(Y: Array, count: int = _COMPONENTS, weights: Array | float = 1.0)
     return (directions.T * signs).T
 
 
-def most_likely(form: Form, U: Array, Y: Array, noises: Array | float = 1.0) -> Candidate:
+def most_likely(
+    form: Form, U: Array, Y: Array, noises: Array | float = 1.0, least_nugget: float = 0.0
+) -> Candidate:
     """The hyperparameters that minimise Σ wₖ Dₖ over the deviances of Y's principal components.
 
     wₖ is a component's sd over the first one's. Equal weights would let the many small and rough
@@ -53,7 +57,8 @@ def most_likely(form: Form, U: Array, Y: Array, noises: Array | float = 1.0) -> 
     likelihood = form.likelihood(U, np.zeros(len(U)))
     box, t = likelihood.parameters, likelihood.parameters.start.copy()
     t[box.are("along")] = np.random.default_rng(0).normal(size=box.are("along").sum())
-    t[-1] = _FIRST_LOG_NUGGET
+    low = np.append(box.low[:-1], np.log(least_nugget)) if least_nugget else box.low
+    t[-1] = max(_FIRST_LOG_NUGGET, low[-1])
     if len(U) < 3 or not Z.size:
         return Candidate(form, box.named(t))
     search = partial(
@@ -62,7 +67,7 @@ def most_likely(form: Form, U: Array, Y: Array, noises: Array | float = 1.0) -> 
         args=(likelihood, Z / Z.std(axis=0), Z.std(axis=0) / Z[:, 0].std(), noises),
         method="L-BFGS-B",
         jac=True,
-        bounds=np.column_stack([box.low, box.high]),
+        bounds=np.column_stack([low, box.high]),
         options={"maxiter": _STEPS, "ftol": 1e-5},
     )
     best = search(t)
@@ -126,6 +131,17 @@ class Shared:
         weights = self._fit.weights(np.ones((len(moved), 1)), self._correlation(moved, self.U))[0]
         return Moments(self.mean(moved) - weights.diagonal()[:, None] * residuals, variance)
 
+    def whitened(self, Y: Array) -> Array:
+        """Any responses at these sites, less their means, and with the correlation taken out."""
+        decorrelated = solve_lower(self._fit.C, Y)
+        return decorrelated - self._fit.Q @ (self._fit.Q.T @ decorrelated)
+
+    def deviances(self) -> Array:
+        """Each response's −2 log restricted likelihood, but for a constant."""
+        fit = self._fit
+        determinants = fit.log_det + 2 * np.log(np.abs(fit.G[0, 0]))
+        return fit.freedom(restricted=True) * np.log(self._variances + 1e-300) + determinants
+
     def without(self, inputs: Sequence[int]) -> Self:
         """The process that cannot see some inputs, with the same hyperparameters."""
         if not len(inputs):
@@ -134,7 +150,7 @@ class Shared:
 
     @property
     def noise(self) -> Array:
-        """The variance of each response that the nugget stands for."""
+        """The variance of each response that the nugget stands for, in a run whose share is 1."""
         return self._likelihood.split(self._t)[1] * self._variances
 
     @property

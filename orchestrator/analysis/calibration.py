@@ -1,8 +1,8 @@
 """What the observations say of the inputs, as plain JSON."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NotRequired, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 from scipy import stats
@@ -11,8 +11,12 @@ from kriging.core.numerics import one_quiet_thread
 from orchestrator.analysis.sampling import Sampler
 from orchestrator.emulator import Emulator
 from orchestrator.errors import InputError
-from orchestrator.method.calibration import Calibration, Conflict, TooFewRuns, marginal
-from orchestrator.method.strategy import Scale, Strategy
+from orchestrator.method.aims.calibration import Calibration, Conflict, TooFewRuns, marginal
+from orchestrator.method.failing_region import FailingRegion, risk
+from orchestrator.method.levels.fitter import Fitter
+from orchestrator.method.models import Prediction
+from orchestrator.method.scale import Scale
+from orchestrator.method.strategy import Strategy
 from orchestrator.records import MUCH_DOUBT, Description, Marginal, Observation, Run, Summary
 from orchestrator.spec.axes import Input
 from orchestrator.spec.space import Space
@@ -32,14 +36,33 @@ class Belief(Marginal):
 
 
 class Forecast(TypedDict):
-    """Of a curve, each is a list. They include the emulator's error, and no measurement's."""
+    """Of a run, with the emulator's error and any scatter. Of a curve, each figure is a list."""
 
+    missing: NotRequired[float]  # the share of the posterior without it; if 1, the rest are None
     grid: NotRequired[list[float]]
     mean: Any
     sd: Any
     p05: Any
     p50: Any
     p95: Any
+
+
+class _Draws(NamedTuple):
+    """What runs at some sites might give of one output."""
+
+    values: np.ndarray  # (sites, points), in the user's units
+    is_missing: np.ndarray
+    scale: Scale
+
+    @classmethod
+    def of(
+        cls, U: np.ndarray, found: Prediction, scale: Scale, missing: FailingRegion | None
+    ) -> "_Draws":
+        """Only each point's own distribution is wanted, so one deviate serves a whole curve."""
+        deviates = np.random.default_rng(0).normal(size=(len(U), 1))
+        return cls(
+            scale.inverse(found.mean + deviates * found.run_sd), risk(missing, U) > 0.5, scale
+        )
 
 
 class Posterior:
@@ -51,11 +74,21 @@ class Posterior:
         self.space, self._levels = Space.from_dict(description["space"]), levels
         scales = {name: Scale.of(output) for name, output in description["outputs"].items()}
         seed, observations = description["seed"], description["observations"]
-        strategy = Strategy({}, None, seed=seed, scales=scales, observations=observations)
-        has_region = bool(levels and levels[-1]["failing_region"])
+        strategy = Strategy(
+            targets={},
+            runs=None,
+            seed=seed,
+            costs=dict(sorted(description["costs"].items(), key=lambda item: item[1])),
+            scales=scales,
+            stochastic=description.get("stochastic", False),
+            deterministic=description.get("deterministic", ()),
+            observations=observations,
+        )
         try:
             with one_quiet_thread():
-                self._found = Calibration(self.space, strategy, runs, has_region)
+                has_region = bool(levels and levels[-1]["failing_region"])
+                self._fitter = Fitter(self.space, strategy, runs, has_region=has_region)
+                self._found = Calibration(self._fitter)
         except TooFewRuns as error:
             raise InputError(f"only {error}, which is too few for a posterior; make more") from None
         except ValueError as error:
@@ -85,14 +118,28 @@ class Posterior:
 
     @one_quiet_thread()
     def summary(self, emulators: Iterable[Emulator] = ()) -> dict[str, Any]:
-        """If nothing matches, it has no `inputs` and no `forecasts`."""
+        """If nothing matches, it has no `inputs` and no `forecasts`.
+
+        `emulators` forecast the outputs that are not observed. The others have the posterior's own.
+        """
         found, (best, misfit, _) = self._found, self._found.best
         X, converged = self._drawn if found.matched else (None, None)
+        U = found.sample[-_FORECAST:] if X is None else self.space.to_unit(X[:_FORECAST])
+        observed = {name: self._observed_draws(name, U) for name in found.observed.columns}
         inputs, forecasts = {}, {}
         if X is not None:
             columns = zip(self.space.inputs, X.T, self.prior.T, strict=True)
             inputs = {axis.name: _belief(axis, x, prior) for axis, x, prior in columns}
-            forecasts = {each.output: _forecast(each, X[:_FORECAST]) for each in emulators}
+            forecasts = {name: _forecast(draws) for name, draws in observed.items()}
+            for each in (each for each in emulators if each.output not in observed):
+                predicted = each._taking_codes()._prediction(X[:_FORECAST])
+                sites = each.space.to_unit(X[:_FORECAST])
+                forecasts[each.output] = _forecast(
+                    _Draws.of(sites, predicted, each._scale, each._missing)
+                )
+            forecasts = {
+                name: forecasts[name] for name in self._fitter.strategy.scales if name in forecasts
+            }
         return {
             "matched": found.matched,
             "best_run": best.number,
@@ -102,17 +149,17 @@ class Posterior:
             "inputs": inputs,
             "uninformed": [name for name, belief in inputs.items() if not belief["informed"]],
             "correlations": _correlations(self.space, X),
-            "observations": self._compared(),
+            "observations": self._compared(observed),
             "conflicts": self.conflicts,
             "forecasts": forecasts,
-            "emulator_share": found.doubt,
+            "emulator_share": found.emulator_share,
             "converged": converged,
             "levels": [
                 {"level": level["level"], "runs": level["runs"], **level["calibration"]}
                 for level in self._levels
                 if "calibration" in level
             ],
-            "notes": self.notes,
+            "notes": [*self.notes, *_missing_notes(forecasts)],
         }
 
     @cached_property
@@ -120,16 +167,16 @@ class Posterior:
         U, converged = self._found.draw(_SAMPLE)
         return self.space.from_unit(U), converged
 
-    def _compared(self) -> list[dict[str, Any]]:
+    def _observed_draws(self, output: str, U: np.ndarray) -> _Draws:
+        """The posterior keeps out of wherever an observed output is missing."""
+        return _Draws.of(U, self._fitter.model(output).predict(U), self._fitter.scale(output), None)
+
+    def _compared(self, draws: Mapping[str, _Draws]) -> list[dict[str, Any]]:
         """Each observation, in the order given, beside the posterior's band and the best run."""
         found, observed = self._found, self._found.observed
-        Z, doubts = found.emulator.predict(found.sample[-_FORECAST:])
-        errors = np.random.default_rng(0).normal(size=(len(Z), 1)) * np.sqrt(doubts)[:, None]
-        Z = np.clip(Z + errors * np.sqrt(found.emulator.variances), *observed.limits)
-        best = observed.misfits([found.best.run])[0]
-        bands = observed.value + observed.sd * np.vstack(
-            [np.percentile(Z, [5, 50, 95], axis=0), best]
-        )
+        best = observed.value + observed.sd * observed.misfits_of([found.best.run])
+        readings = observed.readings(lambda name: draws[name].values)
+        bands = np.vstack([np.percentile(readings, [5, 50, 95], axis=0), best])
         blamed = {k for each in found.conflicts() for k in (each.observation, *(each.rivals or ()))}
         return [
             {key: value for key, value in observed.each[k].items() if key != "length"}
@@ -163,7 +210,7 @@ class Posterior:
                 "Check those observations, their units and their sds. Or widen the ranges, or "
                 "allow for the simulator's own error with `discrepancy`."
             )
-        if found.doubt > MUCH_DOUBT:
+        if found.emulator_share > MUCH_DOUBT:
             effect = "sharpen or move the posterior" if found.matched else "find a match"
             yield (
                 f"After {counted(len(found.runs), 'run')} the emulator's error still matters "
@@ -180,8 +227,8 @@ class Posterior:
                 "curve, and the posterior allows for it. If you know better, give its "
                 "`correlation_length`."
             )
-        if found.region:
-            yield f"Left out, as runs fail there: {found.region.describe(self.space)}."
+        if region := found.prior.region:
+            yield f"Left out, as runs fail there: {region.describe(self.space)}."
         if found.matched and not self._drawn[1]:
             yield "Two independent samplings disagreed, so the posterior's figures are rough."
 
@@ -215,15 +262,27 @@ def _correlations(space: Space, X: np.ndarray | None) -> list[dict[str, Any]]:
     ]
 
 
-def _forecast(emulator: Emulator, X: np.ndarray) -> Forecast:
-    emulator = emulator._taking_codes()
-    mean, sd = emulator._moments(emulator._to_unit(X))
-    errors = (sd.T * np.random.default_rng(0).normal(size=len(X))).T
-    y = emulator._scale.inverse(mean + errors)
-    p05, p50, p95 = np.percentile(y, [5, 50, 95], axis=0).tolist()
-    forecast = Forecast(
-        mean=y.mean(axis=0).tolist(), sd=y.std(axis=0).tolist(), p05=p05, p50=p50, p95=p95
-    )
-    if emulator.grid is not None:
-        forecast["grid"] = emulator.grid.tolist()
+def _forecast(draws: _Draws) -> Forecast:
+    Y, grid = draws.values[~draws.is_missing], draws.scale.grid
+    figures: list[Any] = [None] * 5
+    if len(Y):
+        table = np.vstack([Y.mean(axis=0), Y.std(axis=0), np.percentile(Y, [5, 50, 95], axis=0)])
+        figures = (table if grid else table[:, 0]).tolist()
+    mean, sd, p05, p50, p95 = figures
+    forecast = Forecast(mean=mean, sd=sd, p05=p05, p50=p50, p95=p95)
+    if grid:
+        forecast["grid"] = list(grid)
+    if draws.scale.optional or draws.is_missing.any():
+        forecast["missing"] = float(draws.is_missing.mean())
     return forecast
+
+
+def _missing_notes(forecasts: Mapping[str, Forecast]) -> Iterable[str]:
+    for name, forecast in forecasts.items():
+        if (share := forecast.get("missing", 0)) == 1:
+            yield f"{name} is missing wherever the posterior lies, so it has no forecast."
+        elif share:
+            yield (
+                f"{name} is missing at {100 * share:.2g}% of the posterior, and its forecast is "
+                "of the rest."
+            )

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from orchestrator.emulator import Emulator
+from orchestrator.method.assessment import root_mean_square
 from orchestrator.spec.space import Space
 
 _ROUGH = 0.1  # a share of unexplained variance that deserves a warning
@@ -17,6 +19,19 @@ def patches(errors: np.ndarray, runs: int) -> float:
         return runs
     weights = (errors / errors.max()) ** 2
     return max(runs * weights.mean() ** 2 / (weights**2).mean(), 1.0)
+
+
+def scatter_note(emulator: Emulator, X: np.ndarray) -> str:
+    """What the figures of a stochastic simulator are of. X is a sample of its inputs."""
+    (mean, _, scatter), scale = emulator._prediction(X), emulator._scale
+    usual = root_mean_square(scatter)
+    if not scale.log:
+        return f"These figures are of the mean. Runs scatter about it by {usual:.3g}."
+    average = scale.inverse(mean + scatter**2 / 2).mean()  # of a lognormal
+    return (
+        f"These figures are of the median, as the scale is logarithmic. Runs scatter about it by a "
+        f"factor of {np.exp(usual):.3g}, and so average about {average:.3g}."
+    )
 
 
 def notes(space: Space, sd: float, unexplained: float, failing: float, missing: float) -> list[str]:

@@ -8,7 +8,7 @@ from orchestrator.analysis.caveats import notes, patches
 from orchestrator.analysis.sampling import Sampler
 from orchestrator.analysis.sobol import Indices, sobol
 from orchestrator.emulator import Emulator
-from orchestrator.method.fitting.assessment import by_site, root_mean_square, spread
+from orchestrator.method.assessment import by_site, root_mean_square, spread
 
 _WORK = 4e6  # predictions × (runs + points) that the Sobol indices may take
 _FEWEST, _MOST = 2**10, 2**12  # base samples
@@ -38,7 +38,7 @@ def analyze_curve(emulator: Emulator, sampler: Sampler) -> CurveAnalysis:
     affordable = _WORK / ((len(space.inputs) + 2) * (level.runs + len(grid)))
     A, B = sampler.pair(int(np.clip(2 ** np.floor(np.log2(affordable)), _FEWEST, _MOST)))
     Y, missing = emulator.predict(np.vstack([A, B])), emulator.missing(np.vstack([A, B]))
-    errors = emulator.predict(A[:_PROBES], return_std=True)[1]
+    errors = emulator._mean_sd(A[:_PROBES])
     origin = Y[0]  # from which a point that never varies is exactly 0
     size, rmse = spread(Y - origin), root_mean_square(errors)
     unexplained = (rmse / size) ** 2 if size else 0.0

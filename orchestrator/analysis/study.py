@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from kriging.core.numerics import one_quiet_thread
-from orchestrator.analysis.caveats import notes, patches
+from orchestrator.analysis.caveats import notes, patches, scatter_note
 from orchestrator.analysis.curves import CurveAnalysis, analyze_curve
 from orchestrator.analysis.effects import MainEffect, main_effects
 from orchestrator.analysis.extremes import lowest
@@ -17,6 +17,7 @@ from orchestrator.analysis.sampling import Sampler
 from orchestrator.analysis.sobol import Indices, Predict, sobol
 from orchestrator.emulator import Emulator
 from orchestrator.errors import InputError
+from orchestrator.method.models import Regression
 from orchestrator.records import Value
 from orchestrator.spec import distribution
 from orchestrator.spec.axes import Distribution
@@ -75,6 +76,8 @@ def analyze(
     emulator = emulator._taking_codes()
     sampler = Sampler(_believing(emulator.space, distributions or {}), np.random.default_rng(0))
     found = (_scalar if emulator.grid is None else analyze_curve)(emulator, sampler)
+    if emulator._is_stochastic:
+        found["notes"].append(scatter_note(emulator, sampler.pair(_PROBES)[0]))
     found["notes"] += [ONLY_LOCAL] * emulator.levels[-1].is_local
     return found
 
@@ -84,10 +87,7 @@ def _scalar(emulator: Emulator, sampler: Sampler) -> Analysis:
     n, scan = _affordable(emulator, space)
     A, B = sampler.pair(max(n, _SPREAD // 2))
     y = emulator.predict(np.vstack([A, B]))
-    errors = emulator.predict(A[:_PROBES], return_std=True)[1]
-    scatter = emulator.scatter(A[:_PROBES])
-    if scatter.any():  # the analysis is of the mean
-        errors = errors * np.sqrt(np.maximum(1 - (scatter / np.maximum(errors, 1e-300)) ** 2, 0))
+    errors = emulator._mean_sd(A[:_PROBES])
     # Anything less is the rounding of a constant, which has no indices.
     sd = _rms(y - y.mean()) if np.ptp(y) > 1e-13 * np.abs(y).max() else 0.0
     scanned = y if scan == emulator.predict else scan(np.vstack([A, B]))
@@ -109,7 +109,7 @@ def _scalar(emulator: Emulator, sampler: Sampler) -> Analysis:
         sd = _rms(y - y.mean())
     p10, p50, p90 = np.percentile(y, [10, 50, 90]).tolist()
     failing = float(emulator.fails(A[:_PROBES]).mean())
-    analysis = Analysis(
+    return Analysis(
         level=level.level,
         runs=level.runs,
         mean=float(y.mean()),
@@ -126,11 +126,6 @@ def _scalar(emulator: Emulator, sampler: Sampler) -> Analysis:
         failing_share=failing,
         notes=notes(space, sd, unexplained, failing, missing.mean()),
     )
-    if scatter.any():
-        analysis["notes"].append(
-            f"These figures are of the mean. Runs scatter about it by {_rms(scatter):.3g}."
-        )
-    return analysis
 
 
 def analyze_all(emulators: Sequence[Emulator]) -> Iterator[Analysis | CurveAnalysis]:
@@ -156,15 +151,17 @@ def _affordable(emulator: Emulator, space: Space) -> tuple[int, Predict]:
 
     If even the fewest cost too much, only the heaviest of the averaged models are asked.
     """
-    surrogate = emulator._error.surrogate
+    *cheaper, own = emulator._model.parts()
+    regression = (cheaper[0] if cheaper else own).model.regressor
+    assert isinstance(regression, Regression)
     budget = _WORK / ((len(space.inputs) + 2) * emulator.levels[-1].runs)
     budget *= 4 if space.constrained else 1  # rejection spoils the evenness of the sites
     most = 2 * _MOST if space.constrained else _MOST
-    n = int(np.clip(2 ** np.floor(np.log2(budget / surrogate.models)), _FEWEST, most))
-    if budget / n >= surrogate.models or surrogate.models == 1:
+    n = int(np.clip(2 ** np.floor(np.log2(budget / regression.averaged)), _FEWEST, most))
+    if cheaper or max(budget / n, 1) >= regression.averaged:
         return n, emulator.predict
-    quick = surrogate.quick_mean(max(int(budget / n / 2), 1))  # the effects cost as much again
-    return n, lambda X: emulator._scale.inverse(quick(space.to_unit(X)))
+    quick = regression.leading(max(int(budget / n / 2), 1))  # the effects cost as much again
+    return n, lambda X: emulator._scale.inverse(quick.mean(space.to_unit(X)))[:, 0]
 
 
 def _rms(values: np.ndarray) -> float:
@@ -203,7 +200,7 @@ def _extremes(
             exact = partial(height, emulator.predict, sign)
             found = np.vstack([site, X[np.argmin(sign * y)]])
             site = lowest(exact, space, found, exact(found), 1, rng, _FINAL_STEPS)
-        (value,), (sd,) = emulator.predict(site[None], return_std=True)
+        (value,), (sd,) = emulator.predict(site[None]), emulator._mean_sd(site[None])
         fails = bool(emulator.fails(site[None])[0])
         return Extreme(value=float(value), sd=float(sd), inputs=space.named(site), fails=fails)
 

@@ -91,9 +91,14 @@ def _observations(found: Mapping[str, Any]) -> Iterator[list[str]]:
 def _forecasts(found: Mapping[str, Any]) -> Iterator[list[str]]:
     yield ["forecast", "median", "90% interval"]
     for name, each in found["forecasts"].items():
-        if grid := each.get("grid"):
+        if each["p50"] is None:
+            yield [name, "missing", ""]
+        elif grid := each.get("grid"):
             for k in sorted({round(share * (len(grid) - 1)) for share in (0.25, 0.5, 0.75, 1)}):
-                yield [_point(name, grid[k]), *_band({key: each[key][k] for key in each})]
+                yield [
+                    _point(name, grid[k]),
+                    *_band({key: each[key][k] for key in ("p05", "p50", "p95")}),
+                ]
         else:
             yield [name, *_band(each)]
 

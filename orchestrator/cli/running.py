@@ -38,7 +38,7 @@ def run(
 def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False) -> None:
     from orchestrator import campaign
     from orchestrator.cli.progress import Display
-    from orchestrator.driver.resuming.changes import of_inputs
+    from orchestrator.driver.resuming.changes import of_domain
     from orchestrator.spec.space import Space
 
     try:
@@ -60,8 +60,8 @@ def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False
     if any(run.status == "failed" and run.origin != "imported" for run in snapshot.runs):
         say("`emuloop status` lists the failed runs, and `emuloop retry` queues them again.")
     since = (each for each in snapshot.header.changes if each["run"] == snapshot.runs[-1].number)
-    if any(of_inputs(Space.from_dict(each["space"]), spec.space) for each in since):
-        say("No run has been made since the inputs changed. Raise the budget for more.")
+    if any(of_domain(Space.from_dict(each["space"]), spec.space) for each in since):
+        say("No run has been made since the study changed. Raise the budget for more.")
     standing = now["levels"][-1].get("calibration") if now["levels"] else None
     if standing and now["stop_reason"] == "budget" and standing["doubt"] > MUCH_DOUBT:
         say("More runs would sharpen the posterior. Raise the budget for them.")

@@ -86,7 +86,7 @@ def _try(spec: "Spec", fidelity: str | None) -> None:
     if result.status != "done":
         raise Halted(f"The run failed{where}: {result.reason}{quoted(result.log)}\n{files}")
     for name, value in spec.stored(result.outputs).items():
-        amount = f"= {value} {spec.outputs[name].unit or ''}".rstrip()
+        amount = f"= {value} {spec.outputs[spec.stated.get(name, name)].unit or ''}".rstrip()
         print(plain(f"{name} {'is missing' if value is None else amount}"))
     for warning in result.warnings:
         say(f"warning: {warning}")

@@ -41,10 +41,15 @@ def calibration(
         pair["inputs"] = list(map(names.index, pair["inputs"]))
     for level in found["levels"]:
         level["inputs"] = list(map(level["inputs"].get, names))
-    forecasts = map(found["forecasts"].get, outputs)
-    return found | {
-        "forecasts": [thinned(x, list(x)) if x and "grid" in x else x for x in forecasts]
-    }
+    return found | {"forecasts": [_drawn(found["forecasts"].get(name)) for name in outputs]}
+
+
+def _drawn(forecast: Document | None) -> Document | None:
+    """None if there is nothing to draw, as of an output that is missing under the posterior."""
+    if not forecast or forecast["p50"] is None:
+        return None
+    along = [key for key in forecast if key != "missing"]
+    return thinned(forecast, along) if "grid" in forecast else forecast
 
 
 def _histograms(axis: Input, x: np.ndarray, prior: np.ndarray) -> Document:

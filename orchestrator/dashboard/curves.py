@@ -42,13 +42,13 @@ def of_runs(runs: Sequence[Run], description: Description, output: str) -> Docum
 
 def left_out(emulator: "Emulator", drawn: int, rows: Sequence[int] = ()) -> Document:
     """Leave-one-out predictions of these rows of the fit, or else of the worst and some others."""
-    surrogate, scale = emulator._error.surrogate, emulator._scale
-    residuals, sd = surrogate.loo
+    model, scale = emulator._model, emulator._scale
+    residuals, sd = model.loo
     ranked, most = np.argsort(-np.abs(residuals).mean(axis=1)), drawn // _BANDS
     others = ranked[most // 2 :][_spaced(len(ranked[most // 2 :]), most - most // 2)]
     chosen = np.array([row for row in rows if row < len(ranked)] or [*ranked[: most // 2], *others])
     points = _spaced(len(scale.grid), _MOST_POINTS)
-    actual, residuals, sd = (each[np.ix_(chosen, points)] for each in (surrogate.y, residuals, sd))
+    actual, residuals, sd = (each[np.ix_(chosen, points)] for each in (model.data.Y, residuals, sd))
     mean = actual - residuals
     curves = {"actual": actual, "mean": mean, "low": mean - 1.96 * sd, "high": mean + 1.96 * sd}
     return {

@@ -36,7 +36,8 @@ class Steps:
     @cached_property
     def planner(self) -> "Planner":
         from orchestrator.method import planner
-        from orchestrator.method.strategy import Scale, Strategy
+        from orchestrator.method.scale import Scale
+        from orchestrator.method.strategy import Strategy
 
         spec, description = self.spec, self.ledger.header.description
         strategy = Strategy(
@@ -50,10 +51,13 @@ class Steps:
             workers=description["workers"],
             start=spec.design.start,
             model=spec.model,
-            costs=description["costs"],
+            costs={name: spec.simulators[name].cost for name in spec.fidelities},
             cost=spec.budget.cost,
             scales={name: Scale.of(each) for name, each in compatibility.outputs_of(spec).items()},
             stochastic=spec.stochastic,
+            deterministic=[
+                name for name in spec.fidelities if not spec.simulators[name].stochastic
+            ],
             observations=spec.observations if spec.aim == "calibrate" else (),
         )
         return planner(spec.space, strategy)
@@ -92,10 +96,12 @@ class Steps:
         """Add a level, if there is a finished run and anything has changed since the last."""
         runs = self.ledger.runs
         basis = self._digest(runs)
-        if basis == self._basis or not any(run.trains for run in runs):
+        if (basis == self._basis and self._current_levels) or not any(run.trains for run in runs):
             return
-        start = time.monotonic()
-        level = self.planner.fit(runs, self.level)
+        start, level, previous = time.monotonic(), None, self.level
+        if self._only_runs_changed:  # which may have undone a discard
+            level, previous = self.ledger.store.last_fitted_to(basis), self.ledger.store.level()
+        level = level or self.planner.fit(runs, previous)
         level.summary["level"] = len(self.ledger.levels) + 1
         self.ledger.add_level(level, basis, time.monotonic() - start)
         self._basis, self._level = basis, None
@@ -143,26 +149,32 @@ class Steps:
     def _current_levels(self) -> list[Summary]:
         return self.ledger.levels[self.ledger.header.outdated :]
 
-    def _add(self, sites: list[Site]) -> list[Run]:
-        return self.ledger.add(sites, self._seed if self.spec.stochastic else None)
+    @property
+    def _only_runs_changed(self) -> bool:
+        """Whether runs have been discarded or brought back since the last level, and no more."""
+        since = [c for c in self.ledger.header.changes if c["level"] == len(self.ledger.levels)]
+        return bool(since and self.ledger.levels) and all(c.get("of_runs") for c in since)
 
-    def _seed(self, run: int) -> int:
-        """From 1 to 2³¹ − 2, which suits every generator."""
-        digest = hashlib.sha256(f"{self.spec.seed} {run}".encode()).digest()
+    def _add(self, sites: list[Site]) -> list[Run]:
+        return self.ledger.add(sites, self._seed)
+
+    def _seed(self, run: Run) -> int | None:
+        """From 1 to 2³¹ − 2, which suits every generator, if its simulator takes one."""
+        if not self.spec.simulators[run.fidelity].stochastic:
+            return None
+        digest = hashlib.sha256(f"{self.spec.seed} {run.number}".encode()).digest()
         return 1 + int.from_bytes(digest[:8]) % (2**31 - 2)
 
     def reseed(self) -> None:
         """Pending runs have a seed if, and only if, the simulator takes one."""
         pending = (run for run in self.ledger.runs if run.status == "pending")
-        stale = [run for run in pending if (run.seed is None) == self.spec.stochastic]
-        if stale:
-            seed = self._seed if self.spec.stochastic else lambda _: None
-            self.ledger.record([replace(run, seed=seed(run.number)) for run in stale])
+        if stale := [run for run in pending if (run.seed is None) != (self._seed(run) is None)]:
+            self.ledger.record([replace(run, seed=self._seed(run)) for run in stale])
 
     def _unexplored(self, planned: list[Site]) -> list[Site]:
-        """Sites in what the last change of the inputs has added to them."""
+        """Sites in what the last change of the inputs or constraints has added to them."""
         for change in reversed(self.ledger.header.changes):
-            if changes.of_inputs(old := Space.from_dict(change["space"]), self.spec.space):
+            if changes.of_domain(old := Space.from_dict(change["space"]), self.spec.space):
                 is_new = partial(changes.is_new, old, self.spec.space)
                 runs = [*self.ledger.runs, *self.ledger.number(planned)]
                 return self.planner.exploring(runs, change["run"], is_new)
@@ -176,8 +188,10 @@ class Steps:
         ended = [(run.number, run.outputs) for run in runs if run.status != "pending"]
         paper = spec.design.method == "paper"  # it has a model of its own
         basis = [ended, list(spec.outputs), paper, dict(spec.model or {}), spec.space.constraints]
-        if self.ledger.header.changes:
-            basis.append(len(self.ledger.header.changes))
+        if breaks := sum(not change.get("of_runs") for change in self.ledger.header.changes):
+            basis.append(breaks)
+        if any(change.get("of_runs") for change in self.ledger.header.changes):
+            basis += [run.number for run in runs if run.status == "discarded"]
         if spec.optional:
             basis.append(spec.optional)
         if spec.aim == "calibrate":
@@ -191,7 +205,7 @@ def hold(spec: Spec, store: Store, rereading: bool = False) -> Iterator[Steps]:
     """Take the campaign's lease, once the file is known to fit what is stored."""
     workers = spec.cluster.workers or 1
     if store.header() is None:
-        renaming.refuse_if_left_behind(spec)
+        renaming.refuse_if_left_behind(spec, store.database)
     with Ledger(store, compatibility.describe(spec, workers)) as ledger:
         compatibility.require_runs_can_be_kept(spec, ledger.snapshot(), rereading)
         changes.adopt(spec, ledger)

@@ -31,11 +31,11 @@ class Entries:
     def __init__(self, spec: Spec, place: str, given: Mapping[str, Any]) -> None:
         if not isinstance(given, Mapping):
             raise InputError(f"{place}: give a mapping with the run's number and its outputs")
-        self.place, self._grids = place, spec.grids
+        self.place, self._grids = place, spec.value_grids
         lacking = (name for name in spec.outputs if given.get(name, 0) is None)
         self._values = {name: value for name, value in given.items() if value is not None}
         self._values |= {name: "nan" if name in spec.optional else "failed" for name in lacking}
-        for name in spec.grids.keys() - self._values.keys():
+        for name in self._grids.keys() - self._values.keys():
             columns = (key for key in given if str(key).startswith(f"{name}@"))
             if points := {point[1]: given[key] for key in columns if (point := point_of(key))}:
                 self._values[name] = list(points), list(points.values())

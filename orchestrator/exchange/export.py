@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from adapters.tables import point_column
-from orchestrator.records import SEED, Description, Run
+from orchestrator.records import SEED, Description, Run, sd_name
 from orchestrator.records.curves import Curve, Grid, grid_key, key_of, positions_of
 
 
@@ -15,7 +15,11 @@ def exported(
     header = ["run", "level", "status", *(["fidelity"] if description["costs"] else [])]
     header += [axis["name"] for axis in description["space"]["inputs"]]
     header += [SEED] * (SEED not in header and any(run.seed is not None for run in runs))
-    grids = {name: _grid(description, runs, name) for name in description["outputs"]}
+    grids = {}
+    for name in description["outputs"]:
+        grids[name] = _grid(description, runs, name)
+        if any(sd_name(name) in run.outputs for run in runs):
+            grids[sd_name(name)] = grids[name]
     points = ([point_column(name, x) for x in grid] or [name] for name, grid in grids.items())
     yield header + [column for columns in points for column in columns]
     for run in (run for run in runs if (run.origin == "validation") == validation):

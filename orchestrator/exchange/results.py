@@ -16,7 +16,7 @@ from adapters.series import values_at
 from adapters.tables import Table, TableError, column_key, open_table
 from orchestrator.errors import InputError
 from orchestrator.exchange._rows import Cells, Entries, curve_of
-from orchestrator.records import SEED, Response, Status, Value, is_finite
+from orchestrator.records import SEED, Response, Status, Value, extremes, is_finite, sd_name
 from orchestrator.records.curves import Grid
 from orchestrator.spec import Spec
 from orchestrator.spec.axes import Input
@@ -103,11 +103,12 @@ def read_existing(spec: Spec, path: Path, outside: Outside = "refuse") -> list[R
         fidelities.add(row.text("fidelity"))
         return _existing(spec, row, absent, outside)
 
-    optional = [*dispensable, *_remarks(spec, names)]
+    optional = [*dispensable, *_remarks(spec, names), *map(sd_name, spec.outputs)]
     cure = ". If that input was fixed in these runs, give its value as `was`"
     with reading(
-        path, required, optional, spec.grids, dict.fromkeys(spec.space.names, cure)
+        path, required, optional, spec.value_grids, dict.fromkeys(spec.space.names, cure)
     ) as table:
+        _warn_of_unused_sds(spec, table)
         absent = [name for name in dispensable if name not in table]
         for name in absent:
             taken = "missing" if name in spec.outputs else "its `was`"
@@ -127,7 +128,9 @@ def read_existing(spec: Spec, path: Path, outside: Outside = "refuse") -> list[R
 def read_told(spec: Spec, path: Path) -> list[Result]:
     """Results by run number. A table that tells only of failures needs no outputs."""
     names = [*spec.space.names, *spec.outputs]
-    with reading(path, ["run"], [*names, *_remarks(spec, names)], spec.grids) as table:
+    optional = [*names, *_remarks(spec, names), *map(sd_name, spec.outputs)]
+    with reading(path, ["run"], optional, spec.value_grids) as table:
+        _warn_of_unused_sds(spec, table)
         if "status" not in table or any(name in table for name in spec.outputs):
             table.require(name for name in spec.outputs if name not in spec.optional)
         return _results(_rows(table), lambda row: _told(spec, row))
@@ -165,6 +168,13 @@ def _remarks(spec: Spec, names: Sequence[str]) -> list[str]:
     taken = set(map(column_key, names))
     ours = ["status", "fidelity", "reason", *[SEED] * spec.takes_repeats]
     return [name for name in ours if name not in taken]
+
+
+def _warn_of_unused_sds(spec: Spec, table: Table) -> None:
+    names = [name for name in map(sd_name, spec.outputs) if name in table]
+    if names and not spec.stochastic:
+        words = "%s: %s is not used. If it is each run's noise, mark the simulator `stochastic`."
+        log.warning(words, table.source, names[0])
 
 
 def _rows(table: Table) -> Iterator[Cells]:
@@ -291,7 +301,8 @@ def _reason(spec: Spec, row: Cells) -> str:
 
 def _outputs(spec: Spec, row: Cells) -> dict[str, Response]:
     def read(name: str) -> Response:
-        return curve_of(row, name, spec.grids[name]) if name in spec.grids else row.number(name)
+        grid = spec.value_grids.get(name)
+        return curve_of(row, name, grid) if grid else row.number(name)
 
     def value(name: str) -> Response:
         if name in spec.optional:
@@ -302,7 +313,14 @@ def _outputs(spec: Spec, row: Cells) -> dict[str, Response]:
             raise InputError(f"{row.place}: {name} is blank; {cure}")
         return read(name)
 
-    return {name: value(name) for name in spec.outputs}
+    outputs = {name: value(name) for name in spec.outputs}
+    for name, output in spec.stated.items():
+        if outputs[output] is not None and row.text(name).lower() not in _UNDEFINED:
+            outputs[name] = sd = read(name)
+            if sd is None or not is_finite(sd) or extremes(sd)[0] < 0:
+                cure = "give a standard deviation from 0 up, or leave it blank"
+                raise InputError(f"{row.place}: {name} is {sd}; {cure}")
+    return outputs
 
 
 def _fidelity(spec: Spec, row: Cells) -> str | None:

@@ -1,6 +1,6 @@
 """Where runs fail: a region learnt from the runs, told apart from failures that strike anywhere."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, compress, product
@@ -11,8 +11,9 @@ from scipy.spatial import KDTree
 from scipy.stats import binom, hypergeom
 
 from kriging import Kriging
-from orchestrator.method.sampling import even_points
-from orchestrator.method.strategy import Domain
+from orchestrator.method.sampling import even_points, keys, unit_sites
+from orchestrator.method.strategy import Domain, Strategy
+from orchestrator.records import Run
 
 _MOST_FITTED = 300  # runs from which the metric is learnt
 _CHANCE = 0.005  # failures form a region if chance would cluster them so less often than this
@@ -59,11 +60,11 @@ class FailingRegion:
         return cls(failed[clustered], finished, rates)
 
     @classmethod
-    def from_dict(cls, data: dict[str, Any], finished: np.ndarray) -> Self:
-        return cls(np.array(data["failed"]), finished, np.array(data["rates"]))
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        return cls(**{name: np.array(values) for name, values in data.items()})
 
     def to_dict(self) -> dict[str, Any]:
-        return {"failed": self.failed.tolist(), "rates": self.rates.tolist()}
+        return {name: getattr(self, name).tolist() for name in ("failed", "finished", "rates")}
 
     def risk(self, U: np.ndarray) -> np.ndarray:
         """0 at a finished run, 1 at a failed one, and ½ on the region's edge."""
@@ -91,7 +92,39 @@ class FailingRegion:
         return KDTree(self.failed * self.rates), KDTree(self.finished * self.rates)
 
 
-def doubt(regions: Iterable[FailingRegion | None], U: np.ndarray) -> np.ndarray:
+def working_points(
+    space: Domain, region: FailingRegion | None, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """About `count` points, spread evenly wherever runs are allowed and expected to finish."""
+    U = even_points(space, count, rng)
+    working = risk(region, U) <= 0.5
+    return U[working] if working.any() else U
+
+
+def witnesses(
+    space: Domain, strategy: Strategy, runs: Sequence[Run], is_bad: Iterable[bool]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sites of the bad runs and of the good ones, for `FailingRegion.learn`.
+
+    They are the costliest fidelity's, and those of any cheap code that goes bad where it does.
+    """
+    U, bad = unit_sites(space, runs), np.fromiter(is_bad, bool)
+    sites = keys(U)
+
+    def rows_of(fidelity: str | None) -> dict[bytes, int]:
+        return {sites[row]: row for row, run in enumerate(runs) if run.fidelity == fidelity}
+
+    costly, further = rows_of(strategy.costliest), dict[bytes, int]()
+    for cheap in map(rows_of, strategy.cheaper):
+        pairs = [{bad[cheap[site]], bad[costly[site]]} for site in cheap.keys() & costly]
+        if 2 * pairs.count({True, False}) <= pairs.count({True}):
+            further |= {site: row for site, row in cheap.items() if site not in costly}
+    rows = [row for row, run in enumerate(runs) if run.fidelity == strategy.costliest]
+    chosen = np.array([*rows, *further.values()], np.intp)
+    return U[chosen[bad[chosen]]], U[chosen[~bad[chosen]]]
+
+
+def depth(regions: Iterable[FailingRegion | None], U: np.ndarray) -> np.ndarray:
     """0 outside the regions, and rising to 1 a little way within any of them."""
     return np.clip(4 * np.max([risk(region, U) for region in regions], axis=0) - 2, 0, 1)
 

@@ -1,4 +1,4 @@
-"""Sites that fill the unit cube without the help of a model."""
+"""Space-filling designs (Sobol points, Latin hypercubes, maximin), and sets of sites."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -31,14 +31,22 @@ def beyond(U: np.ndarray) -> np.ndarray:
     return np.where(distance > _NOWHERE - 2, np.inf, distance)
 
 
+def runnable(space: Domain, U: np.ndarray) -> np.ndarray:
+    """Which sites could be run today: within the ranges and constraints, with whole integers."""
+    is_on_lattice = np.abs(space.snap(U) - np.clip(U, 0, 1)).max(axis=1) < 1e-9
+    return (beyond(U) == 0) & is_on_lattice & space.feasible(U)
+
+
 def placed(space: Domain, runs: Iterable[Run]) -> list[Run]:
     """Those that have a place in or around the cube."""
     runs = list(runs)
     return list(compress(runs, np.isfinite(beyond(unit_sites(space, runs)))))
 
 
-def named_sites(space: Domain, U: np.ndarray, origin: Origin = "design") -> list[Site]:
-    return [Site(space.named(row), origin) for row in space.from_unit(U)]
+def named_sites(
+    space: Domain, U: np.ndarray, origin: Origin = "design", fidelity: str | None = None
+) -> list[Site]:
+    return [Site(space.named(row), origin, fidelity) for row in space.from_unit(U)]
 
 
 def keys(U: np.ndarray) -> list[bytes]:
@@ -55,6 +63,12 @@ def fresh(U: np.ndarray, taken: np.ndarray) -> np.ndarray:
     return mask
 
 
+def twin_rows(U: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """For each site, its row in `others`, or −1."""
+    rows = {key: row for row, key in enumerate(keys(others))}
+    return np.array([rows.get(key, -1) for key in keys(U)], dtype=int)
+
+
 def surplus(U: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Which rows of U are left once each known site has struck out one that equals it."""
     left, mask = Counter(keys(known)), np.zeros(len(U), bool)
@@ -68,7 +82,7 @@ def vacancies(space: Domain, taken: np.ndarray) -> float:
     """How many distinct sites are left."""
     if space.size is None:
         return np.inf
-    return space.size - len(set(keys(taken[space.feasible(taken) & (beyond(taken) == 0)])))
+    return space.size - len(set(keys(taken[runnable(space, taken)])))
 
 
 def even_points(space: Domain, count: int, rng: np.random.Generator) -> np.ndarray:

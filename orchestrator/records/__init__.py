@@ -14,6 +14,7 @@ from orchestrator.records._campaigns import (
 from orchestrator.records._levels import (
     ANSWERED,
     MUCH_DOUBT,
+    USELESS,
     Cell,
     Detail,
     Errors,
@@ -27,6 +28,7 @@ from orchestrator.records._levels import (
     Summary,
     error_bound,
     no_emulator,
+    upgraded,
 )
 from orchestrator.records._runs import (
     SEED,
@@ -39,12 +41,14 @@ from orchestrator.records._runs import (
     Value,
     extremes,
     is_finite,
+    sd_name,
 )
 
 __all__ = [
     "ANSWERED",
     "MUCH_DOUBT",
     "SEED",
+    "USELESS",
     "Attempt",
     "Cell",
     "Change",
@@ -72,4 +76,6 @@ __all__ = [
     "extremes",
     "is_finite",
     "no_emulator",
+    "sd_name",
+    "upgraded",
 ]

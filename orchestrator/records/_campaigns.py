@@ -40,6 +40,7 @@ class Change(TypedDict):
     run: int  # likewise
     words: list[str]
     space: dict[str, Any]  # as it was, for Space.from_dict
+    of_runs: NotRequired[bool]  # only runs were discarded or brought back
 
 
 class Description(TypedDict):
@@ -51,6 +52,7 @@ class Description(TypedDict):
     costs: dict[str, float]  # by fidelity, cheapest first; empty with one simulator
     method: str
     stochastic: NotRequired[bool]
+    deterministic: NotRequired[list[str]]  # the fidelities that are not stochastic, if others are
     workers: int
     observations: NotRequired[list[Observation]]
     aim: NotRequired[str]  # these two only with observations

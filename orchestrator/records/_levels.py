@@ -5,6 +5,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 
 ANSWERED = "target", "settled", "unmatched"  # reasons to stop that leave planned runs unwanted
 MUCH_DOUBT = 0.2  # of a calibration, at which more runs would change its answer
+USELESS = "useless cheap code: "  # begins that part of a warning
 FidelityUse = Literal["used", "on trial", "useless"]
 
 
@@ -32,7 +33,8 @@ class OutputSummary(TypedDict):
     length_errors: dict[str, float | None]  # standard errors of their logarithms
     unidentified: list[str]  # inputs whose length the data cannot identify
     power: float | None  # p of a power-exponential kernel
-    warning: str | None  # no skill, a constant response, a useless cheap code
+    has_skill: bool  # without it a small error is no success, and `warning` says why
+    warning: str | None  # no skill, a constant response, erratic points, a useless cheap code
     failure: str | None  # why there is no emulator at this level
 
 
@@ -48,6 +50,7 @@ def no_emulator(failure: str) -> OutputSummary:
         "length_errors": {},
         "unidentified": [],
         "power": None,
+        "has_skill": False,
         "warning": None,
         "failure": failure,
     }
@@ -89,6 +92,7 @@ class Summary(TypedDict):
     """A level as `status` shows it."""
 
     level: int
+    aim: str  # what its errors are for: `emulate` the whole domain, `calibrate` the posterior
     runs: int  # how many it was trained on
     active_inputs: list[str]
     screening: dict[str, Screening]
@@ -96,7 +100,17 @@ class Summary(TypedDict):
     failing_region: str | None  # where runs fail, in words
     outputs: dict[str, OutputSummary]
     fidelities: NotRequired[dict[str, FidelityUse]]  # the cheaper ones, if there are any
-    calibration: NotRequired[Standing]  # if so, errors are averaged over the posterior
+    calibration: NotRequired[Standing]  # with the aim `calibrate`
+
+
+def upgraded(summary: Summary) -> Summary:
+    """With the keys that a level of store format 1 or 2 lacks."""
+    if "aim" not in summary:
+        summary["aim"] = "calibrate" if "calibration" in summary else "emulate"
+        for output in summary["outputs"].values():
+            doubt = output["failure"] or (output["warning"] or "").partition(USELESS)[0]
+            output["has_skill"] = not doubt
+    return summary
 
 
 class Cell(TypedDict):

@@ -13,6 +13,11 @@ Response = float | Curve | None  # of an output. None: it is optional, and missi
 SEED = "seed"
 
 
+def sd_name(output: str) -> str:
+    """The key under which a run of a stochastic simulator may state an output's noise."""
+    return f"{output}_sd"
+
+
 def extremes(value: float | Curve) -> tuple[float, float]:
     return (value.low, value.high) if isinstance(value, Curve) else (value, value)
 

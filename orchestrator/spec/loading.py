@@ -16,7 +16,7 @@ from adapters.base import Found
 from adapters.registry import build
 from adapters.tables import column_key, point_of
 from orchestrator.errors import InputError
-from orchestrator.records import SEED, Observation, Response, Run
+from orchestrator.records import SEED, Observation, Response, Run, sd_name
 from orchestrator.records.curves import Curve, Grid, grid_key, key_of
 from orchestrator.spec.axes import Distribution, Input
 from orchestrator.spec.constraints import Constraint
@@ -46,6 +46,7 @@ class Simulator:
     keep: Literal["all", "failed", "none"]
     cost: float
     retry_delay: float | None = None
+    stochastic: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class Spec:
     cluster: Cluster
     store: str | None  # as written, with any ${NAME} unexpanded
     notify: tuple[str, ...] | None
-    stochastic: bool = False
+    stochastic: bool = False  # of any fidelity
     is_named: bool = False  # by `name`, and not by its file
     measured: Path | tuple[Observation, ...] = ()  # the observations, or their table
 
@@ -132,6 +133,16 @@ class Spec:
         """Of the outputs that are curves."""
         return _grids(self.outputs)
 
+    @cached_property
+    def stated(self) -> dict[str, str]:
+        """The outputs, by the names under which a run may state their noise."""
+        return {sd_name(name): name for name in self.outputs if self.stochastic}
+
+    @cached_property
+    def value_grids(self) -> dict[str, Grid]:
+        """As `grids`, with those of the stated noises."""
+        return _grids(self.outputs, self.stochastic)
+
     def lacking(self, run: Run) -> list[str]:
         """The outputs that a run has no word of, or has on another grid."""
         return [
@@ -149,7 +160,7 @@ class Spec:
         """What was read of a finished run, with None for each optional output that it lacks."""
         lacking = (name for name in self.optional if name not in outputs)
         found = {
-            name: Curve.of(value, self.grids[name]) if isinstance(value, tuple) else value
+            name: Curve.of(value, self.value_grids[name]) if isinstance(value, tuple) else value
             for name, value in outputs.items()
         }
         return {**found, **dict.fromkeys(lacking)}
@@ -210,7 +221,7 @@ def _spec(keys: CampaignKeys, path: Path) -> Spec:
         cluster=_cluster(keys.cluster, path.parent),
         store=keys.store,
         notify=keys.notify,
-        stochastic=_is_stochastic(keys),
+        stochastic=keys.is_stochastic,
         is_named=keys.name is not None,
         measured=_measured(keys, path.parent),
     )
@@ -246,23 +257,20 @@ def _folder_name(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
-def _grids(outputs: Mapping[str, Output]) -> dict[str, Grid]:
-    return {name: output.positions for name, output in outputs.items() if output.grid}
-
-
-def _is_stochastic(keys: CampaignKeys) -> bool:
-    return bool(keys.simulator and keys.simulator.stochastic)
+def _grids(outputs: Mapping[str, Output], with_sds: bool = False) -> dict[str, Grid]:
+    grids = {name: output.positions for name, output in outputs.items() if output.grid}
+    return grids | {sd_name(name): grid for name, grid in grids.items() if with_sds}
 
 
 def _check_columns(keys: CampaignKeys) -> None:
     """Inputs and outputs are columns of one table, which is read without regard to case."""
     taken = {name: f"the column {name!r} of emuloop's tables" for name in OUR_COLUMNS}
-    if _is_stochastic(keys):
+    if keys.is_stochastic:
         taken[SEED] = "the seed that a stochastic simulator is given"
     for name, output in keys.outputs.items():
-        taken[column_key(f"{name}_sd")] = f"the column for the standard deviation of {name!r}"
+        taken[column_key(sd_name(name))] = f"the column for the standard deviation of {name!r}"
         further = ["low", "high"] * bool(output.range or output.scale == "log")
-        further += ["missing"] * output.optional + ["scatter"] * _is_stochastic(keys)
+        further += ["missing"] * output.optional + ["scatter"] * keys.is_stochastic
         taken |= {column_key(f"{name}_{end}"): "a column of `predict`" for end in further}
     curves = {column_key(name): name for name in _grids(keys.outputs)}
     for name in (*keys.inputs, *keys.outputs):
@@ -305,11 +313,21 @@ def _simulators(keys: CampaignKeys) -> dict[str | None, Simulator]:
         with _at(*place, "simulator"):
             settings = given.model_extra
             inputs = [*keys.inputs, *[SEED] * given.stochastic]
-            outputs, grids = list(keys.outputs), _grids(keys.outputs)
-            adapter = (
-                build(settings, inputs, outputs, optional, examples, grids) if settings else None
+            outputs, grids = list(keys.outputs), _grids(keys.outputs, given.stochastic)
+            stated = [sd_name(name) for name in outputs if given.stochastic]
+            dispensable = [*optional, *map(sd_name, optional * given.stochastic)]
+            adapter = settings and build(
+                settings, inputs, outputs, dispensable, examples, grids, stated
             )
-        return Simulator(adapter, given.timeout, given.retries, given.keep, cost, given.retry_delay)
+        return Simulator(
+            adapter or None,
+            given.timeout,
+            given.retries,
+            given.keep,
+            cost,
+            given.retry_delay,
+            given.stochastic,
+        )
 
     if keys.simulator:
         return {None: simulator(keys.simulator, 1.0)}

@@ -294,28 +294,38 @@ class CampaignKeys(Section):
                 raise Mistake("applies only to fidelities; use `runs`", "budget", "cost")
             if not self.budget.runs:
                 raise Mistake("'runs' is missing; add it", "budget")
-            has_choices = any(axis.choices for axis in self.inputs.values())
-            if self.design.method == "paper" and (has_choices or self.simulator.stochastic):
-                problem = "`paper` takes neither choices nor a stochastic simulator; delete it"
-                raise Mistake(problem, "design", "method")
         elif self.simulator is not None:
             raise Mistake("cannot go with 'fidelities'; make it one of them", "simulator")
         else:
             self._check_fidelities(self.fidelities)
         return self
 
+    @property
+    def is_stochastic(self) -> bool:
+        """Whether any of its simulators is."""
+        simulators = [
+            self.simulator,
+            *(each.simulator for each in (self.fidelities or {}).values()),
+        ]
+        return any(each.stochastic for each in simulators if each)
+
+    @model_validator(mode="after")
+    def _suits_the_paper(self) -> Self:
+        """Its method is kept as it was published: for numbers, in and out, with no scatter."""
+        if self.design.method != "paper":
+            return self
+        if self.is_stochastic or any(axis.choices for axis in self.inputs.values()):
+            problem = "`paper` takes neither choices nor a stochastic simulator; delete it"
+            raise Mistake(problem, "design", "method")
+        for name in (name for name, output in self.outputs.items() if output.grid):
+            problem = "a curve cannot go with `method: paper`; leave that out, or read scalars"
+            raise Mistake(problem, "outputs", name, "grid")
+        return self
+
     @model_validator(mode="after")
     def _can_have_its_curves(self) -> Self:
         curves, points = [name for name, output in self.outputs.items() if output.grid], 0
-        obstacles = {
-            "fidelities": self.fidelities,
-            "a stochastic simulator": self.simulator and self.simulator.stochastic,
-            "`method: paper`": self.design.method == "paper",
-        }
         for count, name in enumerate(curves, 1):
-            for obstacle in filter(obstacles.get, obstacles):
-                problem = f"a curve cannot go with {obstacle}; leave that out, or read scalars"
-                raise Mistake(problem, "outputs", name, "grid")
             points += len(self.outputs[name].positions)
             if count > MAX_CURVES or points > MAX_ALL_POINTS:
                 limits = f"{MAX_CURVES} curves, and {MAX_ALL_POINTS} points in all"
@@ -326,9 +336,6 @@ class CampaignKeys(Section):
 
     @model_validator(mode="after")
     def _can_have_its_aim(self) -> Self:
-        if self.observations and self.fidelities:
-            problem = "cannot go with fidelities; calibrate the costliest as the one `simulator`"
-            raise Mistake(problem, "observations")
         if self.design.aim == "calibrate" and not self.observations:
             raise Mistake("there is nothing to calibrate to; add `observations`", "design", "aim")
         if self.design.aim == "calibrate" and self.design.method != "hierarchical":
@@ -341,12 +348,6 @@ class CampaignKeys(Section):
     def _check_fidelities(self, fidelities: dict[str, FidelityKeys]) -> None:
         if len(fidelities) < 2:
             raise Mistake("needs at least two; for one, write `simulator`", "fidelities")
-        for name in (name for name, each in fidelities.items() if each.simulator.stochastic):
-            problem = "cannot go with fidelities; emulate this simulator alone"
-            raise Mistake(problem, "fidelities", name, "simulator", "stochastic")
-        for name in (name for name, output in self.outputs.items() if output.optional):
-            problem = "cannot go with fidelities; emulate this output from one simulator"
-            raise Mistake(problem, "outputs", name, "optional")
         costs = [fidelity.cost for fidelity in fidelities.values()]
         for name, cost in zip(fidelities, costs, strict=True):
             if costs.count(cost) > 1:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from statistics import quantiles
 
-from orchestrator.records import Attempt, OutputDescription, extremes
+from orchestrator.records import Attempt, OutputDescription, extremes, sd_name
 from orchestrator.records.curves import Curve
 from orchestrator.status.suspects import suspects
 from orchestrator.store import Snapshot
@@ -21,6 +21,7 @@ _SHORT = 0.5  # of the upper quartile of the rows, which holds even if most runs
 def warnings(snapshot: Snapshot) -> list[str]:
     header = snapshot.header
     found = [*_of_attempts(snapshot), *_of_short_tables(snapshot), *_of_values(snapshot)]
+    found += _of_stated_noises(snapshot)
     found += _of_undefined_outputs(snapshot)
     if header.state == "running" and header.jobs and header.jobs["trouble"]:
         found.append(header.jobs["trouble"])
@@ -70,10 +71,13 @@ def _of_values(snapshot: Snapshot) -> Iterator[str]:
     description, named = snapshot.header.description, []
     done = [run for run in snapshot.runs if run.status == "done"]
     for name, output in description["outputs"].items():
+        is_observed = any(each["output"] == name for each in description.get("observations", ()))
+        is_observed &= description.get("aim") == "calibrate"
+        keeps_zeros = "grid" in output or "stochastic" in description or is_observed
         for fidelity in description["costs"] or [None]:
             own = (run for run in done if run.fidelity == fidelity)
             values = {run.number: y for run in own if (y := run.outputs.get(name)) is not None}
-            for runs, value, problem in islice(_odd_values(values, output), 1):
+            for runs, value, problem in islice(_odd_values(values, output, keeps_zeros), 1):
                 if runs not in named:  # a crash spoils all the outputs
                     named.append(runs)
                     yield (
@@ -83,7 +87,7 @@ def _of_values(snapshot: Snapshot) -> Iterator[str]:
 
 
 def _odd_values(
-    values: Mapping[int, float | Curve], output: OutputDescription
+    values: Mapping[int, float | Curve], output: OutputDescription, keeps_zeros: bool
 ) -> Iterator[tuple[list[int], float, str]]:
     """Runs, the first one's value, and its fault; the gravest first. A curve goes by its ends."""
     low, high = output.get("range", (None, None))
@@ -91,15 +95,14 @@ def _odd_values(
     least, most = ({run: extremes(y)[end] for run, y in values.items()} for end in (0, 1))
     slack = _ROUNDING * max(map(abs, [*least.values(), *most.values()]), default=0)
     runs = [run for run, y in least.items() if y <= 0] if output.get("scale") else []
-    if runs and "grid" not in output:
+    if runs and not keeps_zeros:
         yield (
             runs,
             least[runs[0]],
             "is not above zero, so on its log scale it is left out of the fit",
         )
-    elif runs and (len(runs) < len(values) or min(least.values()) < 0):  # all may start from zero
-        fate = "it is fitted as the least positive value at that point"
-        yield runs, least[runs[0]], f"is not above zero at some point, so on its log scale {fate}"
+    elif runs := [run for run in runs if least[run] < 0]:
+        yield runs, least[runs[0]], "is below zero, so on its log scale it is fitted as zero"
     if runs := [run for run in values if least[run] < low - slack or most[run] > high + slack]:
         value = least[runs[0]] if least[runs[0]] < low - slack else most[runs[0]]
         yield runs, value, "is outside its `range`, and is fitted as if it were at the bound"
@@ -116,10 +119,17 @@ def _odd_values(
         yield runs, farthest[runs[0]], f"looks wrong beside the others, {others}"
 
 
+def _of_stated_noises(snapshot: Snapshot) -> Iterator[str]:
+    for name in map(sd_name, snapshot.header.description["outputs"]):
+        stated = ((run.number, run.outputs.get(name)) for run in snapshot.runs)
+        if runs := [number for number, sd in stated if sd and extremes(sd)[0] < 0]:
+            yield f"{numbered(runs)}: {name} is below zero, so it is not used. Check its source."
+
+
 def _of_undefined_outputs(snapshot: Snapshot) -> Iterator[str]:
     outputs = snapshot.header.description["outputs"]
     failed = [run for run in snapshot.runs if run.status == "failed"]
-    for name in outputs if len(outputs) > 1 and not snapshot.header.description["costs"] else ():
+    for name in outputs if len(outputs) > 1 else ():
         runs = [run.number for run in failed if (run.reason or "").startswith(f"{name} is nan")]
         if len(runs) > 1:
             yield (

@@ -41,8 +41,8 @@ class Database:
     def __init__(self, location: str | Path, home: Path | None = None) -> None:
         """`location` is a URL or a SQLite file, relative to `home`; text may hold ${VARIABLE}."""
         self._url = parse(location, home or Path.cwd())
-        self._file = Path(self._url.database or "") if self.is_sqlite else None
-        self._engine = _sqlite_engine(self._file) if self._file else _postgres_engine(self._url)
+        self.file = Path(self._url.database or "") if self.is_sqlite else None
+        self._engine = _sqlite_engine(self.file) if self.file else _postgres_engine(self._url)
         self._reached = False
         self._current = False
         self._patience = PATIENCE
@@ -60,7 +60,7 @@ class Database:
         return self._url.drivername == "sqlite"
 
     def __str__(self) -> str:
-        return str(self._file or self._url.set(query={}).render_as_string(hide_password=True))
+        return str(self.file or self._url.set(query={}).render_as_string(hide_password=True))
 
     def close(self) -> None:
         self._engine.dispose()
@@ -77,7 +77,7 @@ class Database:
 
     def exists(self) -> bool:
         """Whether there are tables yet. Those of an older emuloop are migrated."""
-        if self._current or (self._file and not self._file.exists()):
+        if self._current or (self.file and not self.file.exists()):
             return self._current
         version = self.read(_version)
         if version is None:
@@ -96,12 +96,12 @@ class Database:
         """Create the tables, unless they are there."""
         if self.exists():
             return
-        if self._file:
+        if self.file:
             try:
-                self._file.parent.mkdir(parents=True, exist_ok=True)
+                self.file.parent.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise Halted(
-                    f"{self._file.parent}: cannot create this folder ({error.strerror}). "
+                    f"{self.file.parent}: cannot create this folder ({error.strerror}). "
                     "Move the campaign to a place where you can write."
                 ) from None
         self.write(self._migrate)

@@ -79,12 +79,12 @@ class Ledger:
             self.header = replace(self.header, elapsed=self.elapsed)
             self._running_since = time.monotonic() if state == "running" else None
 
-    def add(self, sites: Iterable[Site], seed: Callable[[int], int] | None = None) -> list[Run]:
+    def add(
+        self, sites: Iterable[Site], seed: Callable[[Run], int | None] | None = None
+    ) -> list[Run]:
         """Number these sites, and commit them as pending runs of the next level."""
         with self._writing:
-            runs = [
-                replace(run, seed=seed(run.number)) if seed else run for run in self.number(sites)
-            ]
+            runs = [replace(run, seed=seed(run)) if seed else run for run in self.number(sites)]
             self.record(runs)
             return runs
 

@@ -6,7 +6,17 @@ from typing import Any, Literal, TypeVar
 
 import sqlalchemy as sa
 
-from orchestrator.records import Attempt, Change, Description, Detail, Jobs, Level, Run, Summary
+from orchestrator.records import (
+    Attempt,
+    Change,
+    Description,
+    Detail,
+    Jobs,
+    Level,
+    Run,
+    Summary,
+    upgraded,
+)
 from orchestrator.store import schema
 from orchestrator.store._arrays import StoredArrays, level_with_curves, run_with_curves
 from orchestrator.store.database import Database
@@ -70,7 +80,7 @@ class Store:
     def level(self, number: int | None = None) -> Level | None:
         """A level with its emulators; by default the last."""
         row = self._level_row(number, "summary", "detail", "state")
-        return None if row is None else level_with_curves(Level(*row), self._arrays)
+        return row and level_with_curves(Level(upgraded(row[0]), *row[1:]), self._arrays)
 
     def detail(self, number: int | None = None) -> Detail | None:
         row = self._level_row(number, "detail")
@@ -80,6 +90,12 @@ class Store:
         """The digest of what the last level was fitted to."""
         row = self._level_row(None, "basis")
         return None if row is None else row[0]
+
+    def last_fitted_to(self, basis: str) -> Level | None:
+        """The last level with that digest, if there is one."""
+        query = self._select(schema.levels, "number").where(schema.levels.c.basis == basis)
+        numbers = [number for (number,) in self._rows(query)]
+        return self.level(max(numbers)) if numbers else None
 
     def logs(self, run: int) -> dict[int, str]:
         """The tail of what each ended attempt at a run printed, by attempt."""
@@ -114,7 +130,7 @@ class Store:
             header,
             [run_with_curves(run, self._arrays) for run in self._records(db, Run, schema.runs)],
             self._records(db, Attempt, schema.attempts),
-            list(db.scalars(query)),
+            list(map(upgraded, db.scalars(query))),
         )
 
     def _records(self, db: sa.Connection, kind: type[Record], table: sa.Table) -> list[Record]:

@@ -4,18 +4,21 @@ ONLY_LOCAL = (
     "The runs were placed to calibrate. The error per level is that where the posterior lies, and "
     "the emulator is not to be trusted elsewhere."
 )
-_MOST_RUNS = 8  # named in one message
+_MOST_NAMED = 8  # in one message
 
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
+def listed(words: list[str]) -> str:
+    if len(words) > _MOST_NAMED:
+        words = [*words[: _MOST_NAMED - 1], f"{len(words) - _MOST_NAMED + 1} more"]
+    return f"{', '.join(words[:-1])} and {words[-1]}" if words[1:] else words[0]
+
+
 def numbered(runs: list[int]) -> str:
-    words = [str(number) for number in sorted(runs)]
-    if len(words) > _MOST_RUNS:
-        words[_MOST_RUNS - 1 :] = [f"{len(words) - _MOST_RUNS + 1} more"]
-    return f"Runs {', '.join(words[:-1])} and {words[-1]}" if words[1:] else f"Run {words[0]}"
+    return f"Run{'s' * (len(runs) > 1)} {listed([str(number) for number in sorted(runs)])}"
 
 
 def quoted(log: str) -> str:

@@ -2,6 +2,7 @@
 
     pip install -e '.[simulators]'
     python -m tests.benchmarks.calibration [NAME ...] [--seeds N] [--truths N] [--record PEER ...]
+    python -m tests.benchmarks.calibration --fidelities [--seeds N]
 
 The cases and the distance are those of `posteriors`. `--truths` draws so many hidden sites for each
 study from its prior, and calibrates to each. `--record` measures peers at the budget and at four
@@ -9,6 +10,7 @@ times that, where simulators/posteriors.json lacks them.
 """
 
 import argparse
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,46 +18,61 @@ from scipy.stats import gmean
 
 from orchestrator.emulator import Emulator, in_process
 from orchestrator.method import planner
-from orchestrator.method.calibration import Calibration
-from orchestrator.method.strategy import Scale, Strategy
+from orchestrator.method.aims.calibration import Calibration
+from orchestrator.method.levels.fitter import Fitter
+from orchestrator.method.scale import Scale
+from orchestrator.method.strategy import Strategy
 from orchestrator.records.curves import Curve
 from tests.benchmarks import curves, posteriors, real
 from tests.benchmarks.calibration_peers import PEERS
+from tests.benchmarks.fidelities import COSTS
 from tests.benchmarks.trials import OURS, cached, markdown
 
+PAIRS = "aquifer", "battery", "spike"  # the studies that have a cheap code
 BUDGETS = 1, 4  # of a peer, in ours
 
 
-def calibrated(name, case, seed, emulate):
-    """The runs, the last level, and a sample. No run depends on whether we `emulate` the curve."""
+def calibrated(name, case, seed, both=False):
+    """The runs, the last level, a sample, and whether it matched.
+
+    With `both` fidelities, the budget is half of what the study's runs would cost.
+    """
     (module, space), (output, grid) = real.study(name), curves.curve_of(name)
     observations = [
         {"output": output, "at": at, "value": value, "sd": sd, "discrepancy": 0, "length": None}
         for at, value, sd in zip(case["at"], case["value"], case["sd"], strict=True)
     ]
-    targets, scales = {output: None} if emulate else {}, {output: Scale(grid=grid)}
-    strategy = Strategy(targets, module.RUNS, seed=seed, scales=scales, observations=observations)
+    scales = {output: Scale(grid=grid)}
+    strategy = Strategy(
+        {output: None}, module.RUNS, seed=seed, scales=scales, observations=observations
+    )
+    if both:
+        strategy = replace(strategy, runs=None, costs=COSTS, cost=COSTS["costly"] * module.RUNS / 2)
 
     def run(site):
-        return {output: Curve.of(module.simulate(**site.inputs)[output], grid)}
+        cheap = {"cheap": True} if site.fidelity == "cheap" else {}
+        return {output: Curve.of(module.simulate(**cheap, **site.inputs)[output], grid)}
 
     *_, (runs, level) = in_process(planner(space, strategy), run)
-    found = Calibration(space, strategy, runs)
+    found = Calibration(Fitter(space, strategy, runs))
     return runs, level, found.draw(8000)[0], found.matched
 
 
-def campaign(name, seed):
+def campaign(name, seed, both=False):
     def measure():
         case, space = posteriors.load()[name], real.study(name)[1]
-        runs, level, U, _ = calibrated(name, case, seed, emulate=not seed)
-        found = {"runs": len(runs), "distance": posteriors.distance(U, case["deciles"])}
-        if not seed:
-            emulator = Emulator.from_levels(space, curves.curve_of(name)[0], [], level)
-            misses = emulator.predict(space.from_unit(U[:200])) - curves.simulate(name, U[:200])
-            found["honesty"] = emulator.levels[-1].estimated_rmse / np.sqrt(np.mean(misses**2))
-        return found
+        runs, level, U, _ = calibrated(name, case, seed, both)
+        emulator = Emulator.from_levels(space, curves.curve_of(name)[0], [], level)
+        misses = emulator.predict(space.from_unit(U[:100])) - curves.simulate(name, U[:100])
+        return {
+            "runs": sum(run.fidelity != "cheap" for run in runs),
+            "cheap": sum(run.fidelity == "cheap" for run in runs),
+            "distance": posteriors.distance(U, case["deciles"]),
+            "error": curves.relative(misses, curves.held_out(name)[1]),
+            "honesty": emulator.levels[-1].estimated_rmse / np.sqrt(np.mean(misses**2)),
+        }
 
-    return cached(f"calibration-{name}-{seed}", OURS, measure)
+    return cached(f"calibration-{name}-{seed}{'-both' * both}", OURS, measure)
 
 
 def coverage(name, seed):
@@ -64,7 +81,7 @@ def coverage(name, seed):
     def measure():
         rng = np.random.default_rng([seed, *name.encode()])
         truth = rng.random(len(real.study(name)[1].names))
-        *_, U, matched = calibrated(name, posteriors.observe(name, truth, rng), seed, emulate=False)
+        *_, U, matched = calibrated(name, posteriors.observe(name, truth, rng), seed)
         low, high = np.quantile(U, [0.05, 0.95], axis=0)
         return {"held": ((low <= truth) & (truth <= high)).tolist(), "matched": matched}
 
@@ -101,12 +118,33 @@ def distances(results):
         ours, peers = np.mean([each["distance"] for each in seeds]), cases[name].get("peers", {})
         equal, more = ([peers.get(f"{peer} ×{b}", np.nan) for peer in PEERS] for b in BUDGETS)
         runs = f"{np.mean([each['runs'] for each in seeds]):.0f} of {real.study(name)[0].RUNS}"
-        best = np.nanmin(equal)
-        rows.append([name, runs, ours, *equal, ours / best, np.nanmin(more), seeds[0]["honesty"]])
+        best, honesty = np.nanmin(equal), float(gmean([each["honesty"] for each in seeds]))
+        rows.append([name, runs, ours, *equal, ours / best, np.nanmin(more), honesty])
     means = np.nanmean([row[2:] for row in rows], axis=0).tolist()
     rows.append(["mean", "", *means[:-1], float(gmean([row[-1] for row in rows]))])
     header = ["study", "runs", "emuloop", *PEERS, "over the best", "the best at 4× the runs"]
     return markdown([*header, "stated over true error"], rows).replace("nan", "")
+
+
+def with_fidelities(names, seeds):
+    alone, both = (by_study(partial(campaign, both=each), names, seeds) for each in (False, True))
+
+    def mean(results, key):
+        return float(np.mean([each[key] for each in results]))
+
+    rows = [
+        [
+            name,
+            round(mean(alone[name], "runs")),
+            mean(alone[name], "distance"),
+            f"{mean(both[name], 'cheap'):.0f} + {mean(both[name], 'runs'):.0f}",
+            mean(both[name], "distance"),
+            float(gmean([each["honesty"] for each in both[name]])),
+        ]
+        for name in names
+    ]
+    header = "runs alone", "distance", "cheap + costly runs", "distance", "stated over true error"
+    return markdown(["study", *header], rows)
 
 
 def coverages(results):
@@ -132,8 +170,12 @@ def main():
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--truths", type=int, default=0)
     parser.add_argument("--record", nargs="+", choices=PEERS, default=[])
+    parser.add_argument("--fidelities", action="store_true")
     arguments = parser.parse_args()
-    names = arguments.names or list(posteriors.load())
+    if arguments.fidelities:
+        print(with_fidelities(arguments.names or PAIRS, arguments.seeds))
+        return
+    names = arguments.names or [name for name, case in posteriors.load().items() if "peers" in case]
     record(names, arguments.record)
     if arguments.seeds:
         print(distances(by_study(campaign, names, arguments.seeds)))

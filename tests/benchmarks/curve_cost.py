@@ -20,7 +20,8 @@ from threadpoolctl import threadpool_limits
 
 from orchestrator.method import planner
 from orchestrator.method.algorithm import refine
-from orchestrator.method.strategy import Scale, Strategy
+from orchestrator.method.scale import Scale
+from orchestrator.method.strategy import Strategy
 from orchestrator.records import Run
 from orchestrator.records.curves import Curve
 from tests.benchmarks import curves, real

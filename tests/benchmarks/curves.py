@@ -16,7 +16,8 @@ from scipy.stats import gmean, qmc
 
 from orchestrator.emulator import Emulator, in_process
 from orchestrator.method import planner
-from orchestrator.method.strategy import Scale, Strategy
+from orchestrator.method.scale import Scale
+from orchestrator.method.strategy import Strategy
 from orchestrator.records.curves import Curve
 from tests.benchmarks import real
 from tests.benchmarks.curve_peers import PEERS

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orchestrator.method.fitting.assessment import errors
+from orchestrator.method.assessment import errors
 from orchestrator.method.strategy import Strategy
 from orchestrator.spec.space import Space
 from tests.benchmarks.trials import OURS, cached, emulators, markdown

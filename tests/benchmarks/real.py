@@ -20,7 +20,7 @@ from scipy.stats import gmean, qmc
 
 from orchestrator.emulator import Emulator, in_process
 from orchestrator.method import planner
-from orchestrator.method.aim import estimates_meet
+from orchestrator.method.aims.targets import estimates_meet
 from orchestrator.method.strategy import Strategy
 from orchestrator.records import Run
 from orchestrator.spec.axes import Input

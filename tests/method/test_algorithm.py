@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from orchestrator.method.fitting.surrogate import Surrogate
 from scipy.spatial.distance import cdist, pdist
 
-from orchestrator.method.fitting.assessment import errors, warning
-from orchestrator.method.fitting.surrogate import Surrogate
+from orchestrator.method.assessment import errors, warning
 from orchestrator.spec.axes import Input
 from orchestrator.spec.space import Space
 from tests.method.helpers import as_runs, campaign, cube, matrix, steps, through_json, wave

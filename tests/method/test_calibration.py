@@ -9,12 +9,13 @@ from scipy import stats
 from orchestrator.analysis.sampling import quantile
 from orchestrator.emulator import in_process
 from orchestrator.method import planner
-from orchestrator.method.calibration import Calibration
-from orchestrator.method.calibration._errors import Drift, Errors, drifts
-from orchestrator.method.calibration._misfits import Observed
-from orchestrator.method.calibration._sampler import Swarm
+from orchestrator.method.aims.calibration import Calibration
+from orchestrator.method.aims.calibration._errors import Drift, Errors, drifts
+from orchestrator.method.aims.calibration._misfits import Observed
+from orchestrator.method.aims.calibration._sampler import Swarm
 from orchestrator.method.sampling import even_points
-from orchestrator.method.strategy import Scale, Strategy
+from orchestrator.method.scale import Scale
+from orchestrator.method.strategy import Strategy
 from orchestrator.records import Run
 from orchestrator.records.curves import Curve
 from orchestrator.spec.axes import Distribution, Input

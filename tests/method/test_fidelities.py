@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from orchestrator.method.fitting.coupled import coupling, fit_chain, restore
 
 from orchestrator.emulator import Emulator, in_process
 from orchestrator.method import planner
-from orchestrator.method.fitting.coupled import coupling, fit_chain, restore
 from orchestrator.method.strategy import Strategy
 from orchestrator.records import Level, Run, Site
 from orchestrator.spec.axes import Input

@@ -5,7 +5,7 @@ import pytest
 
 from orchestrator.emulator import Emulator, in_process
 from orchestrator.method import planner
-from orchestrator.method.fitting.hindsight import Hindsight
+from orchestrator.method.levels.hindsight import Hindsight
 from orchestrator.method.strategy import Strategy
 from orchestrator.spec.space import Space
 

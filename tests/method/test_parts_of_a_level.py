@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from orchestrator.method.design.ranking import VarianceReduction
+from orchestrator.method.fitting._regression import linear_inputs, quadratic_terms
+from orchestrator.method.fitting.surrogate import Surrogate
 from scipy.stats import linregress
 
 from kriging import Kriging
 from orchestrator.method.design.entropy import entropy_sites
-from orchestrator.method.design.ranking import VarianceReduction
 from orchestrator.method.design.site_rules import SiteRules
-from orchestrator.method.fitting._regression import linear_inputs, quadratic_terms
-from orchestrator.method.fitting.surrogate import Surrogate
 from orchestrator.method.grid import Grid
 from tests.method.helpers import cube, wave
 

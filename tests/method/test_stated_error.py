@@ -2,10 +2,10 @@ import json
 
 import numpy as np
 import pytest
-
-from orchestrator.method.aim import estimates_meet
-from orchestrator.method.fitting.stated_error import Estimate, StatedError
 from orchestrator.method.fitting.surrogate import Surrogate
+
+from orchestrator.method.aims.targets import estimates_meet
+from orchestrator.method.levels.stated_error import Estimate, StatedError
 from orchestrator.method.sampling import even_points
 from orchestrator.method.strategy import Strategy
 from orchestrator.records import no_emulator

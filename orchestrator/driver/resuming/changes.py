@@ -1,4 +1,4 @@
-"""Changes to a study that keep its runs: other ranges, choices, inputs or scales, and discards."""
+"""Changes to a study that keep its runs: other inputs, constraints or scales, and discards."""
 
 import logging
 from collections.abc import Collection, Iterable
@@ -33,18 +33,31 @@ def of_inputs(stored: Space, wanted: Space) -> list[str]:
     return words
 
 
+def of_domain(stored: Space, wanted: Space) -> list[str]:
+    """The same, and each change to the part of the cube that may be run."""
+    old, new = ({"".join(c.split()): c for c in each.constraints} for each in (stored, wanted))
+    return [
+        *of_inputs(stored, wanted),
+        *(f"the constraint {old[key]!r} was removed" for key in old if key not in new),
+        *(f"the constraint {new[key]!r} was added" for key in new if key not in old),
+    ]
+
+
 def is_new(stored: Space, wanted: Space, U: np.ndarray) -> np.ndarray:
     """Which points of the wanted unit cube no run could have been near before."""
     old, new = {axis.name: axis for axis in stored.inputs}, np.zeros(len(U), bool)
+    as_then = np.tile(stored.from_unit(np.full(len(old), 0.5)), (len(U), 1))
     for axis, x, u in zip(wanted.inputs, wanted.from_unit(U).T, U.T, strict=True):
         if axis.name in old:
             codes = np.array([old[axis.name].code(axis.value(each)) for each in x])
             new |= ~((old[axis.name].low <= codes) & (codes <= old[axis.name].high))
+            new |= old[axis.name].integer & (codes % 1 != 0)
+            as_then[:, stored.names.index(axis.name)] = codes
         elif axis.was is not None:
             with np.errstate(all="ignore"):
                 before = axis.to_unit(np.array(axis.code(axis.was)))
             new |= ~(np.abs(u - before) < (1e-9 if axis.integer else _NEAR))
-    return new
+    return new | ~stored.allows(as_then)
 
 
 def _of_outputs(stored: Description, wanted: Description) -> list[str]:
@@ -54,7 +67,9 @@ def _of_outputs(stored: Description, wanted: Description) -> list[str]:
         for key in ("scale", "range")
         if name in stored["outputs"] and stored["outputs"][name].get(key) != output.get(key)
     ]
-    if stored.get("stochastic") != wanted.get("stochastic"):
+    if stored.get("deterministic") != wanted.get("deterministic"):
+        words.append("other fidelities are stochastic")
+    elif stored.get("stochastic") != wanted.get("stochastic"):
         words.append(
             f"the simulator is {'now' if wanted.get('stochastic') else 'no longer'} stochastic"
         )
@@ -73,7 +88,7 @@ def adopt(spec: Spec, ledger: Ledger) -> None:
     """Bring the stored runs and description in line with the file, in one transaction."""
     stored = ledger.header.description
     wanted = compatibility.describe(spec, stored["workers"])
-    words = of_inputs(Space.from_dict(stored["space"]), spec.space) + _of_outputs(stored, wanted)
+    words = of_domain(Space.from_dict(stored["space"]), spec.space) + _of_outputs(stored, wanted)
     if not words or not ledger.runs:
         return
     runs = with_present_inputs(spec, ledger.runs)
@@ -111,13 +126,17 @@ def discard(spec: Spec, ledger: Ledger, numbers: Collection[int], undo: bool) ->
     if changed:
         named = numbered([run.number for run in changed]).lower()
         words = f"{named} {'brought back' if undo else 'discarded'}"
-        ledger.record(changed, changes=_with(ledger, [words]))
+        ledger.record(changed, changes=_with(ledger, [words], of_runs=True))
     return changed
 
 
-def _with(ledger: Ledger, words: list[str]) -> list[Change]:
+def _with(ledger: Ledger, words: list[str], of_runs: bool = False) -> list[Change]:
     header, last = ledger.header, max(run.number for run in ledger.runs)
     change = Change(
-        level=len(ledger.levels), run=last, words=words, space=header.description["space"]
+        level=len(ledger.levels),
+        run=last,
+        words=words,
+        space=header.description["space"],
+        of_runs=of_runs,
     )
     return [*header.changes, change]

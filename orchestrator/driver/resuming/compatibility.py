@@ -22,6 +22,8 @@ def describe(spec: Spec, workers: int) -> Description:
     }
     if spec.stochastic:
         description["stochastic"] = True
+        if exact := [name for name in spec.fidelities if not spec.simulators[name].stochastic]:
+            description["deterministic"] = exact
     if spec.observations:
         description |= {"observations": spec.observations, "aim": spec.aim, "seed": spec.seed}
     return description

@@ -1,10 +1,15 @@
 """A campaign whose file or folder has a new name must not be simulated all over again."""
 
+import logging
+from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 
 from orchestrator.errors import Halted, InputError
 from orchestrator.spec import Spec
-from orchestrator.store import Database, Store
+from orchestrator.store import Database, Header, Store
+
+log = logging.getLogger("emuloop")
 
 
 def stored_name(spec: Spec, database: Database) -> str:
@@ -20,24 +25,47 @@ def stored_name(spec: Spec, database: Database) -> str:
     return names[0] if len(names) == 1 and spec.name not in known.values() else spec.name
 
 
-def refuse_if_left_behind(spec: Spec) -> None:
-    """For a campaign with nothing stored: its file may have been renamed without its folder."""
-    if spec.is_named or spec.store:
+def refuse_if_left_behind(spec: Spec, database: Database) -> None:
+    """For a campaign with nothing stored: its file may have been renamed.
+
+    A server's store may hold anybody's campaigns, so without a folder here one is only mentioned.
+    """
+    if spec.is_named:
         return
-    files = [path for path in spec.home.glob("*.y*ml") if path != spec.path]
-    for folder in sorted(spec.home.glob("*.emuloop")):
-        name, header = folder.stem, None
-        with suppress(OSError, InputError, Halted):
-            owned = any(path.stem == name or _names(path.read_bytes(), name) for path in files)
-            if not owned and folder != spec.folder:
-                header = Store(Database(folder / "store.db"), name).header()
-        inputs = header and [axis["name"] for axis in header.description["space"]["inputs"]]
-        if inputs == list(spec.space.names):
+    for name, header in _ownerless(spec, database):
+        if [axis["name"] for axis in header.description["space"]["inputs"]] != list(
+            spec.space.names
+        ):
+            continue
+        apart = f"For a campaign apart from them, add `name: {spec.name}` to this file."
+        if not spec.store:
             raise InputError(
-                f"{spec.path}: {folder.name} holds runs of these inputs, and has no campaign file. "
-                f"To go on with them, rename it {spec.folder.name}. For a campaign apart from "
-                f"them, add `name: {spec.name}` to this file."
+                f"{spec.path}: {name}.emuloop holds runs of these inputs, and has no campaign "
+                f"file. To go on with them, rename it {spec.folder.name}. {apart}"
             )
+        words = (
+            f"{spec.path}: the store holds runs of these inputs as {name!r}, which has no campaign "
+            f"file here. To go on with them, add `name: {name}` to this file. {apart}"
+        )
+        if (spec.home / f"{name}.emuloop").is_dir() or _is_within(database, spec.home):
+            raise InputError(words)
+        log.warning("%s", words)
+
+
+def _ownerless(spec: Spec, database: Database) -> Iterator[tuple[str, Header]]:
+    """The stored campaigns within reach that no file in this folder stands for."""
+    files = [path for path in spec.home.glob("*.y*ml") if path != spec.path]
+    folders = (folder.stem for folder in spec.home.glob("*.emuloop") if folder != spec.folder)
+    for name in sorted(database.names_by_id().values() if spec.store else folders):
+        with suppress(OSError, InputError, Halted):
+            if not any(path.stem == name or _names(path.read_bytes(), name) for path in files):
+                own = database if spec.store else Database(spec.home / f"{name}.emuloop/store.db")
+                if header := Store(own, name).header():
+                    yield name, header
+
+
+def _is_within(database: Database, folder: Path) -> bool:
+    return bool(database.file and database.file.resolve().is_relative_to(folder))
 
 
 def _names(text: bytes, name: str) -> bool:

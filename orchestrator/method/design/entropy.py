@@ -9,13 +9,42 @@ from scipy.optimize import minimize
 
 from kriging.core.model import Model
 from orchestrator.method.design.site_rules import SiteRules
+from orchestrator.method.levels.state import LevelState
+from orchestrator.method.models import Regression
 from orchestrator.method.sampling import fresh
-from orchestrator.records import Cell
+from orchestrator.method.strategy import Strategy
+from orchestrator.records import Cell, Level
 
 _NEIGHBOURS = 20
 _CORNERS = 3
 _INSET = 0.01  # of a cell's side: a site on a face belongs to two cells, and may be the centre
 _SPARES = 24  # random points of a cell, for when its best lies where no run can go
+
+
+def paper_sites(
+    rules: SiteRules,
+    level: Level,
+    tolerances: Mapping[str, float],
+    strategy: Strategy,
+    size: int,
+    most: int | None,
+) -> tuple[np.ndarray, int]:
+    """The sites, and the level's size: with targets, one for each bad cell, up to `most`."""
+    if not tolerances:
+        return rules.taken[:0], size
+    state, targeted = (
+        LevelState(level.state),
+        {name for name in tolerances if strategy.targets[name]},
+    )
+    bad = bad_cells(rules, level.detail["cells"], tolerances, targeted)
+    size = min(len(bad), most) if targeted and bad and most else size
+
+    def model(output: str) -> Model:
+        regressor = state.model(output).parts()[0].model.regressor
+        assert isinstance(regressor, Regression)
+        return regressor.model
+
+    return rules.spread_dropped(entropy_sites(rules, bad, model, size)), size
 
 
 def bad_cells(
@@ -37,7 +66,7 @@ def bad_cells(
     everywhere = map(tuple, rules.grid.sample(rules.grid.size, rules.rng).tolist())
     bad = [(index, worst) for index in everywhere if index not in occupied]
     bad += [(index, output) for _, index, output in ranked]
-    served = set(map(tuple, rules.grid.locate(rules.unseen).tolist()))
+    served = set(map(tuple, rules.grid.locate(rules.fidelities[rules.costliest].pending).tolist()))
     bad.sort(key=lambda pair: pair[0] in served)
     return [(np.array(index), output) for index, output in bad]
 
@@ -46,17 +75,16 @@ def entropy_sites(
     rules: SiteRules,
     bad: list[tuple[np.ndarray, str]],
     model: Callable[[str], Model],
-    trained: np.ndarray,
     count: int,
 ) -> np.ndarray:
     """Up to `count` sites, each chosen in sight of those before it. Cells take turns."""
     model = lru_cache(maxsize=2)(model)
-    chosen = trained[:0]
+    own, chosen = rules.fidelities[rules.costliest], rules.taken[:0]
     while bad and len(chosen) < count:
         fruitful = []
         for cell, output in bad:
             if len(chosen) < count:
-                known = np.vstack([trained, rules.unseen, chosen])
+                known = np.vstack([own.trained, own.pending, chosen])
                 site = _best_in_cell(rules, cell, model(output), known, chosen)
                 chosen = np.vstack([chosen, site])
                 fruitful += [(cell, output)] * len(site)

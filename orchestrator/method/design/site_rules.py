@@ -1,33 +1,98 @@
-"""Where a level may put new sites."""
+"""Where a level may put new sites, and where each fidelity has been run already."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from orchestrator.method.aim import Aim
-from orchestrator.method.failing_region import FailingRegion, risk
-from orchestrator.method.grid import Grid
-from orchestrator.method.sampling import fresh, strata
-from orchestrator.method.strategy import Domain
+from orchestrator.method.design.cheap_codes import own_runs
+from orchestrator.method.failing_region import FailingRegion, risk, working_points
+from orchestrator.method.grid import CellGrid
+from orchestrator.method.levels.state import LevelState
+from orchestrator.method.sampling import beyond, fresh, strata, surplus, unit_sites
+from orchestrator.method.strategy import Domain, Strategy
+from orchestrator.records import Level, Run
 
 TOLERATED_RISK = 0.3  # of a failure; well under even, as the region's edge is itself uncertain
 
 
 @dataclass(frozen=True)
+class FidelitySites:
+    """The sites of one fidelity's runs."""
+
+    taken: np.ndarray  # of any status and origin
+    failed: np.ndarray
+    trained: np.ndarray  # those that the level's emulators were fitted to
+    pending: np.ndarray  # those that they lack but need no more: running, new, failed or fruitless
+    region: FailingRegion | None  # where it fails; a cheap code may where the costliest does not
+    is_stochastic: bool = False
+
+
+@dataclass(frozen=True)
 class SiteRules:
     space: Domain
-    aim: Aim
-    grid: Grid
+    grid: CellGrid
     active: np.ndarray  # a mask of the inputs that screening kept
     region: FailingRegion | None
     taken: np.ndarray  # the site of every run, of any kind
-    unseen: np.ndarray  # those that the emulators lack but need no more: pending, new or failed
     rng: np.random.Generator
-    repeatable: np.ndarray | None = None  # the sites that may be run again
+    fidelities: Mapping[str | None, FidelitySites]  # those that are paid for, cheapest first
+
+    @classmethod
+    def after(
+        cls,
+        level: Level,
+        space: Domain,
+        strategy: Strategy,
+        runs: Sequence[Run],
+        paid: Sequence[str | None],
+    ) -> Self:
+        state, summary = LevelState(level.state), level.summary
+
+        def sites_of(name: str | None) -> FidelitySites:
+            own = unit_sites(space, own_runs(runs, name, "done", "pending", "failed"))
+            failed = unit_sites(space, own_runs(runs, name, "failed"))
+            trained = state.sites(name).reshape(-1, len(space.names))
+            pending = np.vstack([trained[state.lacking(name)], own[surplus(own, trained)]])
+            region = FailingRegion.learn(failed, trained) if name != strategy.costliest else None
+            return FidelitySites(
+                unit_sites(space, (run for run in runs if run.fidelity == name)),
+                failed,
+                trained,
+                pending[beyond(pending) == 0],
+                region or state.region,
+                strategy.is_stochastic(name),
+            )
+
+        return cls(
+            space,
+            CellGrid(tuple(summary["grid"][name] for name in space.names)),
+            np.isin(space.names, summary["active_inputs"]),
+            state.region,
+            unit_sites(space, runs),
+            strategy.random(level.number, sum(run.origin != "validation" for run in runs)),
+            {name: sites_of(name) for name in paid},
+        )
+
+    @property
+    def costliest(self) -> str | None:
+        return list(self.fidelities)[-1]
+
+    def with_pending(self, U: np.ndarray, fidelities: Sequence[str | None]) -> Self:
+        """Once these runs have been chosen."""
+
+        def added(name: str | None, own: FidelitySites) -> FidelitySites:
+            new = U[[each == name for each in fidelities]]
+            taken, pending = (np.vstack([old, new]) for old in (own.taken, own.pending))
+            return replace(own, taken=taken, pending=pending)
+
+        each = {name: added(name, own) for name, own in self.fidelities.items()}
+        return replace(self, taken=np.vstack([self.taken, U]), fidelities=each)
 
     def points(self, count: int) -> np.ndarray:
-        """Spread as the error matters."""
-        return self.aim.points(self.region, count, self.rng)
+        """Spread evenly wherever runs are expected to finish."""
+        return working_points(self.space, self.region, count, self.rng)
 
     def safe(self, U: np.ndarray) -> np.ndarray:
         return risk(self.region, U) < TOLERATED_RISK
@@ -37,7 +102,7 @@ class SiteRules:
         U = self.space.snap(U)
         return U[self._admits(U)]
 
-    def scatter(self, U: np.ndarray) -> np.ndarray:
+    def spread_dropped(self, U: np.ndarray) -> np.ndarray:
         """U with well-spread values of the dropped inputs, so that they can be taken back."""
         if self.active.all():
             return U

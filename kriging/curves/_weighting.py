@@ -1,0 +1,200 @@
+"""Learning a `WeightedKriging`: its pieces, their weights, and each run's share of the nugget."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kriging.auto.forms import Form
+from kriging.core.linalg import Array
+from kriging.curves._scatter import Scatter, learn_scatter
+from kriging.curves._shared import PLAIN, Shared, form, most_likely
+from kriging.curves._weighted import WeightedKriging, left_out
+
+Indices = NDArray[np.intp]
+
+_MOST_PIECES = 12  # of one member
+_ROOM = 2e7  # entries in the correlation matrices of the finest member
+_MOST_RUNS, _MOST_NEAR = 300, 220  # that are fitted with a focus; and of those, the nearest ones
+_FEWEST_NEAR = 8
+_RUNS_PER_PARAMETER = 1.2  # which a learnt direction needs
+_NOISY_RUNS = 8  # which tell as much as one exact run
+_POWER = 2  # of the inverse error, in a weight
+_NOISY_TEMPERATURE = 4  # on the log likelihood of leave-one-out errors, for the weights
+_LEAST_WEIGHT = 0.05
+_ROUNDING = 0.01  # a squared error, in tolerances, that is as good as none
+_UNASKED = 0.02  # of its spread: the tolerance of a response that was given none
+_LEAST_SHARE = 1e-6  # of the nugget, for a run that claims to be exact
+
+
+class Focus(NamedTuple):
+    """Where a model must be accurate."""
+
+    remoteness: Array  # of each run: from 0 up, and about 1 at the edge of the part that matters
+    tolerances: Array  # of each response, the error that matters; infinite if it was not asked for
+
+
+def learn_weighted(
+    U: Array,
+    Y: Array,
+    focus: Focus | None,
+    sd: Array | None = None,
+    erratic: Sequence[int] = (),
+) -> WeightedKriging:
+    """The model of Y (runs, responses) at the sites U of the unit cube.
+
+    `sd` is like Y, and makes the simulator stochastic. It has what each run states as its noise,
+    and NaN where that is unknown. The `erratic` responses share nothing with the others.
+    """
+    focus = focus or Focus(np.zeros(len(U)), np.full(Y.shape[1], Y.std(axis=0).max() or 1.0))
+    rows = np.arange(len(U)) if sd is not None else _affordable(focus.remoteness)
+    asked = np.isfinite(focus.tolerances)
+    units = np.where(asked, focus.tolerances, _UNASKED * Y.std(axis=0) + 1e-300)
+    near = np.argsort(focus.remoteness[rows], kind="stable")[: max(len(rows) // 2, _FEWEST_NEAR)]
+    runs = _Runs(U[rows], (Y[rows] - Y[0]) / units, near, is_stochastic=sd is not None)
+    steady = np.setdiff1d(range(Y.shape[1]), erratic)
+    leading = steady[asked[steady]] if asked[steady].any() else steady
+    learnt: dict[str, Any] = {
+        "rows": rows.tolist(),
+        "stochastic": sd is not None,
+        "plain": most_likely(PLAIN, runs.U, runs.Z[:, leading]).to_dict(),
+        "erratic": list(erratic),
+        "factors": [1.0] * Y.shape[1],
+        "scatter": None,
+    }
+    shares = np.broadcast_to((1 + focus.remoteness[rows, None]) ** 2, runs.Z.shape)
+    if sd is not None:  # a first model shows the scatter, by which the others weigh the runs
+        shares = _variances(None, U, Y, np.ones(Y.shape), sd)
+        first = runs.member(PLAIN, _split(steady, steady, _MOST_PIECES // 4), shares)
+        learnt["pieces"] = runs.weighted([first])
+        shares = _variances(_scatter(learnt, U, Y, sd), U, Y, _means(learnt, U, Y), sd)
+    members = runs.members(leading, steady, shares)
+    if erratic:
+        members.append(runs.member(PLAIN, [(np.array(erratic),) * 2], np.ones(shares.shape)))
+    learnt["pieces"] = runs.weighted(members)
+    if sd is not None:
+        return WeightedKriging(learnt | {"scatter": _scatter(learnt, U, Y, sd)}, U, Y)
+    found = WeightedKriging(learnt, U, Y).left_out()
+    misses = np.abs(Y[rows] - Y[0] - found.mean)[near]
+    factors = misses.mean(axis=0) / (np.sqrt(found.variance[near]).mean(axis=0) + 1e-300)
+    return WeightedKriging(learnt | {"factors": (np.sqrt(np.pi / 2) * factors).tolist()}, U, Y)
+
+
+class _Piece(NamedTuple):
+    columns: Indices
+    process: Shared
+
+
+@dataclass(frozen=True)
+class _Runs:
+    """Responses Z in units of their tolerances. Members are judged at the runs that are `near`."""
+
+    U: Array
+    Z: Array
+    near: Indices
+    is_stochastic: bool
+
+    def members(self, leading: Indices, steady: Indices, shares: Array) -> list[list[_Piece]]:
+        """Five that learn from the `leading` responses, and two from any others that are steady."""
+        n, d = self.U.shape
+        worth = n / (_NOISY_RUNS if self.is_stochastic else 1)
+        directions = int(np.clip(worth / (_RUNS_PER_PARAMETER * (d + 1)) - 1, 0, min(d - 1, 4)))
+        most = int(np.clip(_ROOM / n**2, 1, _MOST_PIECES))
+        whole = _split(leading, steady, 1)
+        alike = shares if self.is_stochastic else np.ones(shares.shape)
+        plans = [
+            (form("gauss"), whole, shares),
+            (form(directions=directions), whole, shares),
+            (form(directions=min(directions, 2)) if alike is not shares else PLAIN, whole, alike),
+            (form(directions=min(directions, 3)), _split(leading, steady, min(3, most)), shares),
+            (form(), _split(leading, steady, most), shares),
+        ]
+        if len(others := np.setdiff1d(steady, leading)):
+            plans += [
+                (form(directions=min(directions, 3)), _split(others, others, 2), shares),
+                (form(), _split(others, others, max(most // 2, 1)), shares),
+            ]
+        return [self.member(*plan) for plan in plans]
+
+    def member(
+        self, kind: Form, pieces: Sequence[tuple[Indices, Indices]], shares: Array
+    ) -> list[_Piece]:
+        """Each piece learns from its first columns, and predicts its second."""
+        found = []
+        for teaching, columns in pieces:
+            own = shares[:, teaching]
+            if self.is_stochastic:
+                own = np.maximum(own / (own.mean(axis=0) + 1e-300), _LEAST_SHARE)
+            noises = np.array([float(f"{x:.3g}") for x in own.mean(axis=1)])
+            candidate = most_likely(kind, self.U, self.Z[:, teaching], noises)
+            found.append(_Piece(columns, Shared(candidate, self.U, self.Z[:, columns], noises)))
+        return found
+
+    def weighted(self, members: Sequence[Sequence[_Piece]]) -> list[dict[str, Any]]:
+        """The pieces as they are stored, with weights from their leave-one-out errors."""
+        errors = np.full((len(members), self.Z.shape[1]), np.inf)
+        for row, pieces in zip(errors, members, strict=True):
+            for columns, process in pieces:
+                row[columns] = self._error(left_out(process, self.is_stochastic).mean - process.Y)
+        power = len(self.U) / 2 / _NOISY_TEMPERATURE if self.is_stochastic else _POWER
+        weights = (errors.min(axis=0) / errors) ** power
+        weights[weights < _LEAST_WEIGHT * weights.sum(axis=0)] = 0
+        weights /= weights.sum(axis=0)
+        return [
+            {
+                "candidate": process.candidate.to_dict(),
+                "noises": np.asarray(process.noises).tolist(),
+                "columns": kept.tolist(),
+                "weights": row[kept].tolist(),
+            }
+            for row, pieces in zip(weights, members, strict=True)
+            for columns, process in pieces
+            if len(kept := columns[row[columns] > 0])
+        ]
+
+    def _error(self, misses: Array) -> Array:
+        if self.is_stochastic:
+            return np.mean(misses**2, axis=0) + 1e-24
+        # A geometric mean, since the runs that are not so near have by far the largest errors.
+        return np.exp(np.log(misses[self.near] ** 2 + _ROUNDING).mean(axis=0))
+
+
+def _split(teaching: Indices, columns: Indices, count: int) -> list[tuple[Indices, Indices]]:
+    """Up to `count` stretches of the teaching columns, each with the columns nearest to it."""
+    stretches = np.array_split(teaching, min(count, len(teaching)))
+    borders = [(a[-1] + b[0]) / 2 for a, b in pairwise(stretches)]
+    return list(zip(stretches, np.split(columns, np.searchsorted(columns, borders)), strict=True))
+
+
+def _affordable(remoteness: Array) -> Indices:
+    """The nearest runs, and an even choice of the rest."""
+    near, far = np.split(np.argsort(remoteness, kind="stable"), [_MOST_NEAR])
+    step = -(-len(far) // (_MOST_RUNS - _MOST_NEAR)) or 1
+    return np.sort(np.concatenate([near, far[::step]]))
+
+
+def _means(learnt: dict[str, Any], U: Array, Y: Array) -> Array:
+    return WeightedKriging(learnt, U, Y).predict(U)
+
+
+def _scatter(learnt: dict[str, Any], U: Array, Y: Array, sd: Array) -> dict[str, Any]:
+    """From the leave-one-out errors, less the part of them that is the error of the mean."""
+    found = WeightedKriging(learnt, U, Y).left_out()
+    squares = (Y - Y[0] - found.mean) ** 2
+    usual, of_mean = squares.mean(axis=0), found.variance.mean(axis=0)
+    squares *= np.maximum(1 - of_mean / (usual + 1e-300), 1 / 2)
+    return learn_scatter(U, Y, _means(learnt, U, Y), np.where(np.isnan(sd), squares, sd**2))
+
+
+def _variances(
+    scatter: dict[str, Any] | None, U: Array, Y: Array, means: Array, sd: Array
+) -> Array:
+    """Of each run: as it states, or else as the scatter has it. Without one, as is usual."""
+    if scatter:
+        return np.where(np.isnan(sd), Scatter(scatter, U, Y).variance(U, means), sd**2)
+    known = np.isfinite(sd)
+    usual = np.nansum(sd**2, axis=0) / np.maximum(known.sum(axis=0), 1)
+    return np.where(known, sd**2, np.where(usual > 0, usual, 1.0))

@@ -1,0 +1,139 @@
+"""The aim of a small error where the posterior lies. It is reached when that stops moving."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from functools import cached_property
+from itertools import pairwise, takewhile
+
+import numpy as np
+
+from orchestrator.method.aims.calibration._acquisition import over_sample
+from orchestrator.method.aims.calibration._errors import Drift, ErrorCovariance
+from orchestrator.method.aims.calibration._likelihood import MisfitLikelihood
+from orchestrator.method.aims.calibration._misfits import Misfits
+from orchestrator.method.aims.calibration._observed import Observed
+from orchestrator.method.aims.calibration._posterior import Calibration, TooFewRuns, marginal
+from orchestrator.method.aims.calibration._prior import Prior
+from orchestrator.method.aims.interface import Aim, Finding
+from orchestrator.method.aims.targets import estimates_meet
+from orchestrator.method.design.selection import Acquisition
+from orchestrator.method.design.site_rules import SiteRules
+from orchestrator.method.failing_region import FailingRegion
+from orchestrator.method.levels.fitter import Fitter
+from orchestrator.method.levels.state import LevelState
+from orchestrator.method.strategy import Verdict
+from orchestrator.records import Level, Standing, Summary
+
+log = logging.getLogger("emuloop")
+
+_STORED_SITES = 512  # of the posterior, or four for each run of a batch
+_EXPLORING = {True: 0.12, False: 0.5}  # the share of the runs, by whether a match is in sight
+_SURE = 0.02  # the emulator's share of the variance, below which the posterior is the simulator's
+_SHIFT, _STRETCH = 0.3, 1.35  # of a mean in sds, and of an sd: what a quick sample shows by chance
+# A verdict must have held since the design was this share of its size, and over so many levels.
+_CONFIRMATION = {True: (0.85, 2), False: (0.5, 4)}
+
+
+class Calibrate(Aim):
+    name, is_global = "calibrate", False
+
+    @cached_property
+    def question(self) -> str:
+        """Of the observations and the priors."""
+        priors = self.space.log_prior(np.outer([0.3, 0.6, 0.8], np.ones(len(self.space.names))))
+        text = json.dumps([list(self.strategy.observations), [f"{x:.6g}" for x in priors]])
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    def assess(self, fitter: Fitter) -> Finding | None:
+        try:
+            found = Calibration(fitter)
+        except (ValueError, FloatingPointError) as error:  # the runs must go on
+            if not isinstance(error, TooFewRuns):
+                log.warning("The posterior could not be sampled: %s", error)
+            fitter.forget()
+            return None
+        X, (best, misfit, _) = self.space.from_unit(found.sample), found.best
+        standing = Standing(
+            observations=self.question,
+            matched=found.matched,
+            doubt=found.emulator_share,
+            best_run=best.number,
+            best_misfit=misfit,
+            inputs=dict(zip(self.space.names, map(marginal, X.T), strict=True)),
+        )
+        kept = max(_STORED_SITES, 4 * (self.strategy.batch or self.strategy.workers))
+        memo = {
+            "sample": self.strategy.random().permutation(found.sample)[:kept].round(9).tolist(),
+            "hints": found.prior.hints.tolist(),
+            "region": found.prior.region and found.prior.region.to_dict(),
+            "drifts": {name: asdict(drift) for name, drift in found.drifts.items()},
+            "widening": found.likelihood.widening,
+            "is_hopeful": found.is_hopeful,
+        }
+        return Finding(found.sample, {"calibration": standing}, memo)
+
+    def acquisitions(
+        self, level: Level, rules: SiteRules, count: int
+    ) -> Iterator[tuple[Acquisition, float]]:
+        """Most runs sharpen the posterior. The rest look for other modes."""
+        state = LevelState(level.state)
+        if not (state.joint and all(map(state.has, state.joint.points))):
+            return
+        memo, observed = state.stored["finding"], Observed(self.strategy.observations, state.scale)
+        misfits = Misfits(self.space, observed, state.joint.model(state.data))
+        drifts = {name: Drift(**drift) for name, drift in memo["drifts"].items()}
+        errors = ErrorCovariance(observed, drifts, misfits.scatter)
+        likelihood = MisfitLikelihood(misfits, errors, memo["widening"])
+        share = 1 - _EXPLORING[memo["is_hopeful"]]
+        yield over_sample(likelihood, np.array(memo["sample"]), rules, count), share
+
+        region = memo["region"] and FailingRegion.from_dict(memo["region"])
+        prior = Prior(self.space, self.strategy, region, np.array(memo["hints"]))
+        yield over_sample(likelihood, prior.rough_sample(likelihood.plausibility), rules, count), 1
+
+    def stop(self, levels: Sequence[Summary]) -> Verdict | None:
+        """Any targets must be met too, where the posterior lies."""
+
+        def is_current(level: Summary) -> bool:
+            return level["calibration"]["observations"] == self.question
+
+        levels, targets = list(takewhile(is_current, levels[::-1]))[::-1], self.strategy.targets
+        if not (levels and _has_settled(levels)):
+            return None
+        if not levels[-1]["calibration"]["matched"]:
+            return "unmatched"
+        return "settled" if not any(targets.values()) or estimates_meet(targets, levels) else None
+
+    def usual_first_size(self, budget: int) -> int:
+        """A fifth of the budget, as less of the whole domain is needed."""
+        inputs = len(self.space.names)
+        return min(max(budget // 5, 2 * inputs + 2, 10), 6 * inputs + 8)
+
+    def usual_batch_size(self, runs: int, budget: int) -> int:
+        """Small, as each level also moves the region in which the next is placed."""
+        return max(runs // 10, min(budget // 14, len(self.space.names)), 2)
+
+
+def _has_settled(levels: Sequence[Summary]) -> bool:
+    """Whether the emulator no longer matters, and the answer has stopped moving."""
+    share, fewest = _CONFIRMATION[levels[-1]["calibration"]["matched"]]
+    for count, (later, earlier) in enumerate(pairwise(reversed(levels)), 2):
+        if not _agree(later["calibration"], earlier["calibration"]):
+            return False
+        if count >= fewest and earlier["runs"] <= share * levels[-1]["runs"]:
+            return True
+    return False
+
+
+def _agree(one: Standing, other: Standing) -> bool:
+    if one["matched"] != other["matched"] or max(one["doubt"], other["doubt"]) > _SURE:
+        return False
+    for name, a in one["inputs"].items() if one["matched"] else ():
+        b = other["inputs"][name]
+        narrow, wide = sorted((a["sd"], b["sd"]))
+        if abs(a["mean"] - b["mean"]) > _SHIFT * wide or wide > _STRETCH * narrow:
+            return False
+    return True

@@ -1,0 +1,172 @@
+"""The posterior of the inputs, and whether anything matches, from the observations and the runs."""
+
+from dataclasses import replace
+from functools import cached_property
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from orchestrator.method.aims.calibration._conflicts import Conflict, contradictions, out_of_reach
+from orchestrator.method.aims.calibration._emphasis import emphasis
+from orchestrator.method.aims.calibration._errors import Drift, ErrorCovariance, drifts
+from orchestrator.method.aims.calibration._likelihood import MisfitLikelihood
+from orchestrator.method.aims.calibration._misfits import Misfits, PredictedMisfits
+from orchestrator.method.aims.calibration._observed import Observed
+from orchestrator.method.aims.calibration._prior import PARTICLES, SAMPLING, Prior
+from orchestrator.method.design.site_rules import TOLERATED_RISK
+from orchestrator.method.failing_region import FailingRegion, risk, witnesses, working_points
+from orchestrator.method.levels.fitter import Fitter
+from orchestrator.method.models import joined, training_runs
+from orchestrator.method.sampling import runnable, unit_sites
+from orchestrator.records import Marginal, Run
+
+_FEWEST_RUNS = 4
+_HINTS = 16  # of the best runs, around which the sampler looks closely
+_CHANCE = 1e-3  # that a true model is taken not to match, by each of the two tests
+_POOL = 2048
+
+
+class TooFewRuns(ValueError):
+    """Too few have given all that was observed."""
+
+
+class Best(NamedTuple):
+    run: Run
+    misfit: float  # its root mean square
+    is_match: bool
+
+
+class Calibration:
+    """A pure function of the fitter's runs. Sites are in the unit cube."""
+
+    def __init__(self, fitter: Fitter) -> None:
+        """It has the fitter fit the observed outputs, with its emphasis."""
+        self._space, strategy = fitter.space, fitter.strategy
+        done = training_runs(fitter.runs, strategy.costliest)
+        Z = Observed(strategy.observations, strategy.scale).misfits_of(done)
+        usable = np.isfinite(Z).all(axis=1)
+        self.runs, self._run_misfits = list(compress(done, usable)), Z[usable]
+        if len(self.runs) < _FEWEST_RUNS:
+            of = f" of {strategy.costliest}" * bool(strategy.cheaper)
+            raise TooFewRuns(f"{len(self.runs)} runs{of} have given all that was observed")
+        self._allowed = runnable(self._space, unit_sites(self._space, self.runs))
+        self.observed = observed = Observed(strategy.observations, fitter.scale)
+        data = joined(list(map(fitter.data, observed.points)), list(observed.points.values()))
+        joint = fitter.emphasise(emphasis(observed, data))
+        self.misfits = Misfits(self._space, observed, joint.model(fitter.data))
+        self.prior = Prior(self._space, strategy, self._barren_region(fitter), self._hints())
+
+        self.likelihood, self.sample = self._sampled({})
+        Z, size, scatter = self.misfits.predict(self.sample[-PARTICLES:])
+        own = np.median(size) * self.misfits.variances + scatter.mean(axis=0)
+        if found := drifts(observed, Z, own):
+            self.likelihood, self.sample = self._sampled(found)
+
+        predicted = self.misfits.predict(self.sample)
+        self._may_match, excess = self._judge(predicted)
+        # A misfit can always be blamed on the emulator at some site where it knows nothing.
+        usual = np.minimum(predicted.size, self.misfits.usual_size)
+        self._does_match = self._judge(predicted._replace(size=usual))[0]
+        if not self._may_match:  # the sites then go where the observations are most nearly met
+            self.likelihood = replace(self.likelihood, widening=max(excess, 1))
+            self.sample = self.prior.quick_sample(self.likelihood.log)
+
+    @property
+    def matched(self) -> bool:
+        return self.is_hopeful and (self._does_match or self.best.is_match)
+
+    @property
+    def is_hopeful(self) -> bool:
+        """Whether a match is likely to be found where the posterior lies."""
+        return self._may_match and not self._out_of_reach
+
+    @property
+    def drifts(self) -> dict[str, Drift]:
+        """The correlations that the residuals showed, by curve."""
+        return self.likelihood.errors.found
+
+    @cached_property
+    def emulator_share(self) -> float:
+        """v / (1 + v) over the posterior, where v is the emulator's variance in sds².
+
+        Sites near the edge of a failing region count too, as that edge may move.
+        """
+        variances = self.likelihood.variances(self.misfits.predict(self.sample)).sum(axis=1)
+        at_the_edge = 2.5 * (risk(self.prior.region, self.sample) - TOLERATED_RISK)  # ½ on it
+        return float(np.mean(np.maximum(variances / (1 + variances), at_the_edge)))
+
+    @cached_property
+    def best(self) -> Best:
+        """Of the costliest runs; of those within the ranges and constraints, if there are any."""
+        Z = self._run_misfits
+        squares = np.sum(self.likelihood.errors.whitened(Z) ** 2, axis=1)
+        k = np.lexsort((squares, ~self._allowed))[0]
+        is_match = self._are_matches(squares[[k]], Z[[k]])[0]
+        return Best(self.runs[k], float(np.sqrt(np.mean(Z[k] ** 2))), bool(is_match))
+
+    def conflicts(self) -> list[Conflict]:
+        """By their places in `observed.each`. There are none if it is matched."""
+        return [] if self.matched else self._out_of_reach or contradictions(self._everywhere)
+
+    def draw(self, count: int) -> tuple[np.ndarray, bool]:
+        """At least `count` sites in random order, and whether two independent halves agree."""
+        return self.prior.checked_sample(self.likelihood.log, count)
+
+    def _barren_region(self, fitter: Fitter) -> FailingRegion | None:
+        """Where runs fail, or lack an optional output that was observed."""
+
+        def gave_nothing(run: Run) -> bool:
+            lacking = (run.outputs.get(name, 0) is None for name in self.observed.columns)
+            return run.status == "failed" or any(lacking)
+
+        ended = [run for run in fitter.runs if run.trains or run.status == "failed"]
+        evidence = witnesses(self._space, fitter.strategy, ended, map(gave_nothing, ended))
+        return FailingRegion.learn(*evidence, fitter.has_region)
+
+    def _hints(self) -> np.ndarray:
+        """The sites that come nearest, among those of the fidelity that has been run most."""
+        U = self.misfits.model.parts()[0].model.data.U
+        Z, _, scatter = self.misfits.predict(U)
+        return np.clip(U[np.argsort(np.sum(Z**2 / (1 + scatter), axis=1))[:_HINTS]], 0, 1)
+
+    def _sampled(self, found: dict[str, Drift]) -> tuple[MisfitLikelihood, np.ndarray]:
+        errors = ErrorCovariance(self.observed, found, self.misfits.scatter)
+        likelihood = MisfitLikelihood(self.misfits, errors)
+        return likelihood, self.prior.quick_sample(likelihood.log)
+
+    def _judge(self, predicted: PredictedMisfits) -> tuple[bool, float]:
+        """Whether any of these predictions matches, and the least χ² per observation."""
+        (Z, size, scatter), usual = predicted, self.likelihood.errors.scatter
+        squares = self.likelihood.terms(predicted)[0]
+        scaled = Z * np.sqrt((1 + usual) / (1 + scatter + np.outer(size, self.misfits.variances)))
+        return bool(self._are_matches(squares, scaled).any()), float(squares.min() / Z.shape[1])
+
+    def _are_matches(self, squares: np.ndarray, Z: np.ndarray) -> np.ndarray:
+        """By χ² and by the largest misfit, which many good ones could hide in a sum."""
+        is_near = np.all(np.abs(Z) <= self._limits, axis=1)
+        return is_near & (squares <= stats.chi2.isf(_CHANCE, Z.shape[1]))
+
+    @property
+    def _limits(self) -> np.ndarray:
+        """Bonferroni's, on each misfit among so many."""
+        sds = self.likelihood.errors.sds
+        return stats.norm.isf(_CHANCE / 2 / len(sds)) * sds
+
+    @cached_property
+    def _everywhere(self) -> np.ndarray:
+        """The misfits of the allowed runs, and those predicted in and around the posterior."""
+        rng = self.prior.strategy.random(SAMPLING)
+        U = np.vstack([working_points(self._space, self.prior.region, _POOL, rng), self.sample])
+        predicted = self.observed.misfits(self.misfits.model.mean(U))[0]
+        return np.vstack([self._run_misfits[self._allowed], predicted])
+
+    @cached_property
+    def _out_of_reach(self) -> list[Conflict]:
+        return out_of_reach(self._everywhere, self._limits)
+
+
+def marginal(x: np.ndarray) -> Marginal:
+    p05, p50, p95 = np.quantile(x, [0.05, 0.5, 0.95], method="nearest").tolist()
+    return Marginal(mean=float(x.mean()), sd=float(x.std()), p05=p05, p50=p50, p95=p95)

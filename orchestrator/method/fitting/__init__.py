@@ -1,1 +1,0 @@
-"""Fitting emulators to the runs so far, and judging them."""

@@ -1,0 +1,159 @@
+"""Fitting and judging every output, side by side, and what is then known of each emulator."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from kriging.core.numerics import one_quiet_thread
+from orchestrator.method import assessment
+from orchestrator.method.failing_region import depth, risk, working_points
+from orchestrator.method.levels import screening
+from orchestrator.method.levels._summary import leave_one_out, summarise
+from orchestrator.method.levels.fitter import Fitter
+from orchestrator.method.levels.hindsight import PROBES, Hindsight
+from orchestrator.method.levels.state import stored_output
+from orchestrator.method.levels.stated_error import StatedError
+from orchestrator.method.models import OutputModel, training_runs
+from orchestrator.method.sampling import even_points, fresh, runnable, unit_sites
+from orchestrator.records import LeaveOneOut, OutputSummary, no_emulator
+from orchestrator.support.parallel import side_by_side
+
+_MOST_FORECASTS = 100
+_MUCH_WORK = {True: 100, False: 2000}  # runs × outputs, by whether the form is searched for
+_CURVE_WORK = 4  # in scalars
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What is kept of one output's model, which is too large to hold for a hundred outputs."""
+
+    summary: OutputSummary
+    objections: dict[int, str] | None  # to dropping inputs; None from a constant, which has no say
+    loo: LeaveOneOut | None = None  # these two are None if it could not be fitted
+    state: dict[str, Any] | None = None
+    hindsight: Sequence[tuple[int, float]] = ()  # earlier levels, with their errors as now seen
+    sites: np.ndarray | None = None  # of the rows of `loo`
+
+
+def fit_outputs(fitter: Fitter, sample: np.ndarray | None) -> dict[str, Fit]:
+    """Errors are averaged over `sample` or, without one, wherever runs are expected to finish."""
+    strategy, runs = fitter.strategy, sum(run.trains for run in fitter.runs)
+    searched = strategy.model is None and strategy.method != "paper"
+    points = [len(strategy.scale(name).grid) for name in strategy.targets]
+    is_much = runs * sum(_CURVE_WORK if count else 1 for count in points) >= _MUCH_WORK[searched]
+    jobs = [_Job(name, fitter.only(name), sample) for name in strategy.targets]
+    found = side_by_side(_Job.fit_or_fail, jobs, is_much, runs * max(points, default=0))
+    return dict(zip(strategy.targets, found, strict=True))
+
+
+@dataclass(frozen=True)
+class _Job:
+    name: str
+    fitter: Fitter
+    sample: np.ndarray | None
+
+    @one_quiet_thread()
+    def fit_or_fail(self) -> Fit:
+        try:
+            return self._fit()
+        except Exception as error:  # whatever it was, the other outputs and the runs must go on
+            inputs = range(len(self.fitter.space.names))
+            unknown = dict.fromkeys(inputs, "there is no emulator to judge by")
+            return Fit(no_emulator(str(error) or type(error).__name__), unknown)
+        finally:
+            self.fitter.forget()
+
+    def _fit(self) -> Fit:
+        name, fitter, strategy = self.name, self.fitter, self.fitter.strategy
+        data, before, model = fitter.data(name), fitter.before(name), fitter.model(name)
+        past = fitter.earlier.entry(name) if fitter.earlier and before else {}
+        points = cache(partial(self._points, self.sample))
+        stated, estimate = StatedError.fit(
+            model,
+            points,
+            past.get("error", {}).get("own_rmse"),
+            len(before.data.U) if before else 0,
+            None if self.sample is None else partial(self._points, None),
+        )
+        actual, misses = self._validation(model)
+        if self.sample is None and not model.data.is_stochastic:  # whose misses are mostly scatter
+            stated, estimate = stated.validated(estimate, misses)
+
+        if before and fresh(before.data.U, model.data.U).any():  # it saw a run that is discarded
+            before, past = None, {}
+        predicted, seen = _forecasts(before, model)
+        forecasts = []
+        # One kind of model, as the paper fits, cannot flatter itself as a search can.
+        if before and strategy.method != "paper" and not data.scale.grid:
+            forecasts = past["forecasts"] + np.hstack([predicted, seen]).tolist()
+        summary = summarise(fitter.space, data, model, estimate, forecasts)
+        summary["validation"] = assessment.errors(misses, actual) if len(actual) else None
+        if model.data.is_stochastic:
+            summary["scatter"] = assessment.root_mean_square(model.predict(points(PROBES)).scatter)
+        else:
+            summary["forecast_rmse"] = assessment.forecast_rmse(seen - predicted)
+
+        probes = even_points(fitter.space, PROBES, strategy.random())
+        hindsight = Hindsight.from_dict(past.get("error", {}).get("hindsight", {}), probes)
+        if before:
+            hindsight = hindsight.succeeded(
+                fitter.last_level, model.mean(probes) - before.mean(probes)
+            )
+        counted = (depth([fitter.region, data.missing], probes) == 0) & (self.sample is None)
+        error = {"own_rmse": estimate.own_rmse, "hindsight": hindsight.to_dict()}
+        state = {
+            "forecasts": forecasts[-_MOST_FORECASTS:],
+            "error": stated.to_dict() | error,
+            "is_joint": name in fitter.emphasised,
+        }
+        trained = compress(training_runs(fitter.runs, strategy.costliest), model.data.used)
+        return Fit(
+            summary,
+            _objections(model, summary),
+            leave_one_out(model, [run.number for run in trained]),
+            stored_output(data, model) | state,
+            hindsight.errors(estimate.rmse, counted),
+            model.data.U,
+        )
+
+    def _points(self, sample: np.ndarray | None, count: int) -> np.ndarray:
+        """About so many, at which the output's error matters."""
+        rng = self.fitter.strategy.random()
+        if sample is None:
+            U = working_points(self.fitter.space, self.fitter.region, count, rng)
+        else:
+            U = rng.permutation(sample)[:count]
+        defined = risk(self.fitter.data(self.name).missing, U) <= 0.5
+        return U[defined] if defined.any() else U
+
+    def _validation(self, model: OutputModel) -> tuple[np.ndarray, np.ndarray]:
+        """The output's values in the validation runs that have one, and by how much it missed."""
+        space, scale = self.fitter.space, self.fitter.scale(self.name)
+        runs = [r for r in self.fitter.runs if r.status == "done" and r.origin == "validation"]
+        V = unit_sites(space, runs)
+        Y = scale.forward(scale.table([run.outputs.get(self.name) for run in runs]))
+        counts = np.isfinite(Y).all(axis=1) & runnable(space, V)
+        V, Y = V[counts], Y[counts]
+        return Y, Y - model.mean(V) if len(Y) else Y
+
+
+def _forecasts(before: OutputModel | None, model: OutputModel) -> tuple[np.ndarray, np.ndarray]:
+    """What the last level predicted for the runs that it had not seen, and what they gave."""
+    U, Y = model.data.U, model.data.Y
+    if before is None or not (new := fresh(U, before.data.U)).any():
+        return Y[:0], Y[:0]
+    return before.mean(U[new]), Y[new]
+
+
+def _objections(model: OutputModel, summary: OutputSummary) -> dict[int, str] | None:
+    U, Y, loo = model.data.U, model.data.Y, summary["loo"]
+    if assessment.is_constant(Y):
+        return None
+    if not (loo and assessment.has_skill(loo, len(Y))):
+        return dict.fromkeys(range(U.shape[1]), "the emulator is too poor to judge by")
+    found = (screening.objections(part.model) for part in model.parts())
+    return {j: reason for objections in found for j, reason in objections.items()}

@@ -1,0 +1,225 @@
+"""A level's emulators as plain numbers, and back."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from itertools import compress
+from typing import Any, Self
+
+import numpy as np
+
+from orchestrator.method.failing_region import FailingRegion
+from orchestrator.method.levels._upgrade import COSTLIEST, VERSION, curves_key, upgraded
+from orchestrator.method.levels.stated_error import StatedError
+from orchestrator.method.models import (
+    Data,
+    OutputModel,
+    TrainingData,
+    joined,
+    leaned_on,
+    restore,
+    training_runs,
+)
+from orchestrator.method.scale import Scale
+from orchestrator.records import Response, Run
+from orchestrator.records.curves import Curve
+
+
+@dataclass(frozen=True)
+class Joint:
+    """One model of some points of several outputs, which predicts as their own models do."""
+
+    points: Mapping[str, np.ndarray]  # by output, in the order of the model's columns
+    importance: np.ndarray
+    stored: Mapping[str, Any]
+
+    def model(self, data: Callable[[str], TrainingData]) -> OutputModel:
+        side_by_side = joined([data(name) for name in self.points], list(self.points.values()))
+        weighted = side_by_side.mapped(lambda _, each: replace(each, importance=self.importance))
+        return restore(self.stored, weighted)
+
+    def to_dict(self) -> dict[str, Any]:
+        points = [[name, own.tolist()] for name, own in self.points.items()]
+        return {"points": points, "importance": self.importance.tolist(), "model": self.stored}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        points = {name: np.array(own) for name, own in stored["points"]}
+        return cls(points, np.array(stored["importance"]), stored["model"])
+
+
+def stored_output(data: TrainingData, model: OutputModel) -> dict[str, Any]:
+    """An output's entry of a state, but for its stated error and its curves."""
+
+    def of_runs(own: Data) -> dict[str, Any]:
+        stated = None if own.sd is None else np.sqrt(np.mean(own.sd**2, axis=1)).tolist()
+        return {
+            "unused": np.flatnonzero(~own.used).tolist(),
+            "lacking": list(own.lacking),
+            "y": None if data.scale.grid else own.Y[:, 0].tolist(),
+            "sd": stated and [sd if np.isfinite(sd) else None for sd in stated],
+            "counts": list(map(list, own.counts.items())),
+            "limits": [end if np.isfinite(end) else None for end in own.limits],
+            "near": None if isinstance(own.near, slice) else own.near.tolist(),
+        }
+
+    stored = model.to_dict()
+    return {
+        "scale": asdict(data.scale),
+        "model": stored,
+        "data": {name: of_runs(data.of(name)) for name in (COSTLIEST, *leaned_on(stored))},
+        "missing": data.missing and data.missing.to_dict(),
+        "is_exact": model.parts()[-1].model.is_exact,
+    }
+
+
+def stored_curves(
+    outputs: Mapping[str, Mapping[str, Any]], runs: Sequence[Run], costliest: str | None
+) -> dict[str, list[Response]]:
+    """Those that the entries were fitted to. A store keeps their numbers once for all levels."""
+    found = {}
+    for name, entry in outputs.items():
+        for fidelity, own in entry["data"].items() if entry["scale"]["grid"] else ():
+            trained = training_runs(runs, fidelity or costliest)
+            used = compress(trained, ~np.isin(range(len(trained)), own["unused"]))
+            found[curves_key(name, fidelity)] = [run.outputs[name] for run in used]
+    return found
+
+
+class LevelState:
+    """A view of `Level.state`. Models are large, so each is rebuilt only when it is asked for."""
+
+    def __init__(self, stored: Mapping[str, Any]) -> None:
+        self.stored = upgraded(stored)
+
+    @staticmethod
+    def encode(
+        sites: Mapping[str | None, np.ndarray],
+        outputs: Mapping[str, Mapping[str, Any]],
+        curves: Mapping[str, Sequence[Response]],
+        region: FailingRegion | None,
+        joint: Joint | None,
+        question: str,
+        finding: Mapping[str, Any],
+    ) -> dict[str, Any]:
+        """`sites` are those of each fidelity's training runs, cheapest first."""
+        *cheaper, costliest = sites
+        return {
+            "version": VERSION,
+            "sites": sites[costliest].tolist(),
+            "cheaper": {name: sites[name].tolist() for name in cheaper},
+            "outputs": outputs,
+            "curves": curves,
+            "failing": region and region.to_dict(),
+            "joint": joint and joint.to_dict(),
+            "question": question,
+            "finding": finding,
+        }
+
+    @classmethod
+    def from_plain(cls, stored: Mapping[str, Any]) -> Self:
+        """The inverse of `plain`."""
+        grids = {
+            curves_key(name, fidelity): tuple(entry["scale"]["grid"])
+            for name, entry in stored["outputs"].items()
+            if stored.get("curves")
+            for fidelity in entry.get("data", [COSTLIEST])
+        }
+        rows = stored.get("curves", {}).items()
+        curves = {key: [Curve.of(values, grids[key]) for values in each] for key, each in rows}
+        return cls({**stored, "curves": curves})
+
+    def plain(self) -> dict[str, Any]:
+        """As JSON values, with the numbers of the curves that a store would keep apart."""
+        curves = self.stored["curves"].items()
+        rows = {key: [curve.values.tolist() for curve in each] for key, each in curves}
+        return {**self.stored, "curves": rows}
+
+    def only(self, output: str) -> "LevelState":
+        """With what one output's emulator needs, and no more."""
+        entry = self.stored["outputs"].get(output)
+        keys = {curves_key(output, fidelity) for fidelity in (entry["data"] if entry else ())}
+        curves = {key: each for key, each in self.stored["curves"].items() if key in keys}
+        own = {"outputs": {output: entry} if entry else {}, "curves": curves}
+        return LevelState({**self.stored, **own, "joint": None, "finding": {}})
+
+    def sites(self, fidelity: str | None = None) -> np.ndarray:
+        """Of the training runs; by default, the costliest fidelity's."""
+        stored = self.stored["cheaper"].get(fidelity, self.stored["sites"])
+        return np.array(stored, float)
+
+    @cached_property
+    def region(self) -> FailingRegion | None:
+        return self.stored["failing"] and FailingRegion.from_dict(self.stored["failing"])
+
+    @property
+    def joint(self) -> Joint | None:
+        return self.stored["joint"] and Joint.from_dict(self.stored["joint"])
+
+    @property
+    def leaned_on(self) -> set[str]:
+        """The cheaper fidelities that some output's emulator rests on."""
+        return {name for entry in self._entries for name in leaned_on(entry["model"])}
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether, given the cheaper codes, leave-one-out finds next to no error in any output."""
+        return all(entry["is_exact"] for entry in self._entries)
+
+    def lacking(self, fidelity: str | None) -> list[int]:
+        """The rows of `sites` at which a finished run gave no usable value of some output."""
+        key = fidelity if fidelity in self.stored["cheaper"] else COSTLIEST
+        own = (entry["data"][key] for entry in self._entries if key in entry["data"])
+        return list(dict.fromkeys(row for data in own for row in data["lacking"]))
+
+    def has(self, output: str) -> bool:
+        return output in self.stored["outputs"]
+
+    def entry(self, output: str) -> Mapping[str, Any]:
+        """Empty if the output has no emulator."""
+        return self.stored["outputs"].get(output, {})
+
+    def scale(self, output: str) -> Scale:
+        stored = self.entry(output)["scale"]
+        return Scale(**stored | {"grid": tuple(stored["grid"])})
+
+    def missing(self, output: str) -> FailingRegion | None:
+        """Where an optional output has no value."""
+        found = self.entry(output).get("missing")
+        return FailingRegion.from_dict(found) if found else None
+
+    def data(self, output: str) -> TrainingData:
+        found = {name: self._data(output, name) for name in self.entry(output)["data"]}
+        return TrainingData(self.scale(output), found.pop(COSTLIEST), found, self.missing(output))
+
+    def model(self, output: str) -> OutputModel:
+        return restore(self.entry(output)["model"], self.data(output))
+
+    def stated_error(self, output: str) -> StatedError:
+        regions = self.region, self.missing(output)
+        return StatedError.from_dict(self.entry(output)["error"], self.model(output), regions)
+
+    @property
+    def _entries(self) -> list[Mapping[str, Any]]:
+        return list(self.stored["outputs"].values())
+
+    def _data(self, output: str, fidelity: str) -> Data:
+        stored, scale, U = (
+            self.entry(output)["data"][fidelity],
+            self.scale(output),
+            self.sites(fidelity),
+        )
+        if scale.grid:
+            Y = scale.forward(scale.table(self.stored["curves"][curves_key(output, fidelity)]))
+        else:
+            Y = np.array(stored["y"], float)[:, None]
+        used, (low, high) = ~np.isin(range(len(U)), stored["unused"]), stored["limits"]
+        return Data(
+            U[used],
+            Y,
+            used,
+            dict(stored["counts"]),
+            stored["sd"] and np.broadcast_to(np.array(stored["sd"], float)[:, None], Y.shape),
+            Scale(low=low, high=high).limits,
+            near=slice(None) if stored["near"] is None else np.array(stored["near"]),
+        )

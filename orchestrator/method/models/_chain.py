@@ -1,0 +1,185 @@
+"""An output's model from all its fidelities: the recursive co-kriging of Le Gratiet (2011).
+
+One simulator is a chain of one. Any kind of model can be a link of it.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from kriging.cokriging import coupling
+from kriging.curves import couplings, of_columns
+from orchestrator.method.assessment import is_constant
+from orchestrator.method.models._bridge import Bridge
+from orchestrator.method.models._cross_validated import CrossValidated, Holdout
+from orchestrator.method.models._regression import Regression, indicators
+from orchestrator.method.models.data import Data, TrainingData
+from orchestrator.method.models.interface import OutputModel, Part, Prediction
+from orchestrator.method.sampling import fresh, twin_rows
+from orchestrator.method.strategy import Strategy
+
+_FEWEST_PAIRS = 4  # one more than ρ, μ and σ²
+
+
+@dataclass(frozen=True)
+class MultiFidelity:
+    """A bridge from the model of a cheaper fidelity."""
+
+    cheap: str
+    bridge: Bridge
+    own: CrossValidated  # of the bridge
+
+    @property
+    def data(self) -> Data:
+        return self.own.data
+
+    @property
+    def below(self) -> OutputModel:
+        return self.bridge.below
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**self.own.to_dict(), "cheap": self.cheap, "below": self.below.to_dict()}
+
+    def describe(self) -> str:
+        return f"{self.bridge.describe()} on {self.cheap} [{self.below.describe()}]"
+
+    def parts(self) -> list[Part]:
+        below = (
+            Part(fidelity or self.cheap, model, self._usual_slope * slope)
+            for fidelity, model, slope in self.below.parts()
+        )
+        return [*below, *self.own.parts()]
+
+    def mean(self, U: np.ndarray) -> np.ndarray:
+        return self.own.mean(U)
+
+    def predict(self, U: np.ndarray) -> Prediction:
+        """s² = ρ² s_below² + s_own², where ρ is the bridge's slope at each site."""
+        own = self.own.predict(U)
+        return own._replace(sd=np.hypot(self.bridge.slope(U) * self.below.predict(U).sd, own.sd))
+
+    @cached_property
+    def loo(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each site is left out of an exact cheap code too, since a new site has no cheap run."""
+        twins = twin_rows(self.data.U, self.below.data.U)
+        counts = (twins >= 0) & (not self.below.data.is_stochastic)
+        slopes = self.bridge.slope(self.data.U) * counts[:, None]
+        residuals, sd = slopes * np.array(self.below.loo)[:, twins]
+        return self.own.loo[0] + residuals, np.hypot(self.own.loo[1], sd)
+
+    @cached_property
+    def _usual_slope(self) -> np.ndarray:
+        slopes = self.bridge.slope(self.below.data.U)
+        return np.copysign(np.sqrt(np.mean(slopes**2, axis=0)), slopes.mean(axis=0))
+
+
+def fit_model(
+    strategy: Strategy,
+    data: TrainingData,
+    earlier: OutputModel | None = None,
+    dropped: Sequence[int] = (),
+    fidelity: str | None = None,
+) -> OutputModel:
+    """The model of one `fidelity`, on the costliest of those below it that earns its price.
+
+    `earlier` gives the search its start, and is tested on the runs that it has not seen.
+    `dropped` are the inputs that the last level screened out.
+    """
+    own, names = data.of(fidelity), list(data.cheaper)
+    for cheap in reversed(names[: names.index(fidelity)] if fidelity else names):
+        before = earlier if isinstance(earlier, MultiFidelity) and earlier.cheap == cheap else None
+        below = cache(partial(fit_model, strategy, data, before and before.below, (), cheap))
+        pairs = _pairs(data.of(cheap), own, below)
+        rho, gain = _coupling(*pairs) if pairs else (np.zeros(0), 1.0)
+        # Nesting takes a share of the costly runs' budget, and errors fall about as runs⁻². Once
+        # cheap runs are bought, or where scatter hides most of a gain, any gain will do.
+        price = strategy.costs[cheap] / strategy.costs[fidelity or str(strategy.costliest)]
+        if gain > (1 if before or own.is_stochastic else (1 + price) ** 2):
+            return _bridged(strategy, cheap, below(), own, rho, before)
+    if not isinstance(earlier, CrossValidated):
+        return CrossValidated(Regression.fit(strategy, own), own)
+    start = None if _has_lost_runs(earlier, own) else earlier.regressor.to_dict()
+    return CrossValidated(
+        Regression.fit(strategy, own, start, dropped), own, _holdout(earlier, own)
+    )
+
+
+def restore(
+    stored: Mapping[str, Any], data: TrainingData, fidelity: str | None = None
+) -> OutputModel:
+    """The model whose `to_dict()` gave `stored`."""
+    own = data.of(fidelity)
+    if "cheap" not in stored:
+        regression = Regression.from_dict(stored["model"], own, stored["hidden"])
+        return CrossValidated.from_dict(stored, regression, own)
+    bridge = Bridge.from_dict(stored["model"], restore(stored["below"], data, stored["cheap"]), own)
+    return MultiFidelity(stored["cheap"], bridge, CrossValidated.from_dict(stored, bridge, own))
+
+
+def stored_points(stored: Mapping[str, Any], points: Sequence[int]) -> dict[str, Any]:
+    """From the `to_dict()` of a model with a focus, that of its model of some of the points."""
+    model, kept = stored["model"], dict.fromkeys(("trials", "hidden"), ())
+    if "cheap" not in stored:
+        return kept | {"model": of_columns(model, points)}
+    [link], [regression] = model["links"], model["models"]
+    link = link | {"rho": [link["rho"][point] for point in points]}
+    return kept | {
+        "model": model | {"links": [link], "models": [of_columns(regression, points)]},
+        "cheap": stored["cheap"],
+        "below": stored_points(stored["below"], points),
+    }
+
+
+def leaned_on(stored: Mapping[str, Any]) -> list[str]:
+    """The cheaper fidelities in a stored model."""
+    return [stored["cheap"], *leaned_on(stored["below"])] if "cheap" in stored else []
+
+
+def _pairs(cheap: Data, own: Data, below: Any) -> tuple[np.ndarray, Data] | None:
+    """The cheap code's values at the sites that both have run, and the costly data there."""
+    twins = twin_rows(own.U, cheap.U)
+    if (is_paired := twins >= 0).sum() < _FEWEST_PAIRS:
+        return None
+    focus = own.focus and own.focus._replace(remoteness=own.focus.remoteness[is_paired])
+    paired = replace(own, U=own.U[is_paired], Y=own.Y[is_paired], focus=focus)
+    m = below().mean(paired.U) if cheap.is_stochastic else cheap.Y[twins[is_paired]]
+    return None if is_constant(m) or is_constant(paired.Y) else (m, paired)
+
+
+def _coupling(m: np.ndarray, data: Data) -> tuple[np.ndarray, float]:
+    """ρ at each point, and the factor by which m lowers the error."""
+    X, points = indicators(data.U, data.counts), m.shape[1]
+    if points == 1 and not (data.is_stochastic or data.focus):
+        rho, gain = coupling(X, m[:, 0], data.Y[:, 0])
+        return np.array([rho]), gain
+    noises = (1 + data.focus.remoteness) ** 2 if data.focus else np.ones(len(X))
+    return couplings(X, m, data.Y, noises, np.broadcast_to(data.importance, points))
+
+
+def _bridged(
+    strategy: Strategy,
+    cheap: str,
+    below: OutputModel,
+    data: Data,
+    rho: np.ndarray,
+    earlier: MultiFidelity | None,
+) -> MultiFidelity:
+    holdout: Holdout = []
+    start = earlier.bridge if earlier and not _has_lost_runs(earlier.own, data) else None
+    bridge = Bridge.fit(strategy, below, data, rho, start)
+    if earlier:  # score the earlier bridge against the new cheap model, whose gain is not its own
+        moved = replace(earlier.own, regressor=replace(earlier.bridge, below=below))
+        holdout = _holdout(moved, data)
+    return MultiFidelity(cheap, bridge, CrossValidated(bridge, data, holdout))
+
+
+def _holdout(earlier: CrossValidated, data: Data) -> Holdout:
+    return earlier.lasting_holdout() if _has_lost_runs(earlier, data) else earlier.tested_on(data)
+
+
+def _has_lost_runs(earlier: CrossValidated, data: Data) -> bool:
+    """Whether it was fitted to a run that is now discarded, and so perhaps to a wrong value."""
+    return bool(fresh(earlier.data.U, data.U).any())
