@@ -3,14 +3,18 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 # glibc would hand each temporary array back to the system, and fetch it again page by page.
 KEEP_MEMORY := MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=134217728
+PYTEST := $(KEEP_MEMORY) $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
-.PHONY: demo test lint
+.PHONY: demo test test-all lint
 
 demo: .venv/installed  ## Run a small campaign and write its report
 	$(BIN)/emuloop demo
 
-test: .venv/installed-test  ## Run every test whose system packages are there
-	$(KEEP_MEMORY) $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+test: .venv/installed-test  ## Run the quick tests
+	$(PYTEST) -m 'not slow'
+
+test-all: test  ## And then every other test whose system packages are there
+	$(PYTEST) -m slow
 
 lint: .venv/installed-lint  ## Check style, types and the packages' imports
 	$(BIN)/ruff check .

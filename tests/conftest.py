@@ -9,6 +9,15 @@ pytest.register_assert_rewrite("tests.lab", "tests.servers")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
 
+SLOW_FIXTURES = {"lab", "postgres", "browser"}  # each starts interpreters or a server
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker("slow")
+
 
 @pytest.fixture(scope="session")
 def reference():

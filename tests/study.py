@@ -23,7 +23,11 @@ class Study:
 
     def set(self, **sections):
         self.settings |= sections
-        self.file.write_text(yaml.safe_dump(self.settings, sort_keys=False))
+        self.file.write_text(
+            yaml.safe_dump(
+                {key: x for key, x in self.settings.items() if x is not None}, sort_keys=False
+            )
+        )
 
     @property
     def campaign(self):

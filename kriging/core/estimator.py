@@ -44,11 +44,13 @@ class Estimator(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds plain values, so it outlasts any change to the classes behind a model."""
+        if vars(self).get("_came_as_attributes"):  # and so without its runs
+            return vars(self)
         return {"parameters": self.get_params(), "stored": self._stored_fit()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "stored" not in state:  # of a release that pickled its attributes
-            vars(self).update(state)
+            vars(self).update(state, _came_as_attributes=True)
             return
         if state["stored"]:
             arguments, *fit = state["stored"]

@@ -46,6 +46,9 @@ class CurveKriging(Estimator):
     bounds: a (low, high) for each input. The default is the range of the data.
     """
 
+    erratic_: list[int] = []  # noqa: RUF012  (never changed in place)
+    _erratic: Shared | None = None
+
     def __init__(self, bounds: ArrayLike | None = None) -> None:
         self.bounds = bounds
 

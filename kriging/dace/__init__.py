@@ -33,3 +33,7 @@ __all__ = [
     "regpoly1",
     "regpoly2",
 ]
+
+# A pickle names a class or a function by this module, so the modules behind it are free to move.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

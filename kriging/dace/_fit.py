@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +37,15 @@ class DaceModel:
     G: Array = field(repr=False)  # p × p: Ft = QGᵀ (3.11)
     _fit: LeastSquares = field(repr=False)
     _flat: bool = field(repr=False)  # Y was a flat vector, so predictions are too
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain arrays, so that a pickle outlasts any change to the modules behind it."""
+        return vars(self) | {"_fit": vars(self._fit)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        fit, stored = object.__new__(LeastSquares), state["_fit"]
+        vars(fit).update(stored if isinstance(stored, dict) else vars(stored))
+        vars(self).update(state, _fit=fit)
 
 
 @dataclass(frozen=True, eq=False)

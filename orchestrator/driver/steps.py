@@ -21,6 +21,7 @@ from orchestrator.store import Ledger, Store
 
 if TYPE_CHECKING:
     from orchestrator.method.algorithm import Planner
+    from orchestrator.method.sampling import Filter
     from orchestrator.method.strategy import Verdict
 
 log = logging.getLogger("emuloop")
@@ -101,7 +102,7 @@ class Steps:
         start, level, previous = time.monotonic(), None, self.level
         if self._only_runs_changed:  # which may have undone a discard
             level, previous = self.ledger.store.last_fitted_to(basis), self.ledger.store.level()
-        level = level or self.planner.fit(runs, previous)
+        level = level or self._warned_if_unexplored(self.planner.fit(runs, previous))
         level.summary["level"] = len(self.ledger.levels) + 1
         self.ledger.add_level(level, basis, time.monotonic() - start)
         self._basis, self._level = basis, None
@@ -173,12 +174,29 @@ class Steps:
 
     def _unexplored(self, planned: list[Site]) -> list[Site]:
         """Sites in what the last change of the inputs or constraints has added to them."""
+        if not (widening := self._widening):
+            return []
+        return self.planner.exploring([*self.ledger.runs, *self.ledger.number(planned)], *widening)
+
+    def _warned_if_unexplored(self, level: Level) -> Level:
+        """No error estimate can speak for a part of the domain that no run has reached."""
+        if self._widening and (share := self.planner.unrun(self.ledger.runs, self._widening[1])):
+            doubt = (
+                f"no run lies in the {100 * share:.2g}% of the domain that is new, so the error "
+                "there is unknown; raise the budget"
+            )
+            for output in level.summary["outputs"].values():
+                output["has_skill"] = False
+                output["warning"] = "; ".join(filter(None, [doubt, output["warning"]]))
+        return level
+
+    @property
+    def _widening(self) -> "tuple[int, Filter] | None":
+        """The last run before the domain last changed, and which points that made new."""
         for change in reversed(self.ledger.header.changes):
             if changes.of_domain(old := Space.from_dict(change["space"]), self.spec.space):
-                is_new = partial(changes.is_new, old, self.spec.space)
-                runs = [*self.ledger.runs, *self.ledger.number(planned)]
-                return self.planner.exploring(runs, change["run"], is_new)
-        return []
+                return change["run"], partial(changes.is_new, old, self.spec.space)
+        return None
 
     def _first_design_is_short(self) -> bool:
         return any(site.origin == "design" for site in self.planner.opening(self.ledger.runs))

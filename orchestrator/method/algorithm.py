@@ -14,7 +14,7 @@ from orchestrator.method.levels.screening import screen
 from orchestrator.method.levels.state import LevelState
 from orchestrator.method.proposal import Proposal
 from orchestrator.method.record import record
-from orchestrator.method.sampling import Filter, unit_sites, vacancies
+from orchestrator.method.sampling import Filter, even_points, runnable, unit_sites, vacancies
 from orchestrator.method.strategy import Domain, Strategy, Verdict
 from orchestrator.records import Level, Run, Site, Summary
 
@@ -63,6 +63,13 @@ class Planner:
         """What the runs after number `since` lack of a first design for a new part of the cube."""
         return opening.exploring(self.aim, runs, since, is_new)
 
+    def unrun(self, runs: Sequence[Run], is_new: Filter) -> float:
+        """The share of the domain that is new, if no run has ended there; otherwise 0."""
+        ended = unit_sites(self.space, (run for run in runs if run.status in ("done", "failed")))
+        if is_new(ended[runnable(self.space, ended)]).any():
+            return 0.0
+        return float(is_new(even_points(self.space, 1024, self.strategy.random())).mean())
+
     def fit(self, runs: Sequence[Run], previous: Level | None) -> Level:
         """The next level, from at least one finished run. One output's failure does not raise."""
         return refine(self, runs, previous, count=0)[0]
@@ -70,7 +77,7 @@ class Planner:
     @one_quiet_thread()
     def propose(self, runs: Sequence[Run], level: Level | None, count: int | None) -> list[Site]:
         """Up to `count` (default: a batch) new sites within the budget, clear of all `runs`."""
-        if level and LevelState(level.state).stored["question"] != self.aim.question:
+        if level and LevelState(level.state).question != self.aim.question:
             level = self.fit(runs, level)
         return Proposal(self.aim, runs, level, count).sites()
 

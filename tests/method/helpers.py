@@ -7,6 +7,9 @@ import numpy as np
 
 from orchestrator.emulator import in_process
 from orchestrator.method import planner
+from orchestrator.method.design.site_rules import FidelitySites, SiteRules
+from orchestrator.method.models import Data, TrainingData, fit_model
+from orchestrator.method.scale import Scale
 from orchestrator.method.strategy import Strategy
 from orchestrator.records import Level, Run
 from orchestrator.spec.space import Space
@@ -20,6 +23,29 @@ def cube(inputs, constraints=()):
 
 def steps(space, runs, targets=None, **choices):
     return planner(space, Strategy(targets or {"y": None}, runs, **{"model": PLAIN} | choices))
+
+
+def data_of(U, y, **fields):
+    """One fidelity's, with every run used."""
+    return Data(U, np.reshape(y, (len(U), -1)), np.ones(len(U), bool), **fields)
+
+
+def model_of(U, y, cheaper=None, **choices):
+    """`cheaper` has each cheaper fidelity's sites and responses."""
+    lower = {name: data_of(*runs) for name, runs in (cheaper or {}).items()}
+    data = TrainingData(Scale(), data_of(U, y), lower)
+    return fit_model(Strategy({"y": None}, 50, **choices), data), data
+
+
+def rules_on(space, trained, grid=None, **fidelities):
+    """With nothing pending. Each further fidelity is given by the sites that it has run."""
+
+    def sites(U):
+        return FidelitySites(U, U[:0], U, U[:0], None)
+
+    every = {name: sites(U) for name, U in fidelities.items()} or {None: sites(trained)}
+    active, rng = np.ones(len(space.names), bool), np.random.default_rng(0)
+    return SiteRules(space, grid, active, None, trained, rng, every)
 
 
 def wave(x1, x2, **_):

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from orchestrator.method.fitting.surrogate import Surrogate
 from scipy.spatial.distance import cdist, pdist
 
 from orchestrator.method.assessment import errors, warning
+from orchestrator.method.models import Regression
 from orchestrator.spec.axes import Input
 from orchestrator.spec.space import Space
 from tests.method.helpers import as_runs, campaign, cube, matrix, steps, through_json, wave
@@ -118,14 +118,14 @@ def test_a_small_lattice_is_exhausted(method):
 
 
 def test_one_failed_fit_leaves_the_other_outputs_going(monkeypatch):
-    fit = Surrogate.fit
+    fit = Regression.fit
 
-    def fragile(strategy, U, y, *rest):
-        if y.min() > 50:
+    def fragile(strategy, data, *rest):
+        if data.Y.min() > 50:
             raise np.linalg.LinAlgError("not positive definite")
-        return fit(strategy, U, y, *rest)
+        return fit(strategy, data, *rest)
 
-    monkeypatch.setattr(Surrogate, "fit", fragile)
+    monkeypatch.setattr(Regression, "fit", fragile)
     loop = steps(cube(2), 20, {"bad": 1e9, "good": 1e9}, batch=5)
     runs, levels = campaign(loop, lambda x1, x2: {"bad": 99 + x1, "good": wave(x1, x2)})
     outputs = through_json(levels[-1]).summary["outputs"]

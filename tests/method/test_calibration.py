@@ -10,9 +10,10 @@ from orchestrator.analysis.sampling import quantile
 from orchestrator.emulator import in_process
 from orchestrator.method import planner
 from orchestrator.method.aims.calibration import Calibration
-from orchestrator.method.aims.calibration._errors import Drift, Errors, drifts
-from orchestrator.method.aims.calibration._misfits import Observed
-from orchestrator.method.aims.calibration._sampler import Swarm
+from orchestrator.method.aims.calibration._errors import Drift, ErrorCovariance, drifts
+from orchestrator.method.aims.calibration._observed import Observed
+from orchestrator.method.aims.calibration._sampler import Particles
+from orchestrator.method.levels.fitter import Fitter
 from orchestrator.method.sampling import even_points
 from orchestrator.method.scale import Scale
 from orchestrator.method.strategy import Strategy
@@ -37,7 +38,12 @@ def calibrated(f, observations, space=SQUARE, count=24, **choices):
         for k, site in enumerate(map(space.named, X), 1)
         for y in [f(**site)]
     ]
-    return Calibration(space, Strategy({}, None, observations=observations, **choices), runs)
+    choices.setdefault(
+        "scales", {"y": Scale(grid=tuple(T))} if observations[0]["at"] is not None else {}
+    )
+    return Calibration(
+        Fitter(space, Strategy({}, None, observations=observations, **choices), runs)
+    )
 
 
 def line(a, b):
@@ -53,7 +59,7 @@ def test_the_sampler_weighs_separate_modes():
 
     rng, space = np.random.default_rng(0), Space.from_bounds([(0, 1)] * 4)
     hints = np.repeat([mean for _, mean, _ in modes], 4, axis=0) + rng.normal(0, 0.05, (8, 4))
-    U = Swarm.scattered(space, hints, 512, rng).anneal(density, 5).walk(20)
+    U = Particles.scattered(space, hints, 512, rng).anneal(density, 5).walk(20)
     is_narrow = U[:, 0] < 0.5
     assert is_narrow.mean() == pytest.approx(0.2, abs=0.07)
     assert U[is_narrow].std(axis=0) == pytest.approx([0.01] * 4, rel=0.15)
@@ -112,13 +118,13 @@ def test_the_posterior_keeps_to_constraints_and_away_from_failures():
 def test_the_likelihood_is_the_normal_density_with_the_emulators_error_added():
     observations = [seen("y", t, 0.05, t, discrepancy=0.03) for t in T[::10]]
     found = calibrated(lambda a, b: line(np.sin(6 * a), np.cos(5 * b)), observations, count=9)
-    U, E, at = found.sample[:5], found.emulator.misses, T[::10]
+    U, E, at = found.sample[:5], found.misfits.shape, T[::10]
     shared = 0.03**2 * np.exp(-np.abs(at[:, None] - at) / (np.ptp(at) / 4))
     sigma = (0.05**2 * np.eye(12) + shared) / (0.05**2 + 0.03**2)
     V = E.T @ E + found.likelihood._basis[2] * sigma
     direct = [
-        stats.multivariate_normal.logpdf(z, cov=found.likelihood.widening * sigma + doubt * V)
-        for z, doubt in zip(*found.emulator.predict(U), strict=True)
+        stats.multivariate_normal.logpdf(z, cov=found.likelihood.widening * sigma + size * V)
+        for z, size, _ in zip(*found.misfits.predict(U), strict=True)
     ]
     np.testing.assert_allclose(np.diff(found.likelihood.log(U)), np.diff(direct), atol=1e-5)
 
@@ -139,7 +145,8 @@ def test_dense_data_with_drifting_errors_give_no_false_certainty(declared):
 
 
 def test_independent_errors_and_exact_data_are_seldom_taken_to_drift():
-    observed, rng = Observed([seen("y", 0, 1, t) for t in T[::3]], {}), np.random.default_rng(0)
+    observed = Observed([seen("y", 0, 1, t) for t in T[::3]], lambda _: Scale(grid=tuple(T)))
+    rng = np.random.default_rng(0)
 
     def is_found(residual):
         Z = residual + np.outer(rng.normal(size=100), np.full(40, 40**-0.5))
@@ -147,14 +154,19 @@ def test_independent_errors_and_exact_data_are_seldom_taken_to_drift():
 
     assert sum(is_found(rng.normal(size=40)) for _ in range(30)) <= 2
     assert not is_found(0.1 * np.sin(9 * T[::3]))
-    whitener = Errors(observed, {"y": Drift(0.1, 0.9)}).whitened(np.eye(40))
+    whitener = ErrorCovariance(observed, {"y": Drift(0.1, 0.9)}).whitened(np.eye(40))
     product = whitener.T @ Drift(0.1, 0.9).covariance(T[::3]) @ whitener
     np.testing.assert_allclose(product, np.eye(40), atol=1e-9)
 
 
 def test_a_campaign_finds_both_modes_and_stops_when_they_have_settled():
     observations = [seen("square", 0.36, 0.02), seen("wave", 0.5, 0.03)]
-    steps = planner(SQUARE, Strategy({}, 200, initial=12, batch=6, observations=observations))
+    steps = planner(
+        SQUARE,
+        Strategy(
+            {"square": None, "wave": None}, 200, initial=12, batch=6, observations=observations
+        ),
+    )
 
     def simulate(site):
         a, b = site.inputs.values()
@@ -166,7 +178,7 @@ def test_a_campaign_finds_both_modes_and_stops_when_they_have_settled():
     X = np.stack(np.meshgrid(*[np.linspace(-1, 1, 801)] * 2), axis=-1).reshape(-1, 2)
     y = simulate(Run({"a": X[:, 0], "b": X[:, 1]}, number=0, level=0))
     weights = stats.norm.pdf(y["square"], 0.36, 0.02) * stats.norm.pdf(y["wave"], 0.5, 0.03)
-    a = SQUARE.from_unit(Calibration(SQUARE, steps.strategy, runs).draw(8000)[0])[:, 0]
+    a = SQUARE.from_unit(Calibration(Fitter(SQUARE, steps.strategy, runs)).draw(8000)[0])[:, 0]
     assert np.mean(a > 0) == pytest.approx(weights[X[:, 0] > 0].sum() / weights.sum(), abs=0.1)
     assert np.mean([abs(abs(run.inputs["a"]) - 0.6) < 0.1 for run in runs[12:]]) > 0.6
     other = replace(steps.strategy, observations=observations[:1])

@@ -6,14 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from orchestrator.method.fitting.coupled import coupling, fit_chain, restore
 
+from kriging.cokriging import coupling
+from kriging.curves import couplings
 from orchestrator.emulator import Emulator, in_process
 from orchestrator.method import planner
+from orchestrator.method.models import restore
 from orchestrator.method.strategy import Strategy
 from orchestrator.records import Level, Run, Site
 from orchestrator.spec.axes import Input
 from orchestrator.spec.space import Space
+from tests.method.helpers import model_of
 
 SQUARE = Space.from_bounds([(0, 1)] * 2)
 TRIALS = np.random.default_rng(0).random((500, 2))
@@ -156,6 +159,17 @@ def test_sharing_the_broad_shape_does_not_make_a_code_useful():
     assert gain > 30
 
 
+def test_each_point_of_a_curve_has_a_slope_of_its_own_on_the_cheap_code():
+    U, rho, alike = TRIALS[:30], np.array([0.5, 1.0, 2.0]), np.ones(3)
+    M = np.column_stack([fine(*(U + shift).T) for shift in (0, 0.1, 0.2)])
+    Y = rho * M + 20 * U[:, [0]]
+    found, gain = couplings(U, M, Y, np.ones(30), alike)
+    assert found == pytest.approx(rho, rel=0.01)
+    assert gain > 10
+    unrelated = 20 * U[:, [0]] + CODES["unrelated"](*U.T)[:, None] * alike
+    assert couplings(U, unrelated, Y, np.ones(30), alike)[1] == 1
+
+
 @pytest.mark.parametrize(
     ("middle", "use"), [("coarse", "used"), ("unrelated", "useless")], ids=["chained", "skipped"]
 )
@@ -183,8 +197,10 @@ def test_three_fidelities(middle, use, alone):
 def test_the_budget_is_spent_and_never_exceeded(changes):
     strategy = replace(TWO, **changes)
     runs, levels = campaign(strategy)
-    assert cost(runs) <= (strategy.cost or np.inf) + 1e-9
-    assert len(runs) <= (strategy.runs or np.inf)
+    money = strategy.cost and round(strategy.cost - cost(runs), 9)
+    left = [(money, 1.0), (strategy.runs and strategy.runs - len(runs), 1)]
+    shares = [amount / of_one_run for amount, of_one_run in left if amount is not None]
+    assert 0 <= min(shares) < 1
     assert levels[-1].summary["outputs"]["y"]["failure"] is None
     assert planner(SQUARE, strategy).verdict(runs, [levels[-1].summary]) == "budget"
 
@@ -243,8 +259,7 @@ def bridged(costly):
     """The emulator of `costly(m, U)`, from 14 runs of it and 40 of a positive cheap code m."""
     U = TRIALS[:40]
     m = 3 + fine(*U.T)
-    runs = {"coarse": (U, m), "fine": (U[:14], costly(m, U)[:14])}
-    return fit_chain(replace(TWO, model=None), runs, None), runs
+    return model_of(U[:14], costly(m, U)[:14], {"coarse": (U, m)}, costs=TWO.costs)
 
 
 @pytest.mark.parametrize(
@@ -252,17 +267,16 @@ def bridged(costly):
     [("ratio", lambda m, U: m * (1 + U[:, 0] / 4)), ("curve", lambda m, U: m + np.sin(m) / 3)],
 )
 def test_the_bridge_finds_how_the_codes_are_related(kind, costly):
-    surrogate, runs = bridged(costly)
-    assert surrogate.bridge.members[0][0].kind == kind
-    m, A = surrogate.below.mean(TRIALS), TRIALS[100:120]
-    assert surrogate.mean(TRIALS) == pytest.approx(costly(m, TRIALS), abs=0.01)
+    model, data = bridged(costly)
+    assert model.bridge.members[0][0].kind == kind
+    m, A = model.below.mean(TRIALS)[:, 0], TRIALS[100:120]
+    assert model.mean(TRIALS)[:, 0] == pytest.approx(costly(m, TRIALS), abs=0.01)
     slope = (costly(m + 1e-6, TRIALS) - costly(m, TRIALS)) / 1e-6
-    assert surrogate.bridge.slope(TRIALS) == pytest.approx(slope, abs=0.02)
+    assert model.bridge.slope(TRIALS)[:, 0] == pytest.approx(slope, abs=0.02)
 
-    stored = json.loads(json.dumps(surrogate.to_dict(), allow_nan=False))
-    restored = restore(stored, surrogate.U, {"coarse": runs["coarse"][0]})
-    assert np.array_equal(restored.moments(A), surrogate.moments(A))
-    assert np.array_equal(restored.covariance(A, A), surrogate.covariance(A, A))
+    restored = restore(json.loads(json.dumps(model.to_dict(), allow_nan=False)), data)
+    assert np.array_equal(restored.predict(A), model.predict(A))
+    assert np.array_equal(restored.own.covariance(A, A), model.own.covariance(A, A))
 
 
 def test_a_link_that_trails_on_few_runs_adds_doubt_but_does_not_move_the_mean():
@@ -273,10 +287,10 @@ def test_a_link_that_trails_on_few_runs_adds_doubt_but_does_not_move_the_mean():
     weights = bridge.weights[leading]
     leaders = replace(bridge, members=members, weights=weights, credences=weights)
     A = TRIALS[100:200]
-    mean, sd = bridge.predict(A, return_std=True)
-    assert mean == pytest.approx(leaders.predict(A))
-    assert np.array(bridge.loo()) == pytest.approx(np.array(leaders.loo()))
-    assert sd.mean() > 1.2 * leaders.predict(A, return_std=True)[1].mean()
+    mean, sd, _ = bridge.predict(A)
+    assert mean == pytest.approx(leaders.mean(A))
+    assert np.array(bridge.loo([])) == pytest.approx(np.array(leaders.loo([])))
+    assert sd.mean() > 1.2 * leaders.predict(A).sd.mean()
     assert np.sqrt(bridge.covariance(A, A).diagonal()).mean() == pytest.approx(sd.mean(), rel=0.05)
 
 

@@ -31,7 +31,7 @@ def test_earlier_levels_get_the_errors_that_a_test_set_would_give_them():
 def test_a_long_history_is_thinned_evenly_and_survives_storage():
     hindsight = Hindsight.from_dict({}, PROBES)
     for level in range(1, 101):
-        stored = json.loads(json.dumps(hindsight.succeeded(level, np.ones(50)).to_dict()))
+        stored = json.loads(json.dumps(hindsight.succeeded(level, np.ones((50, 1))).to_dict()))
         hindsight = Hindsight.from_dict(stored, PROBES)
     levels, errors = np.transpose(hindsight.errors(0.0, np.ones(50, bool)))
     assert (len(levels), levels[0], levels[-1]) == (20, 1, 100)

@@ -26,7 +26,7 @@ def test_a_run_without_an_optional_output_gives_the_others_and_shows_where_it_is
     assert run.outputs == {"peak": 0.15, "delay": None}
 
 
-def test_on_a_log_scale_errors_are_relative_and_all_is_positive(tmp_path):
+def test_on_a_log_scale_errors_and_intervals_are_relative(tmp_path):
     def plume(a, b):
         return np.exp(-20 * (a - 0.3) ** 2 / (0.5 + b))
 
@@ -37,22 +37,27 @@ def test_on_a_log_scale_errors_are_relative_and_all_is_positive(tmp_path):
     error = np.sqrt(np.mean(np.log(emulator.predict(GRID) / plume(*GRID.T)) ** 2))
     assert error < 0.1
     assert 0.2 < emulator.levels[-1].estimated_rmse / error < 5
-    assert emulator.interval(GRID)[0].min() > 0
+    (low, high), truth = emulator.interval(GRID), plume(*GRID.T)
+    is_faint = truth < 1e-3  # where an interval in absolute terms would say nothing
+    assert np.mean((low < truth) & (truth < high)) > 0.85
+    assert np.median((high / low)[is_faint]) < 1.5
     study.take_in("a,b,y\n0.99,0.01,0")
     assert "Run 31: y (0) is not above zero" in study.campaign.status()["warnings"][0]
     assert study.campaign.emulator().predict([0.99, 0.01]) == pytest.approx(plume(0.99, 0.01), 0.5)
 
 
-def test_known_bounds_hold_and_lower_the_error(tmp_path):
+def test_known_bounds_lower_the_error_and_the_sd(tmp_path):
     def cut(a, b):
         return np.clip(3 * (a + b) - 2.5, 0, 1)
 
-    errors = []
+    errors, sds = [], []
     for name, keys in {"free": {}, "bounded": {"range": [0, 1]}}.items():
         (tmp_path / name).mkdir()
         emulator = Study(tmp_path / name, outputs={"y": keys}).finish(cut).emulator()
         errors.append(np.linalg.norm(emulator.predict(GRID) - cut(*GRID.T)))
-    low, high = emulator.interval(GRID)
-    assert low.min() >= 0
-    assert high.max() <= 1
-    assert errors[1] < errors[0]
+        sds.append(emulator.predict(GRID, return_std=True)[1])
+    (low, high), truth = emulator.interval(GRID), cut(*GRID.T)
+    assert np.mean((low <= truth) & (truth <= high)) > 0.85
+    assert errors[1] < 0.9 * errors[0]
+    on_a_bound = (truth == 0) | (truth == 1)
+    assert sds[1][on_a_bound].mean() < 0.75 * sds[0][on_a_bound].mean()

@@ -20,7 +20,7 @@ def curves_key(output: str, fidelity: str) -> str:
 
 
 def upgraded(state: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Versions 1 and 2 kept each fidelity's data beside its model, and no finding."""
+    """Versions 1 and 2 kept each fidelity's data beside its model, and nothing of the aim."""
     if state["version"] > VERSION:
         raise InputError("this emulator was fitted by a newer emuloop: upgrade emuloop")
     if state["version"] == VERSION:
@@ -41,7 +41,7 @@ def upgraded(state: Mapping[str, Any]) -> Mapping[str, Any]:
         "failing": state["failing"] and {"finished": state["sites"], **state["failing"]},
         "joint": None,
         "question": "unknown" if has_old_bridge else "",
-        "finding": {},
+        "memo": {},
     }
 
 

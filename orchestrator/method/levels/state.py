@@ -100,7 +100,7 @@ class LevelState:
         region: FailingRegion | None,
         joint: Joint | None,
         question: str,
-        finding: Mapping[str, Any],
+        memo: Mapping[str, Any],
     ) -> dict[str, Any]:
         """`sites` are those of each fidelity's training runs, cheapest first."""
         *cheaper, costliest = sites
@@ -113,7 +113,7 @@ class LevelState:
             "failing": region and region.to_dict(),
             "joint": joint and joint.to_dict(),
             "question": question,
-            "finding": finding,
+            "memo": memo,
         }
 
     @classmethod
@@ -141,7 +141,7 @@ class LevelState:
         keys = {curves_key(output, fidelity) for fidelity in (entry["data"] if entry else ())}
         curves = {key: each for key, each in self.stored["curves"].items() if key in keys}
         own = {"outputs": {output: entry} if entry else {}, "curves": curves}
-        return LevelState({**self.stored, **own, "joint": None, "finding": {}})
+        return LevelState({**self.stored, **own, "joint": None, "memo": {}})
 
     def sites(self, fidelity: str | None = None) -> np.ndarray:
         """Of the training runs; by default, the costliest fidelity's."""
@@ -151,6 +151,16 @@ class LevelState:
     @cached_property
     def region(self) -> FailingRegion | None:
         return self.stored["failing"] and FailingRegion.from_dict(self.stored["failing"])
+
+    @property
+    def question(self) -> str:
+        """That of the aim for which it was fitted."""
+        return self.stored["question"]
+
+    @property
+    def memo(self) -> Mapping[str, Any]:
+        """That of the aim's finding."""
+        return self.stored["memo"]
 
     @property
     def joint(self) -> Joint | None:

@@ -61,8 +61,8 @@ def test_runs_outside_a_narrowed_range_are_kept_and_train_if_they_help(tmp_path,
     study.finish(lambda a, b: f(a, b) + cliff * (a > 0.5) * np.sin(40 * b))
     study.set(inputs={"a": [0, 0.5], "b": [0, 1]})
     study.campaign.ask()
-    state = study.campaign.emulator()._state
-    assert (len(study.runs), len(state.surrogate("y").y)) == (24, 24 if trains else 12)
+    data = study.campaign.emulator()._model.data
+    assert (len(study.runs), len(data.Y)) == (24, 24 if trains else 12)
 
 
 def test_runs_that_have_no_place_on_a_new_scale_or_among_new_choices_are_kept(tmp_path):

@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist, pdist
 from scipy.stats import qmc
 
-from orchestrator.method.strategy import Strategy
 from orchestrator.records import Site
 from orchestrator.spec.axes import Input
 from orchestrator.spec.space import Space
@@ -71,7 +70,7 @@ def test_the_first_design_never_exceeds_the_budget_or_the_space():
 
 @given(st.integers(1, 200), st.integers(1, 5000), st.integers(1, 512))
 def test_defaults_leave_runs_to_adapt_with_and_fill_the_workers(inputs, budget, workers):
-    strategy = Strategy({"y": None}, budget, workers=workers)
-    first = strategy.first_size(inputs, budget)
+    aim = steps(cube(inputs), budget, workers=workers).aim
+    first = aim.first_size(budget)
     assert 1 <= first <= max(0.6 * budget, min(budget, 4))
-    assert strategy.batch_size(inputs, first, budget) % workers == 0
+    assert aim.batch_size(first, budget) % workers == 0

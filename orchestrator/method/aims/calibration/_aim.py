@@ -82,7 +82,7 @@ class Calibrate(Aim):
         state = LevelState(level.state)
         if not (state.joint and all(map(state.has, state.joint.points))):
             return
-        memo, observed = state.stored["finding"], Observed(self.strategy.observations, state.scale)
+        memo, observed = state.memo, Observed(self.strategy.observations, state.scale)
         misfits = Misfits(self.space, observed, state.joint.model(state.data))
         drifts = {name: Drift(**drift) for name, drift in memo["drifts"].items()}
         errors = ErrorCovariance(observed, drifts, misfits.scatter)

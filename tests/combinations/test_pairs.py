@@ -1,0 +1,94 @@
+"""Every pair of features gives the known answer, and says truly how wrong it is."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from orchestrator import InputError
+from tests.combinations.known import FEATURES, SCATTER, Known, is_refused
+
+PAIRS = [pair for pair in combinations(FEATURES, 2) if pair != ("lhs", "paper")]
+MANY = [
+    ("curve", "log", "optional", "choices", "fidelities", "constraint"),
+    ("curve", "stated", "fidelities", "calibrate", "failures"),
+    ("bounded", "integer", "stochastic", "widened", "discard", "validation"),
+]
+
+
+def check_emulator(known, campaign):
+    emulator, sites = campaign.emulator(), known.test_sites()
+    whole = np.array([known.modelled(**site) for site in sites]).std(axis=0).mean()
+    level = emulator.levels[-1]
+    assert level.aim == (
+        "calibrate" if "calibration" in campaign.status()["levels"][-1] else "emulate"
+    )
+    if level.aim == "calibrate":
+        sites, weights = known.exact_posterior()
+        sites = np.random.default_rng(0).choice(sites, 400, p=weights)
+    X = [list(site.values()) for site in sites]
+    truth = np.array([known.modelled(**site) for site in sites])
+    scaled = np.log if known.has("log") else np.asarray
+    mean, low, high = (
+        scaled(y).reshape(truth.shape) for y in (emulator.predict(X), *emulator.interval(X))
+    )
+
+    error = np.sqrt(np.mean((mean - truth) ** 2))
+    is_rough = known.is_noisy or known.has("bounded") or known.has("choices")
+    assert error < (0.15 if is_rough else 0.06) * whole
+    negligible = 0.002 * whole
+    assert error < max(1.5 * level.rmse_interval[1], negligible)
+    has_edge = known.has("optional") or known.has("failures")  # where the test has no sites
+    assert level.estimated_rmse < max(6 * error, (0.08 if has_edge else 0.01) * whole)
+    runs = truth + known.is_noisy * np.random.default_rng(1).normal(0, SCATTER, truth.shape)
+    runs = np.minimum(runs, high.max()) if known.has("bounded") else runs
+    assert np.mean((low - negligible <= runs) & (runs <= high + negligible)) > 0.75
+    if known.is_noisy:
+        assert level.scatter == pytest.approx(SCATTER, rel=0.4)
+
+
+def check_posterior(known, campaign):
+    found, (sites, weights) = campaign.calibration(), known.exact_posterior()
+    assert found["matched"]
+    for name in "ab":
+        x = np.array([site[name] for site in sites])
+        sd = np.sqrt(weights @ (x - weights @ x) ** 2)
+        assert found["inputs"][name]["mean"] == pytest.approx(weights @ x, abs=0.6 * sd)
+        assert found["inputs"][name]["sd"] == pytest.approx(sd, rel=0.5)
+    for each, point in zip(found["observations"], known.observed, strict=True):
+        for key in ("p05", "p95"):
+            assert each[key] == pytest.approx(np.ravel(found["forecasts"]["y"][key])[point])
+
+
+def check(folder, features, seed):
+    (folder := folder / str(seed)).mkdir()
+    known = Known(folder, features, seed)
+    campaign = known.finish()
+    assert campaign.status()["state"] == "finished"
+    check_emulator(known, campaign)
+    if known.has("calibrate"):
+        check_posterior(known, campaign)
+
+
+@pytest.mark.parametrize(
+    "features",
+    [
+        *MANY,
+        *(pytest.param(pair, marks=pytest.mark.slow) for pair in PAIRS if not is_refused(pair)),
+    ],
+    ids="-".join,
+)
+def test_the_answer_and_its_stated_error_are_right(tmp_path, features):
+    """Among so many campaigns one will be unlucky. It must then pass with both of two more seeds."""
+    try:
+        check(tmp_path, features, 0)
+    except AssertionError:
+        check(tmp_path, features, 1)
+        check(tmp_path, features, 2)
+
+
+@pytest.mark.parametrize("features", [*filter(is_refused, PAIRS)], ids="-".join)
+@pytest.mark.parametrize("others", [(), ("fidelities",)])
+def test_what_the_papers_method_cannot_do_is_refused_before_any_run(tmp_path, features, others):
+    with pytest.raises(InputError, match="paper"):
+        Known(tmp_path, features + others, 0).study.campaign.ask()
