@@ -7,6 +7,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from types import EllipsisType
@@ -217,7 +218,7 @@ def emulators(
             chosen = load_level(good[-1]["level"])
             assert chosen is not None
             stored = Space.from_dict(snapshot.header.space_at(chosen.number))
-            space = stored if changes.of_domain(stored, spec.space) else spec.space
+            space = stored if changes.of_inputs(stored, spec.space) else _within(spec.space, stored)
             found.append(Emulator.from_levels(space, name, history, chosen, unit))
     if not found:
         raise InputError(f"{spec.path}: {trouble}. Try another level, or add runs.")
@@ -235,7 +236,11 @@ def posterior(spec: Spec, store: Store) -> "Posterior":
     runs = changes.with_present_inputs(spec, snapshot.runs)
     try:
         levels = snapshot.levels[snapshot.header.outdated :]
-        return Posterior(compatibility.describe(spec, workers=1), runs, levels)
+        description = compatibility.describe(spec, workers=1)
+        is_current = levels and not changes.pending(snapshot.header.description, spec)
+        return Posterior(
+            description, runs, levels, store.level(levels[-1]["level"]) if is_current else None
+        )
     except InputError as error:
         raise InputError(f"{spec.path}: {error}.") from None
 
@@ -259,6 +264,11 @@ def calibration(spec: Spec, store: Store) -> dict[str, Any]:
     with suppress(InputError):  # there are then no forecasts
         fitted = emulators(spec, store)
     return found.summary(each for each in fitted if each.space.axes == spec.space.axes)
+
+
+def _within(space: Space, fitted: Space) -> Space:
+    """An emulator speaks only for where it was fitted, though a constraint be lifted since."""
+    return replace(space, constraints=tuple(dict.fromkeys(space.constraints + fitted.constraints)))
 
 
 def _sole_output(spec: Spec) -> str:

@@ -19,7 +19,7 @@ from orchestrator.method.algorithm import Planner, refine
 from orchestrator.method.failing_region import FailingRegion, risk
 from orchestrator.method.levels.state import LevelState
 from orchestrator.method.levels.stated_error import StatedError
-from orchestrator.method.models import OutputModel, Prediction
+from orchestrator.method.models import OutputModel, Prediction, base_regression
 from orchestrator.method.sampling import runnable
 from orchestrator.method.strategy import Method, Strategy
 from orchestrator.records import Errors, Level, Response, Run, Site, Summary, is_finite
@@ -203,6 +203,18 @@ class Emulator:
     @property
     def _is_stochastic(self) -> bool:
         return self._model.data.is_stochastic
+
+    @property
+    def _averaged(self) -> int:
+        """How many models a prediction takes."""
+        return base_regression(self._model).averaged
+
+    def _quick(self, models: int) -> Callable[[np.ndarray], np.ndarray]:
+        """As `predict`, from no more than so many models if some can be left out."""
+        if len(self._model.parts()) > 1:
+            return self.predict
+        lighter = base_regression(self._model).leading(models)
+        return lambda X: self._shaped(self._scale.inverse(lighter.mean(self.space.to_unit(X))))
 
     def _prediction(self, X: ArrayLike) -> Prediction:
         """On the scale that is modelled, with a column for each point."""

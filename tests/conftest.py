@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 pytest.register_assert_rewrite("tests.lab", "tests.servers")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -36,6 +37,15 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"CI allows no skip: {report.longrepr[2]}"
     return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """Tests run side by side, and the threads of BLAS would spin against each other."""
+    import scipy.linalg  # noqa: F401  (which brings a pool of its own)
+
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(autouse=True)

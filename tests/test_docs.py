@@ -43,6 +43,7 @@ def test_campaign_files_are_valid(page, tmp_path):
             assert load(tmp_path / "case.yaml").outputs
 
 
+@pytest.mark.slow
 def test_the_tutorial_can_be_followed(tmp_path):
     """A block whose first line names a file is that file; `sh` and `python` blocks are run."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

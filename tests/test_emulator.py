@@ -44,6 +44,7 @@ def test_it_is_accurate_in_the_users_units_and_knows_its_error(emulator, X):
     assert not emulator.fails(X).any()
 
 
+@pytest.mark.slow
 def test_the_estimate_and_the_intervals_hold_on_an_adaptive_design():
     X = np.random.default_rng(0).random((2000, 3))
 
@@ -132,6 +133,7 @@ def test_failed_runs_are_reported_and_a_broken_function_halts():
         emulate(lambda x: x[5], [(0, 1)], runs=50)
 
 
+@pytest.mark.slow
 def test_table_8_1():
     def f(x):
         radius = np.hypot(x[0], x[1])

@@ -17,7 +17,7 @@ from orchestrator.method.levels.fitter import Fitter
 from orchestrator.method.models import Prediction
 from orchestrator.method.scale import Scale
 from orchestrator.method.strategy import Strategy
-from orchestrator.records import MUCH_DOUBT, Description, Marginal, Observation, Run, Summary
+from orchestrator.records import MUCH_DOUBT, Description, Level, Marginal, Observation, Run, Summary
 from orchestrator.spec.axes import Input
 from orchestrator.spec.space import Space
 from orchestrator.support.words import counted
@@ -69,8 +69,13 @@ class Posterior:
     """Of a campaign as described, from its runs. The same runs always give the same one."""
 
     def __init__(
-        self, description: Description, runs: Sequence[Run], levels: Sequence[Summary]
+        self,
+        description: Description,
+        runs: Sequence[Run],
+        levels: Sequence[Summary],
+        last: Level | None,
     ) -> None:
+        """`levels` are those since the study last changed, and `last` is the last of them."""
         self.space, self._levels = Space.from_dict(description["space"]), levels
         scales = {name: Scale.of(output) for name, output in description["outputs"].items()}
         seed, observations = description["seed"], description["observations"]
@@ -86,8 +91,7 @@ class Posterior:
         )
         try:
             with one_quiet_thread():
-                has_region = bool(levels and levels[-1]["failing_region"])
-                self._fitter = Fitter(self.space, strategy, runs, has_region=has_region)
+                self._fitter = Fitter(self.space, strategy, runs, last)
                 self._found = Calibration(self._fitter)
         except TooFewRuns as error:
             raise InputError(f"only {error}, which is too few for a posterior; make more") from None

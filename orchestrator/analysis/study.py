@@ -17,7 +17,6 @@ from orchestrator.analysis.sampling import Sampler
 from orchestrator.analysis.sobol import Indices, Predict, sobol
 from orchestrator.emulator import Emulator
 from orchestrator.errors import InputError
-from orchestrator.method.models import Regression
 from orchestrator.records import Value
 from orchestrator.spec import distribution
 from orchestrator.spec.axes import Distribution
@@ -151,17 +150,13 @@ def _affordable(emulator: Emulator, space: Space) -> tuple[int, Predict]:
 
     If even the fewest cost too much, only the heaviest of the averaged models are asked.
     """
-    *cheaper, own = emulator._model.parts()
-    regression = (cheaper[0] if cheaper else own).model.regressor
-    assert isinstance(regression, Regression)
     budget = _WORK / ((len(space.inputs) + 2) * emulator.levels[-1].runs)
     budget *= 4 if space.constrained else 1  # rejection spoils the evenness of the sites
     most = 2 * _MOST if space.constrained else _MOST
-    n = int(np.clip(2 ** np.floor(np.log2(budget / regression.averaged)), _FEWEST, most))
-    if cheaper or max(budget / n, 1) >= regression.averaged:
+    n = int(np.clip(2 ** np.floor(np.log2(budget / emulator._averaged)), _FEWEST, most))
+    if max(budget / n, 1) >= emulator._averaged:
         return n, emulator.predict
-    quick = regression.leading(max(int(budget / n / 2), 1))  # the effects cost as much again
-    return n, lambda X: emulator._scale.inverse(quick.mean(space.to_unit(X)))[:, 0]
+    return n, emulator._quick(max(int(budget / n / 2), 1))  # the effects cost as much again
 
 
 def _rms(values: np.ndarray) -> float:

@@ -9,7 +9,7 @@ from orchestrator.dashboard.curves import thinned
 from orchestrator.dashboard.encoding import Document, rounded
 from orchestrator.emulator import Emulator
 from orchestrator.errors import InputError
-from orchestrator.records import Description, Run, Summary
+from orchestrator.records import Description, Level, Run, Summary
 from orchestrator.spec.axes import Input
 
 _SAMPLE, _DOTS, _BINS = 8000, 600, 40
@@ -19,10 +19,11 @@ def calibration(
     description: Description,
     runs: Sequence[Run],
     levels: Sequence[Summary],
+    last: Level | None,
     emulators: Iterable[Emulator],
 ) -> Document:
     try:
-        posterior = Posterior(description, runs, levels)
+        posterior = Posterior(description, runs, levels, last)
         found, space = posterior.summary(emulators), posterior.space
     except InputError as error:
         return {"unavailable": f"{str(error)[:1].upper()}{str(error)[1:]}."}

@@ -206,7 +206,9 @@ class Documents:
         levels = snapshot.levels[snapshot.header.outdated :]
         outputs = levels[-1]["outputs"] if levels else {}
         fitted = (self._emulator(level, name) for name in outputs if not outputs[name]["failure"])
-        return encode(calibration(description, snapshot.runs, levels, fitted))
+        is_current = levels and description["space"] == snapshot.header.description["space"]
+        last = self.store.level(level) if is_current else None
+        return encode(calibration(description, snapshot.runs, levels, last, fitted))
 
     def _space_at(self, level: int) -> Space:
         return Space.from_dict(self._stored.header.space_at(level))

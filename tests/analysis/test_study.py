@@ -24,19 +24,17 @@ def ishigami(x1, x2, x3):
 def exact(f, space, sd=0.0, fails=lambda X: np.zeros(len(X), bool), sites=()):
     """A function dressed as an emulator, so that only the analysis can be in error."""
 
-    def predict(X, return_std=False):
-        return (f(*X.T), np.full(len(X), sd)) if return_std else f(*X.T)
-
     dressed = SimpleNamespace(
         _taking_codes=lambda: dressed,
-        scatter=lambda X: np.zeros(len(X)),
+        _mean_sd=lambda X: np.full(len(X), sd),
+        _is_stochastic=False,
         missing=lambda X: np.zeros(len(X), bool),
         space=space,
         grid=None,
         levels=[SimpleNamespace(level=1, runs=100, is_local=False)],
-        predict=predict,
+        predict=lambda X: f(*X.T),
         fails=fails,
-        _error=SimpleNamespace(surrogate=SimpleNamespace(models=1)),
+        _averaged=1,
         _sites=np.reshape(sites, (-1, len(space.inputs))),
     )
     return dressed

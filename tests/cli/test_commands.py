@@ -10,6 +10,8 @@ import pytest
 from orchestrator import Campaign
 from tests.lab import EMULOOP
 
+pytestmark = pytest.mark.slow
+
 
 def emuloop(folder, *arguments, expect=0):
     done = subprocess.run([*EMULOOP, *arguments], cwd=folder, capture_output=True, text=True)

@@ -79,7 +79,7 @@ def check(folder, features, seed):
     ids="-".join,
 )
 def test_the_answer_and_its_stated_error_are_right(tmp_path, features):
-    """Among so many campaigns one will be unlucky. It must then pass with both of two more seeds."""
+    """Among so many campaigns one will be unlucky. It must then pass with two more seeds."""
     try:
         check(tmp_path, features, 0)
     except AssertionError:

@@ -48,6 +48,7 @@ def test_report_writes_beside_the_file_and_never_over_the_campaign(file):
             present.report(file, precious)
 
 
+@pytest.mark.slow
 def test_dashboard_serves_files_and_stores_until_interrupted(file):
     other = file.with_name("other.yaml")
     other.write_text(file.read_text().replace("name: test", "name: other"))

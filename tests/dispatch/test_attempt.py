@@ -18,6 +18,8 @@ from orchestrator.dispatch.attempt import Order
 from tests.lab import is_running, wait_for
 from tests.servers import moved_to_namespace
 
+pytestmark = pytest.mark.slow
+
 
 def perform(lab, number=1, timeout=None, **changes):
     settings = changes if "python" in changes else lab.settings["simulator"] | changes

@@ -8,6 +8,8 @@ import pytest
 from tests.lab import is_running, kill, truth, wait_for
 from tests.servers import Dask, free_port, require_namespaces
 
+pytestmark = pytest.mark.slow
+
 
 def joined(lab, **options):
     dask = Dask(lab, **options)

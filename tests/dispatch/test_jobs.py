@@ -11,6 +11,8 @@ import pytest
 from tests.lab import EMULOOP, kill, wait_for
 from tests.servers import moved_to_namespace, start_slurm
 
+pytestmark = pytest.mark.slow
+
 DEPLOY = Path(__file__).parents[2] / "deploy"
 OPTIONS = {"memory": "1GB", "walltime": "00:10:00", "scheduler_options": {"host": "127.0.0.1"}}
 

@@ -66,6 +66,7 @@ def test_an_unknown_example_gets_a_suggestion(tmp_path):
 
 
 @needs("ngspice")
+@pytest.mark.slow
 def test_the_circuit_is_emulated(tmp_path):
     design = {"initial": 16, "batch": 8, "validation": 0}
     file = shortened("circuit", tmp_path, budget={"runs": 24}, design=design)
@@ -78,6 +79,7 @@ def test_the_circuit_is_emulated(tmp_path):
 
 
 @needs("flow")
+@pytest.mark.slow
 def test_the_reservoir_is_emulated(tmp_path):
     pytest.importorskip("resfo")
     design = {"initial": 8, "batch": 2, "validation": 2}
@@ -92,6 +94,7 @@ def test_the_reservoir_is_emulated(tmp_path):
 
 
 @needs("flow")
+@pytest.mark.slow
 def test_the_reservoir_is_matched_to_its_history_eagerly(tmp_path):
     pytest.importorskip("resfo")
     design = {"initial": 8, "batch": 4, "schedule": "eager"}
@@ -112,6 +115,7 @@ def test_the_reservoir_is_matched_to_its_history_eagerly(tmp_path):
     ("good", "bad", "words"),
     [("20*182.5", "2*182.5", "stops at day 365, before day 3650"), ("PORO", "POROS", "POROS")],
 )
+@pytest.mark.slow
 def test_flow_says_what_is_wrong_with_a_deck(tmp_path, good, bad, words):
     pytest.importorskip("resfo")
     file, deck = examples.write("reservoir", tmp_path), tmp_path / "FAULT.DATA"
@@ -120,6 +124,7 @@ def test_flow_says_what_is_wrong_with_a_deck(tmp_path, good, bad, words):
 
 
 @needs("simpleFoam")
+@pytest.mark.slow
 def test_the_step_is_emulated(tmp_path):
     file = shortened("step", tmp_path, budget={"runs": 12}, design={"initial": 9, "batch": 3})
     before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
@@ -133,6 +138,7 @@ def test_the_step_is_emulated(tmp_path):
 
 
 @needs("simpleFoam")
+@pytest.mark.slow
 def test_openfoam_out_of_iterations_is_no_result(tmp_path):
     file, control = examples.write("step", tmp_path), tmp_path / "system/controlDict"
     control.write_text(control.read_text().replace("2000", "10"))

@@ -203,6 +203,7 @@ def test_mistakes_in_python(desk):
     assert desk.statuses() == ["pending"]
 
 
+@pytest.mark.slow
 def test_no_dask_is_loaded(desk):
     script = f"""
 import sys, orchestrator

@@ -178,14 +178,7 @@ def test_curves_are_kept_in_postgresql(tmp_path, postgres):
         ({"outputs": {"y": {"grid": CURVE["grid"] | {"points": 10**9}}}}, "limit of 5000"),
         ({"outputs": {f"y{k}": dict(CURVE) for k in range(41)}}, "y40.grid: .* 40 curves"),
         ({"outputs": {"y": CURVE, "Y@1": {}}}, "clashes with the columns of the curve 'y'"),
-        ({"simulator": {"stochastic": True}}, "cannot go with a stochastic simulator"),
-        (
-            {
-                "simulator": None,
-                "fidelities": {n: {"cost": len(n), "simulator": "manual"} for n in ("c", "ff")},
-            },
-            "a curve cannot go with fidelities",
-        ),
+        ({"design": {"method": "paper"}}, "a curve cannot go with `method: paper`"),
     ],
 )
 def test_a_campaign_file_is_refused_with_its_line(study, sections, words):

@@ -63,6 +63,7 @@ def test_what_cannot_be_predicted(fitted):
             fitted("predict", table=table)
 
 
+@pytest.mark.slow
 def test_in_a_pipeline_under_an_ascii_locale(desk):
     desk.set(inputs={"é": {"range": [1, 9], "type": "integer"}})
     desk("import", table="é,f\n" + "".join(f"{n},{n * n}\n" for n in range(1, 8)))

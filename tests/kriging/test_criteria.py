@@ -198,6 +198,7 @@ def test_exchange_finds_the_best_of_all_subsets(criterion, size):
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)
+@pytest.mark.slow
 def test_first_designs_are_new_distinct_and_repeatable(criterion):
     candidates = np.random.default_rng(4).random((60, 3))
     twice, fixed = np.vstack([candidates, candidates]), candidates[:4]

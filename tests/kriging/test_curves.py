@@ -6,7 +6,7 @@ from scipy.stats import qmc
 
 import kriging
 from kriging import CurveKriging
-from kriging.curves import LocalKriging
+from kriging.curves import Focus, erratic_points, learn_weighted, of_columns
 from kriging.curves._shared import Shared, form, most_likely, shared_deviance
 
 T = np.linspace(0, 1, 60)
@@ -116,8 +116,26 @@ def test_wild_runs_far_away_do_not_spoil_a_local_model():
 
     U, V = sites(40), sites(50, 1) * [0.4, 0.5]
     squares = np.sum(misfits(U) ** 2, axis=1)
-    model = LocalKriging.fit(U, misfits(U), squares / np.quantile(squares, 0.3))
-    assert np.abs(model.predict(V)[0] - misfits(V)).mean() < 0.3
+    model = learn_weighted(
+        U, misfits(U), Focus(squares / np.quantile(squares, 0.3), np.ones(misfits(U).shape[1]))
+    )
+    assert np.abs(model.predict(V) - misfits(V)).mean() < 0.3
+    last = restore(of_columns(model.to_dict(), [1]), U, misfits(U)[:, [1]])
+    np.testing.assert_allclose(
+        last.predict(V, True), np.array(model.predict(V, True))[..., [1]], 1e-5, 1e-7
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_only_points_that_jump_by_themselves_are_erratic(seed):
+    U, t = sites(30, seed), np.linspace(0, 1, 40)
+    smooth = np.sin(3 * U[:, [0]] + 4 * t) + U[:, [1]] * t
+    front = smooth + 5 * (t > 0.4 + 0.2 * U[:, [0]])
+    assert erratic_points(U, smooth) == erratic_points(U, front) == []
+    once, noisy = smooth.copy(), smooth.copy()
+    once[3, 17] = -50
+    noisy[:, 30:35] += 10 * np.random.default_rng(seed).normal(size=(30, 5))
+    assert (erratic_points(U, once), erratic_points(U, noisy)) == ([17], [*range(30, 35)])
 
 
 def test_a_wavy_response_is_not_taken_for_noise():

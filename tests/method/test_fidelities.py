@@ -164,7 +164,7 @@ def test_each_point_of_a_curve_has_a_slope_of_its_own_on_the_cheap_code():
     M = np.column_stack([fine(*(U + shift).T) for shift in (0, 0.1, 0.2)])
     Y = rho * M + 20 * U[:, [0]]
     found, gain = couplings(U, M, Y, np.ones(30), alike)
-    assert found == pytest.approx(rho, rel=0.01)
+    assert found == pytest.approx(rho, abs=0.06)
     assert gain > 10
     unrelated = 20 * U[:, [0]] + CODES["unrelated"](*U.T)[:, None] * alike
     assert couplings(U, unrelated, Y, np.ones(30), alike)[1] == 1

@@ -5,7 +5,10 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import linregress
 
+from kriging import Kriging
+from orchestrator.method.design.entropy import entropy_sites
 from orchestrator.method.grid import CellGrid
 from orchestrator.method.stepwise import linear_inputs, quadratic_terms
 from tests.method.helpers import cube, model_of, rules_on, wave

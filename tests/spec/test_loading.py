@@ -100,7 +100,7 @@ def test_every_key(spec_of, tmp_path):
 def test_defaults(spec_of):
     spec = spec_of(name="", model="auto", design="")
     assert (spec.name, spec.seed, spec.model, spec.fidelities) == ("my étude", 0, None, ())
-    assert dataclasses.astuple(spec.simulators[None]) == (None, None, 1, "all", 1, None)
+    assert dataclasses.astuple(spec.simulators[None]) == (None, None, 1, "all", 1, None, False)
     assert dataclasses.astuple(spec.cluster) == (None, None, None, None, {})
     assert list(dict(spec.design).values()) == ["hierarchical", None, None, 0, "levels", None, None]
 

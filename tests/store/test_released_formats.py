@@ -44,6 +44,7 @@ def test_every_level_predicts_as_it_did(file):
             assert_same(predictions(Emulator.load(saved)), *levels[-1])
 
 
+@pytest.mark.slow
 def test_it_resumes_with_its_simulator_unchanged(file):
     before = Campaign.open(file).status()
     [(kind, budget)] = re.findall(r"budget: {(\w+): (\d+)}", file.read_text())

@@ -36,7 +36,7 @@ def tamper(store, **values):
 
 
 def level(number, **state):
-    return Level({"level": number}, {"cells": [], "loo": {}}, state)
+    return Level({"level": number, "aim": "emulate"}, {"cells": [], "loo": {}}, state)
 
 
 def test_reading_creates_nothing(store, tmp_path):

@@ -14,6 +14,8 @@ from orchestrator.records import Run
 from orchestrator.spec.space import Space
 from orchestrator.support import parallel
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def cores(monkeypatch):

@@ -84,11 +84,16 @@ def with_present_inputs(spec: Spec, runs: Iterable[Run]) -> list[Run]:
     ]
 
 
+def pending(stored: Description, spec: Spec) -> list[str]:
+    """In words, what the file has changed that the store has yet to adopt."""
+    wanted = compatibility.describe(spec, stored["workers"])
+    return of_domain(Space.from_dict(stored["space"]), spec.space) + _of_outputs(stored, wanted)
+
+
 def adopt(spec: Spec, ledger: Ledger) -> None:
     """Bring the stored runs and description in line with the file, in one transaction."""
     stored = ledger.header.description
-    wanted = compatibility.describe(spec, stored["workers"])
-    words = of_domain(Space.from_dict(stored["space"]), spec.space) + _of_outputs(stored, wanted)
+    wanted, words = compatibility.describe(spec, stored["workers"]), pending(stored, spec)
     if not words or not ledger.runs:
         return
     runs = with_present_inputs(spec, ledger.runs)

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from kriging.core.model import Model
 from orchestrator.method.design.site_rules import SiteRules
 from orchestrator.method.levels.state import LevelState
-from orchestrator.method.models import Regression
+from orchestrator.method.models import base_regression
 from orchestrator.method.sampling import fresh
 from orchestrator.method.strategy import Strategy
 from orchestrator.records import Cell, Level
@@ -40,9 +40,7 @@ def paper_sites(
     size = min(len(bad), most) if targeted and bad and most else size
 
     def model(output: str) -> Model:
-        regressor = state.model(output).parts()[0].model.regressor
-        assert isinstance(regressor, Regression)
-        return regressor.model
+        return base_regression(state.model(output)).model
 
     return rules.spread_dropped(entropy_sites(rules, bad, model, size)), size
 

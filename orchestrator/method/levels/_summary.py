@@ -6,7 +6,7 @@ import numpy as np
 
 from orchestrator.method import assessment
 from orchestrator.method.levels.stated_error import Estimate
-from orchestrator.method.models import OutputModel, Regression, TrainingData
+from orchestrator.method.models import OutputModel, TrainingData, base_regression
 from orchestrator.method.strategy import Domain
 from orchestrator.records import LeaveOneOut, OutputSummary
 from orchestrator.support.words import listed
@@ -38,8 +38,8 @@ def summarise(
         f"erratic at {listed([f'{data.scale.grid[point]:g}' for point in erratic])}: runs differ "
         "there far more than beside it, and unpredictably; check how those values come about"
     )
-    assert isinstance(first.regressor, Regression)
-    length_errors = first.regressor.encoded_length_errors()[first.shortest_columns]
+    base = base_regression(model)
+    length_errors = base.encoded_length_errors()[first.shortest_columns]
     offset = f"; of ln(y + {data.scale.offset:g})" * bool(data.scale.offset)
     summary: OutputSummary = {
         "estimated_rmse": estimate.rmse,
@@ -56,7 +56,7 @@ def summarise(
             for name, error in zip(space.names, length_errors.tolist(), strict=True)
         },
         "unidentified": [space.names[j] for j in np.flatnonzero(~(length_errors < _UNIDENTIFIED))],
-        "power": float(first.regressor.power) if first.regressor.has_fitted_power else None,
+        "power": float(base.power) if base.has_fitted_power else None,
         "has_skill": not doubt,
         "warning": "; ".join(filter(None, [doubt, notice or None])) or None,
         "failure": None,

@@ -20,6 +20,7 @@ from orchestrator.method.models import (
     joined,
     restore,
     stored_points,
+    tested,
     training_data,
     training_runs,
 )
@@ -42,19 +43,13 @@ class Fitter:
     """Each output is fitted once, whoever asks for it first."""
 
     def __init__(
-        self,
-        space: Domain,
-        strategy: Strategy,
-        runs: Sequence[Run],
-        previous: Level | None = None,
-        has_region: bool = False,
+        self, space: Domain, strategy: Strategy, runs: Sequence[Run], previous: Level | None = None
     ) -> None:
-        """`has_region`: runs are known to fail in some region, though there is no level."""
         self.space, self.strategy = space, strategy
         self.runs = sorted(placed(space, runs), key=lambda run: run.number)
         self.earlier = LevelState(previous.state) if previous else None
         self.last_level = previous.number if previous else 0
-        self.has_region = has_region or bool(previous and previous.summary["failing_region"])
+        self.has_region = bool(previous and previous.summary["failing_region"])
         ended = [run for run in self.runs if run.trains or _has_failed(run)]
         evidence = witnesses(space, strategy, ended, map(_has_failed, ended))
         self.region = FailingRegion.learn(*evidence, self.has_region)
@@ -81,10 +76,10 @@ class Fitter:
         return self.data(output).scale
 
     def model(self, output: str) -> OutputModel:
+        before, data = self.before(output), self.data(output)
         if output in self._stored:
-            return restore(self._stored[output], self.data(output))
-        before = self.before(output)
-        model = fit_model(self.strategy, self.data(output), before, self._dropped)
+            return tested(restore(self._stored[output], data), before)
+        model = tested(fit_model(self.strategy, data, before, self._dropped), before)
         self._stored[output] = model.to_dict()
         return model
 

@@ -83,7 +83,7 @@ class _Job:
         if self.sample is None and not model.data.is_stochastic:  # whose misses are mostly scatter
             stated, estimate = stated.validated(estimate, misses)
 
-        if before and fresh(before.data.U, model.data.U).any():  # it saw a run that is discarded
+        if before and before.data.has_lost_runs(model.data):
             before, past = None, {}
         predicted, seen = _forecasts(before, model)
         forecasts = []

@@ -1,6 +1,13 @@
 """From runs to training data, and from that to a model whose every prediction has one form."""
 
-from orchestrator.method.models._chain import fit_model, leaned_on, restore, stored_points
+from orchestrator.method.models._chain import (
+    base_regression,
+    fit_model,
+    leaned_on,
+    restore,
+    stored_points,
+    tested,
+)
 from orchestrator.method.models._cross_validated import CrossValidated
 from orchestrator.method.models._regression import Regression, indicators
 from orchestrator.method.models.data import Data, TrainingData, joined, training_data, training_runs
@@ -14,12 +21,14 @@ __all__ = [
     "Prediction",
     "Regression",
     "TrainingData",
+    "base_regression",
     "fit_model",
     "indicators",
     "joined",
     "leaned_on",
     "restore",
     "stored_points",
+    "tested",
     "training_data",
     "training_runs",
 ]

@@ -14,11 +14,11 @@ from kriging.cokriging import coupling
 from kriging.curves import couplings, of_columns
 from orchestrator.method.assessment import is_constant
 from orchestrator.method.models._bridge import Bridge
-from orchestrator.method.models._cross_validated import CrossValidated, Holdout
+from orchestrator.method.models._cross_validated import CrossValidated
 from orchestrator.method.models._regression import Regression, indicators
 from orchestrator.method.models.data import Data, TrainingData
 from orchestrator.method.models.interface import OutputModel, Part, Prediction
-from orchestrator.method.sampling import fresh, twin_rows
+from orchestrator.method.sampling import twin_rows
 from orchestrator.method.strategy import Strategy
 
 _FEWEST_PAIRS = 4  # one more than ρ, μ and σ²
@@ -85,25 +85,41 @@ def fit_model(
 ) -> OutputModel:
     """The model of one `fidelity`, on the costliest of those below it that earns its price.
 
-    `earlier` gives the search its start, and is tested on the runs that it has not seen.
+    `earlier` gives the search its start.
     `dropped` are the inputs that the last level screened out.
     """
     own, names = data.of(fidelity), list(data.cheaper)
     for cheap in reversed(names[: names.index(fidelity)] if fidelity else names):
-        before = earlier if isinstance(earlier, MultiFidelity) and earlier.cheap == cheap else None
+        before = _on(cheap, earlier)
         below = cache(partial(fit_model, strategy, data, before and before.below, (), cheap))
         pairs = _pairs(data.of(cheap), own, below)
         rho, gain = _coupling(*pairs) if pairs else (np.zeros(0), 1.0)
         # Nesting takes a share of the costly runs' budget, and errors fall about as runs⁻². Once
-        # cheap runs are bought, or where scatter hides most of a gain, any gain will do.
+        # cheap runs are bought, or where scatter or a focus hides most of it, any gain will do.
         price = strategy.costs[cheap] / strategy.costs[fidelity or str(strategy.costliest)]
-        if gain > (1 if before or own.is_stochastic else (1 + price) ** 2):
-            return _bridged(strategy, cheap, below(), own, rho, before)
-    if not isinstance(earlier, CrossValidated):
-        return CrossValidated(Regression.fit(strategy, own), own)
-    start = None if _has_lost_runs(earlier, own) else earlier.regressor.to_dict()
-    return CrossValidated(
-        Regression.fit(strategy, own, start, dropped), own, _holdout(earlier, own)
+        if gain > (1 if before or own.is_stochastic or own.focus else (1 + price) ** 2):
+            is_sound = before and not before.data.has_lost_runs(own)
+            bridge = Bridge.fit(
+                strategy, below(), own, rho, before.bridge if before and is_sound else None
+            )
+            return MultiFidelity(cheap, bridge, CrossValidated(bridge, own))
+    start = None
+    if isinstance(earlier, CrossValidated) and not earlier.data.has_lost_runs(own):
+        start = earlier.regressor.to_dict()
+    return CrossValidated(Regression.fit(strategy, own, start, dropped), own)
+
+
+def tested(model: OutputModel, earlier: OutputModel | None) -> OutputModel:
+    """With the holdout scores of the model that it succeeds, in each part that the two share."""
+    if isinstance(model, CrossValidated) and isinstance(earlier, CrossValidated):
+        return model.succeeding(earlier)
+    if not (isinstance(model, MultiFidelity) and (before := _on(model.cheap, earlier))):
+        return model
+    bridge = replace(model.bridge, below=tested(model.below, before.below))
+    # Score the earlier bridge against the new cheap model, whose errors are not the bridge's.
+    moved = replace(before.own, regressor=replace(before.bridge, below=bridge.below))
+    return MultiFidelity(
+        model.cheap, bridge, replace(model.own, regressor=bridge).succeeding(moved)
     )
 
 
@@ -121,7 +137,8 @@ def restore(
 
 def stored_points(stored: Mapping[str, Any], points: Sequence[int]) -> dict[str, Any]:
     """From the `to_dict()` of a model with a focus, that of its model of some of the points."""
-    model, kept = stored["model"], dict.fromkeys(("trials", "hidden"), ())
+    kept: dict[str, Any] = {"trials": [], "hidden": []}
+    model = stored["model"]
     if "cheap" not in stored:
         return kept | {"model": of_columns(model, points)}
     [link], [regression] = model["links"], model["models"]
@@ -131,6 +148,13 @@ def stored_points(stored: Mapping[str, Any], points: Sequence[int]) -> dict[str,
         "cheap": stored["cheap"],
         "below": stored_points(stored["below"], points),
     }
+
+
+def base_regression(model: OutputModel) -> Regression:
+    """That of its cheapest fidelity, whose lengths sum the whole model up."""
+    regressor = model.parts()[0].model.regressor
+    assert isinstance(regressor, Regression)
+    return regressor
 
 
 def leaned_on(stored: Mapping[str, Any]) -> list[str]:
@@ -159,27 +183,5 @@ def _coupling(m: np.ndarray, data: Data) -> tuple[np.ndarray, float]:
     return couplings(X, m, data.Y, noises, np.broadcast_to(data.importance, points))
 
 
-def _bridged(
-    strategy: Strategy,
-    cheap: str,
-    below: OutputModel,
-    data: Data,
-    rho: np.ndarray,
-    earlier: MultiFidelity | None,
-) -> MultiFidelity:
-    holdout: Holdout = []
-    start = earlier.bridge if earlier and not _has_lost_runs(earlier.own, data) else None
-    bridge = Bridge.fit(strategy, below, data, rho, start)
-    if earlier:  # score the earlier bridge against the new cheap model, whose gain is not its own
-        moved = replace(earlier.own, regressor=replace(earlier.bridge, below=below))
-        holdout = _holdout(moved, data)
-    return MultiFidelity(cheap, bridge, CrossValidated(bridge, data, holdout))
-
-
-def _holdout(earlier: CrossValidated, data: Data) -> Holdout:
-    return earlier.lasting_holdout() if _has_lost_runs(earlier, data) else earlier.tested_on(data)
-
-
-def _has_lost_runs(earlier: CrossValidated, data: Data) -> bool:
-    """Whether it was fitted to a run that is now discarded, and so perhaps to a wrong value."""
-    return bool(fresh(earlier.data.U, data.U).any())
+def _on(cheap: str, model: OutputModel | None) -> MultiFidelity | None:
+    return model if isinstance(model, MultiFidelity) and model.cheap == cheap else None

@@ -7,7 +7,7 @@ scores*: the errors of earlier levels' models on the runs that came after them.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -125,19 +125,21 @@ class CrossValidated:
         mean = self.data.Y - residuals
         return residuals + (mean - np.clip(mean, *self.data.limits)), sd * self._gain(mean, sd)
 
-    def tested_on(self, later: Data) -> Holdout:
-        """The holdout scores, with one more for each of these runs that it has not seen."""
-        new = fresh(later.U, self.data.U)
-        if later.is_stochastic or not new.any():
-            return self.holdout
-        mean, sd, _ = self._bounded(later.U[new])
-        sizes = self._size(later.Y[new] - mean), self._size(sd) * self._local_scale(later.U[new])
-        scores = [[len(self.data.U), score] for score in self._scores(*sizes).tolist()]
-        return (self.holdout + scores)[-_MOST_HOLDOUTS:]
+    def succeeding(self, earlier: "CrossValidated") -> Self:
+        """With the earlier model's holdout scores, and one more for each run that it has not seen.
 
-    def lasting_holdout(self) -> Holdout:
-        """The scores that outlast a discard. A wrong run widens the sd, and flatters them all."""
-        return self.holdout if self._correction > _MARGIN else []
+        A wrong run widens the sd and flatters the scores. So once one is discarded, they are kept
+        only if they found the sd too small.
+        """
+        holdout, U, Y = earlier.holdout, self.data.U, self.data.Y
+        if earlier.data.has_lost_runs(self.data):
+            holdout = holdout if earlier._correction > _MARGIN else []
+        elif (new := fresh(U, earlier.data.U)).any() and not self.data.is_stochastic:
+            mean, sd, _ = earlier._bounded(U[new])
+            expected = earlier._size(sd) * earlier._local_scale(U[new])
+            scores = earlier._scores(earlier._size(Y[new] - mean), expected).tolist()
+            holdout = holdout + [[len(earlier.data.U), score] for score in scores]
+        return replace(self, holdout=holdout[-_MOST_HOLDOUTS:])
 
     def _bounded(self, U: np.ndarray) -> Prediction:
         mean, sd, scatter = self.regressor.predict(U)

@@ -11,7 +11,7 @@ from kriging import Kriging
 from kriging.curves import Focus
 from orchestrator.method.assessment import by_site, leading
 from orchestrator.method.failing_region import FailingRegion, witnesses
-from orchestrator.method.sampling import beyond, unit_sites
+from orchestrator.method.sampling import beyond, surplus, unit_sites
 from orchestrator.method.scale import Scale
 from orchestrator.method.strategy import Domain, Strategy
 from orchestrator.records import Run, sd_name
@@ -52,6 +52,10 @@ class Data:
         rows, sd = used[self.used], self.sd
         sd = None if sd is None else sd[rows]
         return replace(self, U=self.U[rows], Y=self.Y[rows], sd=sd, used=used)
+
+    def has_lost_runs(self, later: "Data") -> bool:
+        """Whether it has a run that has since been discarded, and so perhaps a wrong value."""
+        return bool(surplus(self.U, later.U).any())
 
     def size(self, values: np.ndarray) -> np.ndarray:
         """One figure for each row of `values`: their root mean square, by importance."""

@@ -26,16 +26,16 @@ SIGMA, LENGTH = 1.0, 700.0  # of ln T, with a Gaussian covariance; m
 
 @functools.cache
 def _model(cells: int) -> tuple[Any, np.ndarray, Any]:
-    """The basis, the leading modes at its nodes and the transect's probes."""
+    """The basis, the fine mesh's leading modes at its nodes, and the transect's probes."""
     from skfem import Basis, ElementQuad1, MeshQuad
 
-    axis = np.linspace(0.0, SIDE, cells + 1)
-    basis = Basis(MeshQuad.init_tensor(axis, axis), ElementQuad1())
+    nodes, axis = (np.linspace(0.0, SIDE, count + 1) for count in (cells, CELLS))
+    basis = Basis(MeshQuad.init_tensor(nodes, nodes), ElementQuad1())
     values, vectors = np.linalg.eigh(np.exp(-((np.subtract.outer(axis, axis) / LENGTH) ** 2)))
     values, vectors = values[::-1][:MODES], vectors[:, ::-1][:, :MODES]
     line = vectors * np.sign(vectors[0]) * np.sqrt(values)
     order = np.argsort(-np.outer(values, values).ravel(), kind="stable")[:MODES]
-    i, j = np.rint(basis.doflocs / SIDE * cells).astype(int)
+    i, j = np.rint(basis.doflocs / SIDE * CELLS).astype(int)
     modes = SIGMA * line[i][:, order // MODES] * line[j][:, order % MODES]
     probes = basis.probes(np.vstack([TRANSECT, np.full_like(TRANSECT, WELL[1])]))
     return basis, modes, probes
