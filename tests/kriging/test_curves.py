@@ -120,7 +120,7 @@ def test_wild_runs_far_away_do_not_spoil_a_local_model():
         U, misfits(U), Focus(squares / np.quantile(squares, 0.3), np.ones(misfits(U).shape[1]))
     )
     assert np.abs(model.predict(V) - misfits(V)).mean() < 0.3
-    last = restore(of_columns(model.to_dict(), [1]), U, misfits(U)[:, [1]])
+    last = kriging.restore(of_columns(model.to_dict(), [1]), U, misfits(U)[:, [1]])
     np.testing.assert_allclose(
         last.predict(V, True), np.array(model.predict(V, True))[..., [1]], 1e-5, 1e-7
     )

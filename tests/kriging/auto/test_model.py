@@ -31,7 +31,7 @@ RESPONSES = {
 }
 X = qmc.LatinHypercube(3, rng=0).random(70)
 NEW = qmc.Sobol(3, rng=1).random(1024)
-DESIGNS = [X, *(qmc.LatinHypercube(3, rng=seed).random(70) for seed in range(1, 5))]
+DESIGNS = [X, *(qmc.LatinHypercube(3, rng=seed).random(70) for seed in range(1, 6))]
 
 
 @cache
