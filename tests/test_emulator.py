@@ -26,6 +26,7 @@ def X():
     return np.random.default_rng(0).uniform(*np.transpose(list(BOUNDS.values())), (1000, 2))
 
 
+@pytest.mark.slow
 def test_it_is_accurate_in_the_users_units_and_knows_its_error(emulator, X):
     others = [emulate(simulator, BOUNDS, runs=30, batch=5, seed=seed) for seed in range(1, 7)]
     ratios, coverages = [], []

@@ -12,10 +12,11 @@ import numpy as np
 
 from kriging.auto.forms import Candidate
 from kriging.core.linalg import Array
-from kriging.curves._shared import PLAIN, Shared, most_likely
+from kriging.curves._shared import PLAIN, Shared, components, most_likely
 
 _FEWEST_RUNS = 12  # below which it is taken to be the same everywhere
 _ROUNDS = 4
+_PATTERNS = 4  # principal components of g over the responses
 _WILDEST = 12  # times the variance, at which a square is capped
 _SMALL_MEAN = 0.03  # of a response's typical size, which is added so that 0 has a logarithm
 _MOST_POWER = 2.0  # b, for a scatter in proportion to the mean
@@ -27,14 +28,15 @@ class Scatter:
 
     def __init__(self, learnt: Mapping[str, Any], U: Array, Y: Array) -> None:
         self._levels, self._power = np.array(learnt["levels"]), learnt["power"]
-        self._sizes, self._field = _sizes(Y), None
+        self._sizes, self._loadings, self._field = _sizes(Y), np.array(learnt["loadings"]).T, None
         if learnt["field"]:
-            working = np.array(learnt["working"]).T
-            self._field = Shared(Candidate.from_dict(learnt["field"]), U, working)
+            self._field = Shared(
+                Candidate.from_dict(learnt["field"]), U, np.array(learnt["scores"])
+            )
 
     def variance(self, A: Array, means: Array) -> Array:
         """Of a run at each site, as (sites, responses)."""
-        field = self._field.mean(A) if self._field else 0.0
+        field = self._field.mean(A) @ self._loadings if self._field else 0.0
         return self._levels * _relative(self._power * _log_size(means, self._sizes) + field)
 
 
@@ -42,7 +44,7 @@ def learn_scatter(U: Array, Y: Array, means: Array, squares: Array) -> dict[str,
     """From `squares`, whose expectation is the variance. All but U are (runs, responses)."""
     size, power = _log_size(means, _sizes(Y)), 0.0
     centred, field = size - size.mean(axis=0), np.zeros(Y.shape)
-    candidate, working = None, field
+    candidate, scores, loadings = None, field[:, :0], field[:0]
 
     def excess() -> Array:
         """e² / v − 1, the score of log v, with each response's level at its best."""
@@ -55,20 +57,23 @@ def learn_scatter(U: Array, Y: Array, means: Array, squares: Array) -> dict[str,
             step = np.sum(centred * excess()) / (np.sum(centred**2) + _ROUNDS)
             power = float(np.clip(power + step, 0, _MOST_POWER))
         for _ in range(_ROUNDS):
-            working = np.round(field + excess(), 2)
+            working = field + excess()
             candidate = most_likely(PLAIN, U, working, least_nugget=1.0)
-            field = Shared(candidate, U, working).mean(U)
+            loadings = components(Shared(candidate, U, working).mean(U), _PATTERNS).round(4)
+            scores = ((working - working.mean(axis=0)) @ loadings.T).round(3)
+            field = Shared(candidate, U, scores).mean(U) @ loadings
     return {
         "levels": np.mean(squares / _relative(power * size + field), axis=0).tolist(),
         "power": power,
-        "field": candidate and candidate.to_dict(),
-        "working": working.T.tolist(),
+        "field": candidate.to_dict() if candidate and scores.size else None,
+        "scores": scores.tolist(),
+        "loadings": loadings.T.tolist(),
     }
 
 
 def scatter_of_columns(learnt: Mapping[str, Any], columns: Sequence[int]) -> dict[str, Any]:
     """What was learnt of some of the responses."""
-    return {**learnt, **{key: [learnt[key][j] for j in columns] for key in ("levels", "working")}}
+    return {**learnt, **{key: [learnt[key][j] for j in columns] for key in ("levels", "loadings")}}
 
 
 def _sizes(Y: Array) -> Array:

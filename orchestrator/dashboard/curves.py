@@ -25,7 +25,9 @@ def drawn_runs(description: Description) -> int:
 
 
 def of_runs(runs: Sequence[Run], description: Description, output: str) -> Document:
-    """What the runs gave."""
+    """What the runs gave. Those of a cheaper fidelity are of another quantity."""
+    costs = description["costs"]
+    runs = [run for run in runs if run.fidelity == max(costs, key=costs.__getitem__, default=None)]
     grid = positions_of(description["outputs"][output].get("grid"))
     values = ((run, run.outputs.get(output)) for run in runs if run.status == "done")
     key, points = grid_key(grid), _spaced(len(grid), _MOST_POINTS)

@@ -1,10 +1,12 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from adapters import SettingsError
+from adapters import Failure, SettingsError
 from adapters.registry import build, json_schemas
 
 
@@ -77,3 +79,12 @@ def test_building_loads_nothing_heavy():
         "print(*{'numpy', 'jinja2', 'fmpy', 'resfo'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b""
+
+
+@pytest.mark.parametrize("given", [[1, 2, 3], ((0, 4), (1.0, 5.0)), np.array([1.0, 2, 3])])
+def test_a_plugin_gives_a_curve_as_a_function_does(plugin, monkeypatch, tmp_path, given):
+    adapter = build({"awk": "a"}, ["x"], ["y"], grids={"y": (0, 1, 2)})
+    monkeypatch.setattr(type(adapter.inner), "read", lambda self, folder: {"y": given})
+    assert adapter.read(tmp_path) == {"y": (1, 2, 3)}
+    with pytest.raises(Failure):
+        replace(adapter, grids={"y": (0, 1, 2, 9)}).read(tmp_path)

@@ -104,6 +104,7 @@ def test_ask_and_tell_calibrate_and_follow_a_change_of_the_observations(tmp_path
     assert np.median([abs(site["a"] + site["b"] ** 2 - 0.2) for site in sites]) < 0.15
 
 
+@pytest.mark.slow
 def test_imported_flyer_plates_are_matched_to_their_measurements(tmp_path, reference):
     tables = reference / "real" / "tables"
     text = "".join((tables / "al5083_flyer.csv").read_text().splitlines(True)[:121])

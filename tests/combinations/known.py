@@ -128,11 +128,11 @@ class Known:
             "observations": self._observations() if has("calibrate") else None,
             "simulator": None if has("fidelities") else simulator,
             "fidelities": fidelities if has("fidelities") else None,
-            "budget": {"cost": 4 * runs} if has("fidelities") else {"runs": runs},
+            "budget": {"cost": 3 * runs} if has("fidelities") else {"runs": runs},
             "design": {
                 "method": method,
                 "initial": runs * 3 // 8,
-                "batch": runs * (5 if has("fidelities") else 3) // 8,
+                "batch": runs * (8 if has("fidelities") else 3) // 8,
                 "validation": 8 * has("validation"),
             },
             "model": {"kernel": "matern52"} if has("model") else "auto",

@@ -61,6 +61,7 @@ def test_a_stated_noise_that_cannot_be_used_is_never_passed_over(tmp_path, caplo
     assert "y_sd is not used" in caplog.text
 
 
+@pytest.mark.slow
 @for_most_seeds
 def test_daily_counts_have_a_mean_curve_and_a_scatter_that_grows_with_it(tmp_path, seed):
     (folder := tmp_path / str(seed)).mkdir()

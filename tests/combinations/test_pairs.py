@@ -10,7 +10,7 @@ from tests.combinations.known import FEATURES, SCATTER, Known, is_refused
 
 PAIRS = [pair for pair in combinations(FEATURES, 2) if pair != ("lhs", "paper")]
 MANY = [
-    ("curve", "log", "optional", "choices", "fidelities", "constraint"),
+    ("log", "optional", "choices", "fidelities", "constraint", "model"),
     ("curve", "stated", "fidelities", "calibrate", "failures"),
     ("bounded", "integer", "stochastic", "widened", "discard", "validation"),
 ]

@@ -42,6 +42,7 @@ def best_spacing(objective):
     return minimize_scalar(lambda d: -objective(d), bounds=(1e-4, 2), options=options).x
 
 
+@pytest.mark.slow
 def test_example_2_the_best_sites_without_replication_lie_outside_a_circle():
     grid = np.array(list(product(np.linspace(-1, 1, 20), repeat=2)))
     independent = Field(nugget=1)

@@ -22,6 +22,7 @@ def failing_campaign(region, **choices):
     return campaign(steps(cube(3), 70, initial=22, batch=8, **choices), f)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["hierarchical", "paper"])
 @pytest.mark.parametrize("name", REGIONS)
 @for_most_seeds

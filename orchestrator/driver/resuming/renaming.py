@@ -33,9 +33,8 @@ def refuse_if_left_behind(spec: Spec, database: Database) -> None:
     if spec.is_named:
         return
     for name, header in _ownerless(spec, database):
-        if [axis["name"] for axis in header.description["space"]["inputs"]] != list(
-            spec.space.names
-        ):
+        inputs = tuple(axis["name"] for axis in header.description["space"]["inputs"])
+        if inputs != spec.space.names:
             continue
         apart = f"For a campaign apart from them, add `name: {spec.name}` to this file."
         if not spec.store:

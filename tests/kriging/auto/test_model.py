@@ -43,6 +43,7 @@ def misses(model, name):
     return model.predict(NEW) - RESPONSES[name][0](*NEW.T)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RESPONSES)
 @for_most_seeds
 def test_it_finds_the_structure_and_says_so(name, seed):
@@ -82,6 +83,7 @@ def test_it_finds_nothing_in_noise(seed):
     assert np.std(model.loo()[0]) > 0.9 * np.std(y)
 
 
+@pytest.mark.slow
 @for_most_seeds
 def test_it_doubts_most_where_a_jump_might_lie(seed):
     def level(X):
@@ -93,6 +95,7 @@ def test_it_doubts_most_where_a_jump_might_lie(seed):
     assert sd[distance < 0.03].mean() > 10 * sd[distance > 0.2].mean()
 
 
+@pytest.mark.slow
 @for_most_seeds
 def test_a_warm_start_keeps_what_was_found_at_a_fraction_of_the_work(monkeypatch, seed):
     monkeypatch.undo()
