@@ -149,7 +149,7 @@ class Posterior:
             "best_run": best.number,
             "best_inputs": best.inputs,
             "best_misfit": misfit,
-            "runs": len(found.runs),
+            "runs": found.runs_used,
             "inputs": inputs,
             "uninformed": [name for name, belief in inputs.items() if not belief["informed"]],
             "correlations": _correlations(self.space, X),
@@ -217,7 +217,7 @@ class Posterior:
         if found.emulator_share > MUCH_DOUBT:
             effect = "sharpen or move the posterior" if found.matched else "find a match"
             yield (
-                f"After {counted(len(found.runs), 'run')} the emulator's error still matters "
+                f"After {counted(found.runs_used, 'run')} the emulator's error still matters "
                 f"beside the observations', so more runs may {effect}."
             )
         if found.matched and not is_match:

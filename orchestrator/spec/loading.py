@@ -144,7 +144,7 @@ class Spec:
         return _grids(self.outputs, self.stochastic)
 
     def lacking(self, run: Run) -> list[str]:
-        """The outputs that a run has no word of, or has on another grid."""
+        """The outputs that a run did not record, or recorded on another grid."""
         return [
             name
             for name, key in self._grid_keys.items()

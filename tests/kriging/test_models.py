@@ -128,6 +128,14 @@ def test_twins_that_disagree(gap):
         assert 0.005 < model.noise_ < 0.1
 
 
+def test_once_repeats_differ_the_equal_ones_count_too():
+    model = Kriging(nugget="estimate")
+    x, ones = np.linspace(0, 1, 5), np.array([[2], [6], [10], [14], [18]])
+    sites, y = np.repeat(x, 20), 1.0 * (np.arange(20) < ones).ravel()
+    assert model.fit(sites, y).predict(x) == pytest.approx(ones[:, 0] / 20, abs=0.08)
+    assert restore(model.to_dict(), sites, y).predict(x) == pytest.approx(model.predict(x))
+
+
 def test_a_constant_input_is_ignored(kind):
     model = kind().fit(np.column_stack([X, np.full(30, 0.1)]), Y)
     assert error(model.predict(np.column_stack([NEW, np.full(200, 7.0)]))) < 0.01

@@ -77,7 +77,7 @@ async function chart({ overview, output, subject }, levels) {
     "errors",
     "Solid: the root mean square error, η2. Dotted: the mean, η1. Dashed: the largest, η∞. ",
     overview.calibration &&
-      "The estimate is of the error where each level's posterior lay; the others are over all runs. ",
+      "The estimate is of the error where each level's posterior lay; the others are over the runs: for an observed output, the nearer ones. ",
     "Leave-one-out tends to overstate the error of an adaptive design. ",
     levels.some((level) => level.hindsight) &&
       "The estimate is what each level said at the time; hindsight is what later runs showed.",

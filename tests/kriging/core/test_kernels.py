@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.special import gamma, kv
+from scipy.stats import multivariate_normal
 
 from kriging.auto.forms import BASES, FEATURES, TRANSFORMS, Form
 from kriging.core.kernels import Gaussian, Matern32, Matern52, PowerExponential
@@ -61,6 +62,23 @@ def test_the_gradient_of_the_likelihood(kernel, restricted, nugget):
     U, z = sample(25)
     F = Monomials(monomials("linear", 3))(U)
     assert_gradient_matches_differences(Likelihood(kernel(3), U, F, z, nugget, restricted))
+
+
+@pytest.mark.parametrize("stated", [1e-8, 0.5], ids=["exceeded", "binding"])
+def test_stated_noise_is_a_floor_in_the_normal_density_and_in_its_gradient(stated):
+    (U, z), shares = sample(25), np.linspace(0.5, 2, 25)
+    likelihood = Likelihood(
+        Matern52(3), U, U[:, :1], z, None, False, noises=shares, least_noise=stated
+    )
+    t = likelihood.parameters.start
+    fit, (own, nugget) = likelihood.solve(t), likelihood.split(t)
+    variance = fit.variance(False)
+    assert (variance * nugget == pytest.approx(stated)) == (stated == 0.5)
+    K = variance * (likelihood.kernel.evaluate(own, U)[0] + nugget * np.diag(shares))
+    assert fit.deviance(False) == pytest.approx(
+        -2 * multivariate_normal.logpdf(z, U[:, :1] @ fit.beta, K)
+    )
+    assert_gradient_matches_differences(likelihood)
 
 
 def test_the_gradient_when_the_blocks_are_too_many_to_keep():

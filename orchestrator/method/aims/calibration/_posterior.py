@@ -83,6 +83,13 @@ class Calibration:
         return self._may_match and not self._out_of_reach
 
     @property
+    def runs_used(self) -> int:
+        """Of all the fidelities that it rests on."""
+        return len(self.runs) + sum(
+            len(part.model.data.U) for part in self.misfits.model.parts()[:-1]
+        )
+
+    @property
     def drifts(self) -> dict[str, Drift]:
         """The correlations that the residuals showed, by curve."""
         return self.likelihood.errors.found
