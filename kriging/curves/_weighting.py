@@ -68,13 +68,12 @@ def learn_weighted(
     shares = np.broadcast_to((1 + focus.remoteness[rows, None]) ** 2, runs.Z.shape)
     if sd is not None:  # a first model shows the scatter, by which the others weigh the runs
         shares = _variances(None, U, Y, np.ones(Y.shape), sd)
-        first = runs.member(PLAIN, _split(steady, steady, _MOST_PIECES // 4), shares)
-        learnt["pieces"] = runs.weighted([first])
+        learnt["pieces"] = runs.pieces([_Plan(PLAIN, _split(steady, steady, 3), shares)])
         shares = _variances(_scatter(learnt, U, Y, sd), U, Y, _means(learnt, U, Y), sd)
-    members = runs.members(leading, steady, shares)
+    plans = runs.plans(leading, steady, shares)
     if erratic:
-        members.append(runs.member(PLAIN, [(np.array(erratic),) * 2], np.ones(shares.shape)))
-    learnt["pieces"] = runs.weighted(members)
+        plans.append(_Plan(PLAIN, [(np.array(erratic), np.array(erratic))], np.ones(shares.shape)))
+    learnt["pieces"] = runs.pieces(plans)
     if sd is not None:
         return WeightedKriging(learnt | {"scatter": _scatter(learnt, U, Y, sd)}, U, Y)
     found = WeightedKriging(learnt, U, Y).left_out()
@@ -83,9 +82,12 @@ def learn_weighted(
     return WeightedKriging(learnt | {"factors": (np.sqrt(np.pi / 2) * factors).tolist()}, U, Y)
 
 
-class _Piece(NamedTuple):
-    columns: Indices
-    process: Shared
+class _Plan(NamedTuple):
+    """Of one member of the average."""
+
+    form: Form
+    pieces: Sequence[tuple[Indices, Indices]]  # the columns that each learns from, and predicts
+    shares: Array  # of the nugget, by run and column
 
 
 @dataclass(frozen=True)
@@ -97,18 +99,21 @@ class _Runs:
     near: Indices
     is_stochastic: bool
 
-    def members(self, leading: Indices, steady: Indices, shares: Array) -> list[list[_Piece]]:
+    def plans(self, leading: Indices, steady: Indices, shares: Array) -> list[_Plan]:
         """Five that learn from the `leading` responses, and two from any others that are steady."""
         n, d = self.U.shape
         worth = n / (_NOISY_RUNS if self.is_stochastic else 1)
         directions = int(np.clip(worth / (_RUNS_PER_PARAMETER * (d + 1)) - 1, 0, min(d - 1, 4)))
         most = int(np.clip(_ROOM / n**2, 1, _MOST_PIECES))
         whole = _split(leading, steady, 1)
-        alike = shares if self.is_stochastic else np.ones(shares.shape)
+        # One member has no focus, or with scatter no warps, in case those mislead the rest.
+        sober = (PLAIN, whole, shares)
+        if not self.is_stochastic:
+            sober = (form(directions=min(directions, 2)), whole, np.ones(shares.shape))
         plans = [
             (form("gauss"), whole, shares),
             (form(directions=directions), whole, shares),
-            (form(directions=min(directions, 2)) if alike is not shares else PLAIN, whole, alike),
+            sober,
             (form(directions=min(directions, 3)), _split(leading, steady, min(3, most)), shares),
             (form(), _split(leading, steady, most), shares),
         ]
@@ -117,43 +122,34 @@ class _Runs:
                 (form(directions=min(directions, 3)), _split(others, others, 2), shares),
                 (form(), _split(others, others, max(most // 2, 1)), shares),
             ]
-        return [self.member(*plan) for plan in plans]
+        return [_Plan(*plan) for plan in plans]
 
-    def member(
-        self, kind: Form, pieces: Sequence[tuple[Indices, Indices]], shares: Array
-    ) -> list[_Piece]:
-        """Each piece learns from its first columns, and predicts its second."""
-        found = []
-        for teaching, columns in pieces:
-            own = shares[:, teaching]
-            if self.is_stochastic:
-                own = np.maximum(own / (own.mean(axis=0) + 1e-300), _LEAST_SHARE)
-            noises = np.array([float(f"{x:.3g}") for x in own.mean(axis=1)])
-            candidate = most_likely(kind, self.U, self.Z[:, teaching], noises)
-            found.append(_Piece(columns, Shared(candidate, self.U, self.Z[:, columns], noises)))
-        return found
-
-    def weighted(self, members: Sequence[Sequence[_Piece]]) -> list[dict[str, Any]]:
-        """The pieces as they are stored, with weights from their leave-one-out errors."""
-        errors = np.full((len(members), self.Z.shape[1]), np.inf)
-        for row, pieces in zip(errors, members, strict=True):
-            for columns, process in pieces:
-                row[columns] = self._error(left_out(process, self.is_stochastic).mean - process.Y)
+    def pieces(self, plans: Sequence[_Plan]) -> list[dict[str, Any]]:
+        """As they are stored, with weights from their leave-one-out errors."""
+        errors, found = np.full((len(plans), self.Z.shape[1]), np.inf), []
+        for member, plan in enumerate(plans):
+            for teaching, columns in plan.pieces:
+                noises, Z = self._noises(plan.shares[:, teaching]), self.Z[:, columns]
+                candidate = most_likely(plan.form, self.U, self.Z[:, teaching], noises)
+                predicted = left_out(Shared(candidate, self.U, Z, noises), self.is_stochastic).mean
+                errors[member, columns] = self._error(predicted - Z)
+                piece = {"candidate": candidate.to_dict(), "noises": noises.tolist()}
+                found.append((member, columns, piece))
         power = len(self.U) / 2 / _NOISY_TEMPERATURE if self.is_stochastic else _POWER
         weights = (errors.min(axis=0) / errors) ** power
         weights[weights < _LEAST_WEIGHT * weights.sum(axis=0)] = 0
         weights /= weights.sum(axis=0)
         return [
-            {
-                "candidate": process.candidate.to_dict(),
-                "noises": np.asarray(process.noises).tolist(),
-                "columns": kept.tolist(),
-                "weights": row[kept].tolist(),
-            }
-            for row, pieces in zip(weights, members, strict=True)
-            for columns, process in pieces
-            if len(kept := columns[row[columns] > 0])
+            piece | {"columns": kept.tolist(), "weights": weights[member, kept].tolist()}
+            for member, columns, piece in found
+            if len(kept := columns[weights[member, columns] > 0])
         ]
+
+    def _noises(self, shares: Array) -> Array:
+        """One share for each run, to the three digits that are stored."""
+        if self.is_stochastic:
+            shares = np.maximum(shares / (shares.mean(axis=0) + 1e-300), _LEAST_SHARE)
+        return np.array([float(f"{share:.3g}") for share in shares.mean(axis=1)])
 
     def _error(self, misses: Array) -> Array:
         if self.is_stochastic:

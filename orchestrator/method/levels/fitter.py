@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -32,13 +32,6 @@ from orchestrator.records import Level, Run, sd_name
 _NEAR = 8, 150  # the fewest and the most runs by which a model with a focus is judged
 
 
-class Emphasis(NamedTuple):
-    """Where an aim needs some outputs to be accurate. Both are as in a `kriging.curves.Focus`."""
-
-    tolerances: Mapping[str, np.ndarray]  # by output
-    remoteness: Mapping[str | None, np.ndarray]  # by fidelity, of the runs that gave them all
-
-
 class Fitter:
     """Each output is fitted once, whoever asks for it first."""
 
@@ -53,7 +46,7 @@ class Fitter:
         ended = [run for run in self.runs if run.trains or _has_failed(run)]
         evidence = witnesses(space, strategy, ended, map(_has_failed, ended))
         self.region = FailingRegion.learn(*evidence, self.has_region)
-        self.emphasised: Collection[str] = ()  # the outputs that were fitted together
+        self.focused: Collection[str] = ()  # the outputs that were fitted together
         self.joint: Joint | None = None  # their model at the points that count
         kept = previous.summary["active_inputs"] if previous else space.names
         self._dropped = [j for j, name in enumerate(space.names) if name not in kept]
@@ -86,7 +79,7 @@ class Fitter:
     def before(self, output: str) -> OutputModel | None:
         """Its model at the last level, if that was of the same quantity and fitted likewise."""
         earlier = self.earlier
-        if not earlier or earlier.entry(output).get("is_joint") != (output in self.emphasised):
+        if not earlier or earlier.entry(output).get("is_joint") != (output in self.focused):
             return None
         was, now = earlier.scale(output), self.scale(output)
         if (was.grid, was.offset) != (now.grid, now.offset):
@@ -95,25 +88,28 @@ class Fitter:
             self._before[output] = earlier.model(output)
         return self._before[output]
 
-    def emphasise(self, emphasis: Emphasis) -> Joint:
-        """Fit those outputs together, with one set of correlations and with weights on the runs.
+    def focus(
+        self, tolerances: Mapping[str, np.ndarray], remoteness: Mapping[str | None, np.ndarray]
+    ) -> Joint:
+        """Fit some outputs together, for accuracy at some of their points and near some runs.
 
-        An output's model is then its own points of that fit, and the result is of those that count.
+        Both arguments are as in a `Focus`: the first by output, and the second by fidelity, for the
+        runs that gave them all. Each output's model is then its own points of that fit. The result
+        is the model of the points that have a tolerance.
         """
-        names = list(emphasis.tolerances)
+        names = list(tolerances)
         outputs = [self.data(name) for name in names]
         ends = [0, *accumulate(each.scale.points for each in outputs)]
         columns = [range(*pair) for pair in pairwise(ends)]
-        tolerances = np.concatenate([emphasis.tolerances[name] for name in names])
+        every = np.concatenate([tolerances[name] for name in names])
 
         def focused(fidelity: str | None, data: Data) -> Data:
-            remoteness = emphasis.remoteness[fidelity]
-            data = replace(data, focus=Focus(remoteness, tolerances), importance=1 / tolerances)
+            data = replace(data, focus=Focus(remoteness[fidelity], every), importance=1 / every)
             if data.is_stochastic:
                 return data
             X = indicators(data.U, data.counts)
             erratic = [own[j] for own in columns for j in erratic_points(X, data.Y[:, own])]
-            near = np.argsort(remoteness, kind="stable")[: np.clip(len(X) // 2, *_NEAR)]
+            near = np.argsort(remoteness[fidelity], kind="stable")[: np.clip(len(X) // 2, *_NEAR)]
             return replace(data, near=near, erratic=erratic)
 
         whole = joined(outputs, [slice(None)] * len(names)).mapped(focused)
@@ -123,10 +119,10 @@ class Fitter:
                 lambda f, each: replace(each.within(whole.of(f).used), near=whole.of(f).near)
             )
             self._stored[name] = stored_points(stored, own)
-        points = {name: np.flatnonzero(np.isfinite(emphasis.tolerances[name])) for name in names}
-        asked = np.flatnonzero(np.isfinite(tolerances))
+        points = {name: np.flatnonzero(np.isfinite(tolerances[name])) for name in names}
+        asked = np.flatnonzero(np.isfinite(every))
         stored = stored_points(stored, asked.tolist())
-        self.emphasised, self.joint = names, Joint(points, 1 / tolerances[asked], stored)
+        self.focused, self.joint = names, Joint(points, 1 / every[asked], stored)
         return self.joint
 
     def only(self, output: str) -> "Fitter":
@@ -144,7 +140,7 @@ class Fitter:
     def forget(self) -> None:
         """Let go of the data and the models, which are too large to hold for a hundred outputs."""
         self._data, self._stored, self._before = {}, {}, {}
-        self.emphasised, self.joint = (), None
+        self.focused, self.joint = (), None
 
 
 def _has_failed(run: Run) -> bool:

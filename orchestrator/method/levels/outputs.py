@@ -108,7 +108,7 @@ class _Job:
         state = {
             "forecasts": forecasts[-_MOST_FORECASTS:],
             "error": stated.to_dict() | error,
-            "is_joint": name in fitter.emphasised,
+            "is_joint": name in fitter.focused,
         }
         trained = compress(training_runs(fitter.runs, strategy.costliest), model.data.used)
         return Fit(

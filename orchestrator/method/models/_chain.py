@@ -3,7 +3,7 @@
 One simulator is a chain of one. Any kind of model can be a link of it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Any
@@ -85,8 +85,7 @@ def fit_model(
 ) -> OutputModel:
     """The model of one `fidelity`, on the costliest of those below it that earns its price.
 
-    `earlier` gives the search its start.
-    `dropped` are the inputs that the last level screened out.
+    `earlier` gives the search its start, and `dropped` are the inputs that it screened out.
     """
     own, names = data.of(fidelity), list(data.cheaper)
     for cheap in reversed(names[: names.index(fidelity)] if fidelity else names):
@@ -98,10 +97,8 @@ def fit_model(
         # cheap runs are bought, or where scatter or a focus hides most of it, any gain will do.
         price = strategy.costs[cheap] / strategy.costs[fidelity or str(strategy.costliest)]
         if gain > (1 if before or own.is_stochastic or own.focus else (1 + price) ** 2):
-            is_sound = before and not before.data.has_lost_runs(own)
-            bridge = Bridge.fit(
-                strategy, below(), own, rho, before.bridge if before and is_sound else None
-            )
+            resumed = before.bridge if before and not before.data.has_lost_runs(own) else None
+            bridge = Bridge.fit(strategy, below(), own, rho, resumed)
             return MultiFidelity(cheap, bridge, CrossValidated(bridge, own))
     start = None
     if isinstance(earlier, CrossValidated) and not earlier.data.has_lost_runs(own):
@@ -118,9 +115,8 @@ def tested(model: OutputModel, earlier: OutputModel | None) -> OutputModel:
     bridge = replace(model.bridge, below=tested(model.below, before.below))
     # Score the earlier bridge against the new cheap model, whose errors are not the bridge's.
     moved = replace(before.own, regressor=replace(before.bridge, below=bridge.below))
-    return MultiFidelity(
-        model.cheap, bridge, replace(model.own, regressor=bridge).succeeding(moved)
-    )
+    own = replace(model.own, regressor=bridge).succeeding(moved)
+    return MultiFidelity(model.cheap, bridge, own)
 
 
 def restore(
@@ -162,7 +158,9 @@ def leaned_on(stored: Mapping[str, Any]) -> list[str]:
     return [stored["cheap"], *leaned_on(stored["below"])] if "cheap" in stored else []
 
 
-def _pairs(cheap: Data, own: Data, below: Any) -> tuple[np.ndarray, Data] | None:
+def _pairs(
+    cheap: Data, own: Data, below: Callable[[], OutputModel]
+) -> tuple[np.ndarray, Data] | None:
     """The cheap code's values at the sites that both have run, and the costly data there."""
     twins = twin_rows(own.U, cheap.U)
     if (is_paired := twins >= 0).sum() < _FEWEST_PAIRS:

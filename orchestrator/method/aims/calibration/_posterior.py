@@ -9,8 +9,8 @@ import numpy as np
 from scipy import stats
 
 from orchestrator.method.aims.calibration._conflicts import Conflict, contradictions, out_of_reach
-from orchestrator.method.aims.calibration._emphasis import emphasis
 from orchestrator.method.aims.calibration._errors import Drift, ErrorCovariance, drifts
+from orchestrator.method.aims.calibration._focus import focus
 from orchestrator.method.aims.calibration._likelihood import MisfitLikelihood
 from orchestrator.method.aims.calibration._misfits import Misfits, PredictedMisfits
 from orchestrator.method.aims.calibration._observed import Observed
@@ -42,7 +42,7 @@ class Calibration:
     """A pure function of the fitter's runs. Sites are in the unit cube."""
 
     def __init__(self, fitter: Fitter) -> None:
-        """It has the fitter fit the observed outputs, with its emphasis."""
+        """It has the fitter fit the observed outputs, with a focus on the observations."""
         self._space, strategy = fitter.space, fitter.strategy
         done = training_runs(fitter.runs, strategy.costliest)
         Z = Observed(strategy.observations, strategy.scale).misfits_of(done)
@@ -54,7 +54,7 @@ class Calibration:
         self._allowed = runnable(self._space, unit_sites(self._space, self.runs))
         self.observed = observed = Observed(strategy.observations, fitter.scale)
         data = joined(list(map(fitter.data, observed.points)), list(observed.points.values()))
-        joint = fitter.emphasise(emphasis(observed, data))
+        joint = fitter.focus(*focus(observed, data))
         self.misfits = Misfits(self._space, observed, joint.model(fitter.data))
         self.prior = Prior(self._space, strategy, self._barren_region(fitter), self._hints())
 

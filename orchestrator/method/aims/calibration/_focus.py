@@ -3,7 +3,6 @@
 import numpy as np
 
 from orchestrator.method.aims.calibration._observed import Observed
-from orchestrator.method.levels.fitter import Emphasis
 from orchestrator.method.models import Data, TrainingData
 from orchestrator.method.sampling import twin_rows
 
@@ -12,8 +11,13 @@ _REMOTEST = 1e6
 _FEWEST_PAIRS = 4
 
 
-def emphasis(observed: Observed, data: TrainingData) -> Emphasis:
-    """`data` is of the observed points. A cheap run goes by the costly value that it suggests."""
+def focus(
+    observed: Observed, data: TrainingData
+) -> tuple[dict[str, np.ndarray], dict[str | None, np.ndarray]]:
+    """The arguments of `Fitter.focus`, from the data of the observed points.
+
+    A cheap run goes by the costly value that it suggests.
+    """
     costly, tolerances = data.costliest, observed.tolerances()
     remoteness: dict[str | None, np.ndarray] = {None: _remoteness(observed, costly, costly.Y)}
     for name, cheap in data.cheaper.items():
@@ -24,7 +28,7 @@ def emphasis(observed: Observed, data: TrainingData) -> Emphasis:
             tolerances[name][points] = [
                 np.hypot(x, next(spreads)) for x in tolerances[name][points]
             ]
-    return Emphasis(tolerances, remoteness)
+    return tolerances, remoteness
 
 
 def _remoteness(observed: Observed, data: Data, Y: np.ndarray) -> np.ndarray:
