@@ -41,7 +41,7 @@ def test_what_a_lifted_constraint_allows_is_explored_and_the_target_met_anew(tmp
     assert change["words"][0] == "the constraint 'a<0.7' was removed"
     assert campaign.status()["stop_reason"] == "target"
     assert error_of(campaign, rising) < 0.05
-    assert campaign.emulator(level=1).space.constraints == ("a<0.7",)
+    assert campaign.emulator(level=1).space.constraints == (*constraints, "a<0.7")
 
 
 def test_a_new_part_that_no_budget_is_left_for_is_said_to_be_unknown(tmp_path):
