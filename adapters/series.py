@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from statistics import fmean
 from typing import Any, Literal, TypeVar
@@ -15,8 +15,13 @@ Reduction = Literal["last", "first", "min", "max", "mean"]
 T = TypeVar("T")
 
 _PRINTED = 3e-7  # relative: positions come in single precision, or with as few digits
-_SLIVER = 1e-3  # of a grid's step, within which a position is that of its point
+_SLIVER = 1e-3  # of a step, within which a position may be taken for its end
 _MOST_TURNS = 0.25  # of the steps; a history that goes back more often is in no order
+_AGREEMENT = 1e-3  # relative: between the values of two passages through one position
+
+
+class TurnsBack(Failure):
+    """A series has several values at a position that is wanted."""
 
 
 def reduced(items: Sequence[T], how: Reduction | None, number: Callable[[T], float]) -> float:
@@ -37,45 +42,112 @@ def values_at(
 ) -> tuple[float, ...]:
     """Interpolated linearly or, if `stepwise`, as at the end of the step that holds each point.
 
-    Where the positions go back, as after a restart, the last passage counts.
+    Two values at one position are a jump, and the later one holds from there. If the positions
+    turn back, each branch that reaches a point must give it the same value.
     """
-    sense = next(
-        (math.copysign(1, each - positions[0]) for each in positions if each != positions[0]), 1
-    )
-    turns = sum(sense * (now - before) < 0 for before, now in pairwise(positions))
-    if len(grid) > 1 and turns > max(_MOST_TURNS * len(positions), 1):
-        raise Failure(f"{subject} goes back and forth in {axis}; put it in order")
-    slack, found = _slack(grid), {}
-    lows, highs = ([x + side * s for x, s in zip(grid, slack, strict=True)] for side in (-1, 1))
-    for index in reversed(range(len(positions))):
-        now, before = positions[index], positions[max(index - 1, 0)]
-        start, end = sorted((before, now))
-        for k in range(bisect_left(highs, start), bisect_right(lows, end)):
-            if k in found:
-                continue
-            if lows[k] <= now <= highs[k] and _is_nearest(positions, index, grid[k]):
-                found[k] = number(index)
-            elif (
-                sense * before < sense * grid[k] < sense * now and abs(grid[k] - before) > slack[k]
-            ):
-                share = (grid[k] - before) / (now - before)
-                value = number(index)
-                found[k] = value if stepwise else share * value + (1 - share) * number(index - 1)
-    for wanted in (x for k, x in enumerate(grid) if k not in found):
+    found: list[list[float]] = [[] for _ in grid]
+    for branch in branches(positions):
+        for k, value in _along(grid, positions, branch, number, stepwise):
+            found[k].append(value)
+    sense = _sense(positions)
+    for wanted, values in zip(grid, found, strict=True):
+        if values and max(values) - min(values) > _AGREEMENT * max(map(abs, values)):
+            raise TurnsBack(
+                f"{subject} turns back, and has both {min(values):g} and {max(values):g} at "
+                f"{axis} {wanted:g}"
+            )
+    for wanted in (x for x, values in zip(grid, found, strict=True) if not values):
         if sense * wanted < sense * positions[0]:
             cure = "; begin the grid later" * (len(grid) > 1)
             raise Failure(
                 f"{subject} starts at {axis} {positions[0]:g}, after {axis} {wanted:g}{cure}"
             )
-        end = grid[-1 if sense > 0 else 0]
-        raise Unfinished(f"{subject} stops at {axis} {positions[-1]:g}, before {axis} {end:g}")
-    return tuple(found[k] for k in range(len(grid)))
+        end, reach = grid[-1 if sense > 0 else 0], max(positions, key=lambda x: sense * x)
+        raise Unfinished(f"{subject} stops at {axis} {reach:g}, before {axis} {end:g}")
+    return tuple(values[-1] for values in found)
+
+
+def joined_at(
+    grid: Grid, positions: Sequence[float], number: Callable[[int], float], subject: str
+) -> tuple[float, ...]:
+    """The same of a bare series, in which a restart replaces what came from its position on."""
+    kept, jumps = list[int](), restarts(positions)
+    for index, position in enumerate(positions):
+        while index in jumps and kept and positions[kept[-1]] >= position:
+            kept.pop()
+        kept.append(index)
+    try:
+        positions = [positions[index] for index in kept]
+        return values_at(grid, positions, lambda k: number(kept[k]), subject, "position")
+    except TurnsBack as turn:
+        raise Failure(f"{turn}; put it in order, or give one branch of it") from None
+
+
+def branches(positions: Sequence[float]) -> list[range]:
+    """The stretches in which the positions only rise or only fall. Neighbours share their turn."""
+    starts, sense = [0], _sense(positions)
+    for index, (before, now) in enumerate(pairwise(positions)):
+        if sense * (now - before) < 0:
+            starts.append(index)
+            sense = -sense
+    return [range(start, end + 1) for start, end in pairwise([*starts, len(positions) - 1])]
+
+
+def restarts(times: Sequence[float]) -> set[int]:
+    """Where a rising series jumps back and then goes on. None, if it ever walks back."""
+    back = {k for k in range(1, len(times)) if times[k] < times[k - 1]}
+    walks_back = any(k + 1 in back for k in back)
+    if walks_back or len(back) > max(_MOST_TURNS * len(times), 1):
+        return set()
+    return back - {len(times) - 1}  # which nothing shows to go on
+
+
+def _along(
+    grid: Grid,
+    positions: Sequence[float],
+    branch: range,
+    number: Callable[[int], float],
+    stepwise: bool,
+) -> Iterator[tuple[int, float]]:
+    """The points of the grid that a branch reaches, each with its value."""
+    sense = -1 if positions[branch[-1]] < positions[branch[0]] else 1
+    xs = [sense * positions[index] for index in branch]
+    low, high = sorted((positions[branch[0]], positions[branch[-1]]))
+    for k in range(
+        max(bisect_left(grid, low) - 1, 0), min(bisect_right(grid, high) + 1, len(grid))
+    ):
+        x = sense * grid[k]
+        after = bisect_right(xs, x)
+        if after in (0, len(xs)):
+            end = xs[-1 if after else 0]
+            if abs(x - end) <= _slack(grid, k):
+                yield k, number(branch[bisect_right(xs, end) - 1])
+            continue
+        start, end = xs[after - 1], xs[after]
+        # A held value changes at once, so a position must not pass a step's end by rounding.
+        slack = (max if stepwise else min)(_PRINTED * abs(x), _SLIVER * (end - start))
+        if x - start <= min(slack, end - x):
+            yield k, number(branch[after - 1])
+        elif end - x <= slack:
+            yield k, number(branch[bisect_right(xs, end) - 1])
+        elif stepwise:
+            yield k, number(branch[after])
+        else:
+            share = (x - start) / (end - start)
+            yield k, share * number(branch[after]) + (1 - share) * number(branch[after - 1])
+
+
+def _sense(positions: Sequence[float]) -> float:
+    """1 if they begin by rising, and -1 if by falling."""
+    moves = (each - positions[0] for each in positions if each != positions[0])
+    return math.copysign(1, next(moves, 1))
 
 
 def are_at(grid: Grid, positions: Sequence[float]) -> bool:
     """Whether the positions are the grid's own, but for rounding."""
-    pairs = zip(grid, positions, _slack(grid), strict=False)
-    return len(grid) == len(positions) and all(abs(x - at) <= slack for x, at, slack in pairs)
+    return len(grid) == len(positions) and all(
+        abs(grid[k] - at) <= _slack(grid, k) for k, at in enumerate(positions)
+    )
 
 
 def one_to_a_point(grid: Grid, count: int, subject: str, cure: str) -> range:
@@ -103,21 +175,11 @@ def _from_pair(output: str, at: list[Any], values: list[Any], grid: Grid) -> tup
     if len(at) != len(values) or not at:
         raise Failure(f"{output} has {len(at)} positions and {len(values)} values")
     positions = [finite(f"{output} has a position that", each) for each in at]
-    return values_at(grid, positions, lambda k: finite(output, values[k]), output, "position")
+    return joined_at(grid, positions, lambda k: finite(output, values[k]), output)
 
 
-def _slack(grid: Grid) -> list[float]:
-    """How far from each point a position may be, and still count as on it."""
-    steps = [after - before for before, after in pairwise(grid)] or [math.inf]
-    nearest = map(min, [steps[0], *steps], [*steps, steps[-1]])
-    return [
-        _PRINTED * abs(x)
-        if step == math.inf
-        else min(max(_PRINTED * abs(x), _SLIVER * step), step / 4)
-        for x, step in zip(grid, nearest, strict=False)
-    ]
-
-
-def _is_nearest(positions: Sequence[float], index: int, wanted: float) -> bool:
-    """A solver's steps may be far finer than the slack."""
-    return not index or abs(positions[index] - wanted) <= abs(positions[index - 1] - wanted)
+def _slack(grid: Grid, k: int) -> float:
+    """How far short of point k a series may end, and still count as reaching it."""
+    printed = _PRINTED * abs(grid[k])
+    step = min((b - a for a, b in pairwise(grid[max(k - 1, 0) : k + 2])), default=0)
+    return min(max(printed, _SLIVER * step), step / 4) if step else printed

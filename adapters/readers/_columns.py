@@ -1,11 +1,13 @@
 """How one table's lines part into cells, and which of those are the wanted columns."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from adapters.base import Failure
-from adapters.tables import SEPARATORS, SPACES, WIDE_SPACES, column_key, split_line
+from adapters.tables import SEPARATORS, SPACES, WIDE_SPACES, column_key, parse_number, split_line
 
 Column = str | int  # a name, or a number counted from 1
 
@@ -16,7 +18,9 @@ _NUMERIC = re.compile(
 )
 _MARK = re.compile(r"^\s*[#%]+\s*")
 _UNIT = re.compile(r"\s+(\[[^\]]*\]|\([^()]*\))")
-_GROUP = re.compile(r"\(([^()]*)\)|[^\s()]+")
+_CALL = r"[^\s()]*\w\([^\s()]*\)"  # such as mag(U), whose brackets hold no vector
+_GROUP = re.compile(rf"{_CALL}|\([^()]*\)|[^\s()]+")
+_BRACKET = re.compile(rf"({_CALL})|[()]")
 _COMPONENTS = {3: "x y z", 6: "xx xy xz yy yz zz", 9: "xx xy xz yx yy yz zx zy zz"}
 
 
@@ -24,12 +28,19 @@ def is_numeric(cell: str) -> bool:
     return _NUMERIC.fullmatch(cell) is not None
 
 
+def rough_number(cell: str) -> float:
+    """For comparing rows, and never for a result. NaN if it is none."""
+    with suppress(ValueError):
+        return parse_number(cell.replace(",", "."))
+    return math.nan
+
+
 @dataclass(frozen=True)
 class Columns:
     separator: str
     width: int
     places: tuple[int, ...]  # of the wanted columns
-    names: tuple[str, ...] = ()  # none if the header played no part
+    names: tuple[str, ...] = ()  # none if it has no header
 
     @property
     def is_delimited(self) -> bool:
@@ -39,27 +50,31 @@ class Columns:
         return _row(self.separator, line)
 
 
-def below_header(header: str, row: str, wanted: Sequence[Column], where: str) -> Columns | None:
+def below_header(header: str, row: str, wanted: Sequence[Column], source: str) -> Columns | None:
     """The columns, if `header` names those that are wanted and `row` fits under it."""
     for separator, names in _headers(_MARK.sub("", header).strip(), row):
-        places = [_places(names, column) for column in wanted]
+        places = [places_of(names, column) for column in wanted]
         if not all(places) or all(map(is_numeric, names)):
             continue
         cells, found = _row(separator, row), tuple(each[0] for each in places)
         width = len(names)
-        fits = len(cells) == width or (separator != SPACES and max(found) < len(cells) <= width)
-        # The wanted cell itself may be blank or spoilt, which is for its reader to refuse.
-        if fits and (
-            is_numeric(cells[found[0]]) or all(map(is_numeric, cells[: found[0]] or [""]))
-        ):
+        fits = len(cells) == width or (separator != SPACES and 0 < len(cells) < width)
+        if fits and "=" not in (*names, *cells) and _is_data(cells, found[0]):
             for column, (first, *others) in zip(wanted, places, strict=True):
                 if others and is_numeric(cells[0]):
                     raise Failure(
-                        f"in {where}, columns {first + 1} and {others[0] + 1} are both called "
+                        f"in {source}, columns {first + 1} and {others[0] + 1} are both called "
                         f"{column!r}; give the column's number"
                     )
             return Columns(separator, width, found, tuple(names))
     return None
+
+
+def _is_data(cells: Sequence[str], place: int) -> bool:
+    """The wanted cell itself may be blank or spoilt, which is for its reader to judge."""
+    if not "".join(cells[place : place + 1]):
+        return cells[0][:1].isdigit() or any(map(is_numeric, cells))
+    return is_numeric(cells[place]) or all(map(is_numeric, cells[:place] or [""]))
 
 
 def without_header(row: str, wanted: Sequence[int]) -> Columns | None:
@@ -81,7 +96,7 @@ def header_names(line: str) -> list[str]:
 
 def _row(separator: str, line: str) -> list[str]:
     if separator == SPACES:  # OpenFOAM puts vectors in parentheses
-        bare = line if "(" not in line else re.sub(r"(?<!\w)\(|\)", " ", line)
+        bare = line if "(" not in line else _BRACKET.sub(lambda found: found[1] or " ", line)
         return split_line(SPACES, bare)
     cells = [cell.strip() for cell in split_line(separator, line.rstrip("\r\n"))]
     if separator == "|" and cells and not cells[0]:  # the frame of a ruled table
@@ -129,7 +144,7 @@ def _with_components(line: str, row: str) -> list[str]:
     ]
 
 
-def _places(names: Sequence[str], column: Column) -> list[int]:
+def places_of(names: Sequence[str], column: Column) -> list[int]:
     if isinstance(column, int):
         return [column - 1] if column <= len(names) else []
     key = column_key(column)

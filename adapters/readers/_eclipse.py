@@ -3,18 +3,22 @@
 import glob
 import os
 import re
+from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from adapters.base import Failure, Unfinished
 from adapters.hints import shorten, suggestion
 from adapters.settings import require
+from adapters.workspace.files import stays_inside
 from adapters.workspace.results import result_file, written
 
 _CASE_SUFFIXES = (".DATA", ".SMSPEC", ".UNSMRY", ".FSMSPEC", ".FUNSMRY")
 _STEP = "[0-9]" * 4
+_CUT = "a summary cuts names to 8 characters, so make them differ within the first 8"
 _NOBODY = ":+:+:+:+"
 # After the letter for the owner: a phase's production, injection or flow rate, or a ratio of rates.
 _RATE = re.compile(r"L?[FGWCRSA]((GM|[OWGLVTNSEC])[PIF]R|WCT|GOR|OGR|WGR|GLR|AQR|GLIR|GSR|GCR).*")
@@ -36,12 +40,22 @@ class Vector:
             return self
         return Vector([0.0, *self.days], [self.at_start, *self.values], self.is_rate)
 
+    def until(self, days: list[float], values: list[float]) -> "Vector":
+        """With these later steps in place of its own."""
+        kept = bisect_left(self.days, days[0])
+        return replace(self, days=self.days[:kept] + days, values=self.values[:kept] + values)
+
 
 def read_vector(folder: Path, file: str, vector: str, well: str | None) -> Vector:
     stem, suffix = os.path.splitext(file)
     case = Path(stem if suffix.upper() in _CASE_SUFFIXES else file)
     cases = [case, case.with_name(case.name.upper())]  # Flow writes its names in capitals
     header = result_file(folder, *(f"{c}.{f}SMSPEC" for c in cases for f in ("", "F")))
+    return _vector(folder, header, vector, well)
+
+
+def _vector(folder: Path, header: Path, vector: str, well: str | None, *later: Path) -> Vector:
+    """`later` are the cases that restarted from this one."""
     base = glob.escape(str(header.relative_to(folder).with_suffix("")))
     parts = written(folder, f"{base}.UNSMRY", f"{base}.FUNSMRY") or written(
         folder, f"{base}.[SA]{_STEP}"
@@ -49,38 +63,53 @@ def read_vector(folder: Path, file: str, vector: str, well: str | None) -> Vecto
     description = dict(_records(header))
     keyword, *owner = (part.replace(" ", "") for part in vector.split(":"))
     keyword = keyword.upper()
-    clock = _column(description, "TIME", [])
-    column = _column(description, keyword, [well, *owner] if well else owner)
-    per_day = 24 if _words(description.get("UNITS", []))[clock : clock + 1] == ["HOURS"] else 1
-    rows = (row for part in parts for kind, row in _records(part) if kind == "PARAMS")
-    pairs = [(float(row[clock]) / per_day, float(row[column])) for row in rows]
-    if not pairs:
+    columns = [
+        _columns(description, "TIME", [])[0],
+        *_columns(description, keyword, [well, *owner] if well else owner),
+    ]
+    rows = [row[columns] for part in parts for kind, row in _records(part) if kind == "PARAMS"]
+    if not rows:
         raise Unfinished("the summary is empty")
+    times, values, *namesakes = ([float(x) for x in each] for each in zip(*rows, strict=True))
+    if any(repr(each) != repr(values) for each in namesakes):  # one may be asked for twice
+        raise Failure(
+            f"the summary has {len(columns) - 1} vectors {keyword} of that name, with different "
+            f"values; {_CUT}"
+        )
+    is_in_hours = _words(description.get("UNITS", []))[columns[0] :][:1] == ["HOURS"]
+    days = [time / 24 for time in times] if is_in_hours else times
     is_rate = bool(_RATE.fullmatch(keyword))
-    at_start = pairs[0][1] if is_rate else 0.0 if _TOTAL.fullmatch(keyword) else None
-    if any(_words(description.get("RESTART", []))):  # its first step began at some later day
-        at_start = None
-    return Vector([day for day, _ in pairs], [value for _, value in pairs], is_rate, at_start)
+    if not (origin := "".join(_words(description.get("RESTART", [])))):
+        at_start = values[0] if is_rate else 0.0 if _TOTAL.fullmatch(keyword) else None
+        return Vector(days, values, is_rate, at_start)
+    # A restart's first step began at some later day. The steps before are in the case it names.
+    case = glob.escape(os.path.relpath(header.parent / origin, folder))
+    bases = written(folder, f"{case}.SMSPEC", f"{case}.FSMSPEC") if stays_inside(case) else []
+    with suppress(Failure):  # it may lack the vector, as of a well that was drilled since
+        for other in (each for each in bases if each not in (header, *later)):
+            return _vector(folder, other, vector, well, header, *later).until(days, values)
+    return Vector(days, values, is_rate)
 
 
-def _column(description: dict[str, Any], keyword: str, owner: list[str]) -> int:
-    """Where a vector stands in each row. `owner` has what follows the colons in COPR:P1:1,1,3."""
+def _columns(description: dict[str, Any], keyword: str, owner: list[str]) -> list[int]:
+    """Where the vectors of a name stand. `owner` has what follows the colons in COPR:P1:1,1,3."""
     keywords = _words(description.get("KEYWORDS", []))
     owners = {at: _owners(description, at) for at, name in enumerate(keywords) if name == keyword}
     if not owners:
         cure = suggestion(keyword, keywords, "vectors")
         raise Failure(f"the summary has no vector {keyword}; {cure}")
-    chosen = {
-        ":".join(forms[0]): at  # a vector that was asked for twice is there twice
-        for at, forms in owners.items()
-        if any(form[: len(owner)] == owner for form in forms)
-    }
+    chosen: dict[str, list[int]] = {}
+    for at, forms in owners.items():
+        if any(form[: len(owner)] == owner for form in forms):
+            chosen.setdefault(":".join(forms[0]), []).append(at)
     if len(chosen) == 1:
         return next(iter(chosen.values()))
     numbered = keyword.startswith(_NUMBERED)
     if not chosen:
-        known = (":".join(forms[0]) for forms in owners.values() if forms[0])
+        known = [":".join(forms[0]) for forms in owners.values() if forms[0]]
         cure = suggestion(":".join(owner), known, "choices" if numbered else "wells")
+        if known.count(":".join([owner[0][:8], *owner[1:]])) > 1:
+            cure = _CUT
         raise Failure(f"the summary has no {keyword} for {':'.join(owner)!r}; {cure}")
     if numbered:
         choices = shorten(", ".join(f"{keyword}:{name}" for name in chosen), 200)

@@ -1,4 +1,4 @@
-"""A table that a solver wrote, alone in a file or among the other lines of its log.
+"""Finding the table that a solver wrote, alone in a file or among the other lines of its log.
 
 A table ends where its rows end, and belongs to its own header. Of several that have the column the
 last counts, together with earlier ones under the same header.
@@ -8,10 +8,9 @@ import math
 import re
 from collections import deque
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from adapters.base import Failure, Unfinished
 from adapters.hints import shorten, suggestion
@@ -22,61 +21,78 @@ from adapters.readers._columns import (
     below_header,
     header_names,
     is_numeric,
+    rough_number,
     without_header,
 )
 from adapters.readers._dialects import plain_lines
-from adapters.tables import Notation, TableError, parse_number, text_lines
+from adapters.readers._rows import Block, Row, Stretch
+from adapters.readers._unread import Unread
+from adapters.tables import Notation, TableError, text_lines
 
 _RULE = re.compile(
     r"[\s\x1a=:+|_,;~-]*|\*{20,}\s*|```\w*\s*"
 )  # an empty row, a ruled line or a code fence
 _NO_VALUE = re.compile(r"[^a-cf-z]*|#?(fail|err|n/?a\b|none|null|div|undef|overflow).*", re.I)
-_COMMENT = re.compile(r"\s*(#(?!N/A|\d)|%)")
+_COMMENT = re.compile(r"\s*(#(?!N/A|\d)|%|&\s*$)")
 _UNIT = re.compile(r"[\[(].*|.*[\])]|.*/.*|[-%°1]|deg\w?|sec|[kmMµ]?(s|m|g|N|Nm|Pa|W|J|V|A|Hz|K|C)")
 _MESSAGE = re.compile(r"warn|note\b|info\b|restart|retry|cut.?back|\w+ing\b|[:!=]|\w\.(\s|$)", re.I)
-_INTERRUPTION = re.compile(r"^\s*#|warn|restart|retry|cut.?back", re.IGNORECASE)
+_INTERRUPTION = re.compile(r"^\s*[#&]|warn|restart|retry|cut.?back", re.IGNORECASE)
 _STARTS_AS_A_ROW = re.compile(r"[\s|]*[-+]?[\d.][\d.eE+-]*[\s,;|]+[-+(\d.]")
+_STAMP = re.compile(r"\d+[-/:.]\d+")  # how a date or a time of day begins
 _BETWEEN = 6  # lines that may stand between a header and its first row
 _SAMPLE = 2000  # cells by which the decimal mark is judged
 _LEAP = 10  # times the longest step so far: a first column that jumps further is another table's
+_RECENT = 20_000  # rows that are kept where only the last is wanted, to see what kind of row it is
 
 
-class Row(NamedTuple):
-    line: int
-    step: float  # its first cell, or NaN
-    cells: tuple[str, ...]  # of the wanted columns
+class NoRows(Unfinished):
+    """The file has the header, and nothing under it."""
 
 
 @dataclass
 class History:
-    columns: Columns
+    """The rows as they were written, whatever they turn out to be of."""
+
+    stretch: Stretch  # that to which rows are being added
     heading: tuple[str, ...]  # what tells it from other tables
-    numeric: list[bool]  # which cells of its first row are numbers
+    is_by_name: bool  # its header played a part in finding it
+    first: list[str]  # the cells of its first row
     rows: deque[Row]
     count: int = 0
     ragged: int | None = None  # a line at its end that is not a whole row
+    passed_over: int | None = None  # such a line among its rows
     warnings: list[str] = field(default_factory=list)
     sample: list[str] = field(default_factory=list)
+    step: float = math.nan  # the first cell of its last row
     longest_step: float = 0.0  # of the first column; NaN once that has gone back
 
-    def add(self, line: int, cells: list[str], restarts: bool = False) -> None:
-        """After a restart, rows replace those from their first cell's value on."""
-        step = _number(cells[0])
-        while restarts and self.longest_step >= 0 and self.rows and self.rows[-1].step >= step:
-            self.rows.pop()
-        if self.rows and not restarts:
-            gone = step - self.rows[-1].step
+    def __post_init__(self) -> None:
+        self.numeric = [is_numeric(cell) for cell in self.first]
+        self._is_dated = bool(_STAMP.match(self.first[0]))
+
+    @property
+    def columns(self) -> Columns:
+        return self.stretch.columns
+
+    @property
+    def start(self) -> float:
+        """The time of its first row."""
+        return rough_number("".join(self.first[self.stretch.clock :][:1]))
+
+    def add(self, line: int, text: str, cells: list[str]) -> None:
+        step = rough_number(cells[0])
+        if self.rows and (self.rows[-1].stretch is self.stretch or step > self.step):
+            gone = step - self.step
             self.longest_step = max(self.longest_step, gone) if gone >= 0 else math.nan
-        wanted = tuple(cells[at] if at < len(cells) else "" for at in self.columns.places)
-        self.rows.append(Row(line, step, wanted))
-        self.count, self.ragged = self.count + 1, None
+        if self.ragged and not step <= self.step:  # or else a restart has made up for it
+            self.passed_over = self.ragged
+        self.rows.append(Row.of(line, text, cells, self.stretch))
+        self.step, self.count, self.ragged = step, self.count + 1, None
         if len(self.sample) < _SAMPLE:
             self.sample += cells
 
     def fit(self, cells: list[str], line: str) -> Literal["row", "ragged", "other"]:
-        first = cells[0] if cells else ""
-        labelled = first.endswith((":", "=")) or "=" in cells
-        if (first and not is_numeric(first)) if self.numeric[0] else labelled:
+        if not self._may_begin(cells):
             return "other"
         columns, extra = self.columns, cells[self.columns.width :]
         due = [cell for cell, was in zip(cells, self.numeric, strict=False) if was]
@@ -84,11 +100,14 @@ class History:
         parted = columns.is_delimited and columns.separator in line
         if len(cells) == columns.width:  # one word among several numbers is only a spoilt cell
             return "row" if parted or not words or len(words) == 1 < len(due) - 1 else "other"
-        if not due or (words and not parted):
+        if not (due or (parted and self._is_dated)) or (words and not parted):
             return "other"
         if extra:
             return "ragged" if any(map(is_numeric, extra)) else "row"
         return "row" if parted and line.endswith("\n") else "ragged"  # its last cells are blank
+
+    def is_under(self, header: str) -> bool:
+        return tuple(header_names(header)) == self.heading[: self.columns.width]
 
     def notation(self) -> Notation:
         return Notation.of(self.sample, self.columns.separator == ";")
@@ -96,25 +115,37 @@ class History:
     @property
     def merit(self) -> tuple[bool, bool]:
         """Prose can pass for a header and a row, but seldom for one that starts with a number."""
-        return self.numeric[0], bool(self.columns.names) or self.count > 1
+        return self.numeric[0], self.is_by_name or self.count > 1
+
+    def _may_begin(self, cells: list[str]) -> bool:
+        """A row begins as the first one did, and not as a total or a message does."""
+        first = cells[0] if cells else ""
+        if self.numeric[0]:
+            return not first or is_numeric(first)
+        if self._is_dated and first and not first[0].isdigit():
+            return False
+        return not (first.endswith((":", "=")) or "=" in cells)
 
 
-def read_history(path: Path, where: str, wanted: Sequence[Column], last_only: bool) -> History:
-    """With `last_only`, no other row is kept."""
-    scan = _Scan(where, wanted, last_only)
+def read_history(path: Path, source: str, wanted: Sequence[Column], last_only: bool) -> History:
+    """`wanted` has the value's column, and then that of any axis."""
+    scan = _Scan(source, wanted, last_only)
     try:
         with path.open("rb") as file:
             names = [column for column in wanted if isinstance(column, str)]
-            for number, line in plain_lines(text_lines(file, where, names), where):
-                scan.take(number, TERMINAL_ESCAPE.sub("", line) if "\x1b" in line else line)
+            for number, line in plain_lines(text_lines(file, source, names), source):
+                if isinstance(line, Block):
+                    scan.begin(line)
+                else:
+                    scan.take(number, TERMINAL_ESCAPE.sub("", line) if "\x1b" in line else line)
     except TableError as error:
         raise Failure(str(error)) from error
     return scan.result()
 
 
 class _Scan:
-    def __init__(self, where: str, wanted: Sequence[Column], last_only: bool) -> None:
-        self._where, self._wanted, self._last_only = where, wanted, last_only
+    def __init__(self, source: str, wanted: Sequence[Column], last_only: bool) -> None:
+        self._source, self._wanted, self._last_only = source, wanted, last_only
         self._numbers = [column for column in wanted if isinstance(column, int)]
         # A part of each name that its header must hold, whatever its case, units or components.
         names = (
@@ -123,10 +154,17 @@ class _Scan:
         self._stems = [parts[0] if parts else "" for parts in names]
         self._best: History | None = None
         self._open: History | None = None  # the table to which rows may still be added
+        self._block: Block | None = None
         self._since: deque[str] = deque(maxlen=_BETWEEN)  # the text since the last row
         self._until_header = 0  # lines for which one that may be the header is still in reach
         self._parted = False  # whether that ends in, or follows, a blank or a ruled line
         self._seen: dict[str, None] = {}  # the names above rows, for a message
+        self._unread = Unread(source, wanted[0])
+
+    def begin(self, block: Block) -> None:
+        self._close()
+        self._since.clear()
+        self._block, self._until_header = block, 0
 
     def take(self, number: int, line: str) -> None:
         if _RULE.fullmatch(line):
@@ -135,28 +173,33 @@ class _Scan:
             self._since.append(line)
             has_names = all(stem in line.casefold() for stem in self._stems)
             self._until_header = _BETWEEN if has_names else self._until_header - 1
+            self._unread.see(number, line)
         else:
             self._since.clear()
+            self._unread.forget()
             self._parted = False
 
     def result(self) -> History:
         self._close()
         if self._best:
+            self._best.warnings += self._unread.warnings(self._best.rows[-1].value)
             return self._best
         if not self._stems:
-            raise Failure(f"{self._where} has no table with {max(self._numbers)} columns")
+            raise Failure(f"{self._source} has no table with {max(self._numbers)} columns")
+        self._unread.refuse_statements()
         names = [each for each in self._wanted if isinstance(each, str)]
-        last = [name for line in self._since for name in header_names(line)]
+        headers = [line for line in self._since if not _looks_like_a_row(line)]
+        last = [name for line in headers for name in header_names(line)]
         missing = [name for name in names if name not in {*self._seen, *last}]
-        if names[0].isdigit():
+        if not missing:
+            raise NoRows(f"{self._source} has no rows that fit under {names[0]!r}")
+        if missing[0].isdigit():
             raise Failure(
-                f"in {self._where}, no column is called {names[0]!r}; to count columns from 1, "
+                f"in {self._source}, no column is called {missing[0]!r}; to count columns from 1, "
                 "write the number without quotes"
             )
-        if not missing:
-            raise Unfinished(f"{self._where} has no rows that fit under {names[0]!r}")
         cure = suggestion(missing[0], self._seen or last, "columns")
-        raise Failure(f"in {self._where}, no column is called {missing[0]!r}; {cure}")
+        raise Failure(f"in {self._source}, no column is called {missing[0]!r}; {cure}")
 
     def _is_row(self, number: int, line: str) -> bool:
         table = self._open
@@ -164,13 +207,12 @@ class _Scan:
         fit = table.fit(cells, line) if table else "other"
         if table and fit == "row" and self._was_a_header(table, cells):
             table = self._open = None
-        if table and fit == "row" and not self._since:
-            table.add(number, cells)
+        if self._stems and (self._since or fit != "row") and self._start_below_header(number, line):
             return True
-        if self._stems and self._start_below_header(number, line):
-            return True
-        if table and fit == "row" and self._goes_on(table, number, cells):
-            table.add(number, cells, restarts=_number(cells[0]) < table.rows[-1].step)
+        if table and fit == "row" and (not self._since or self._goes_on(table, number, cells)):
+            if self._since or self._parted:
+                table.stretch = self._resumed(table)
+            table.add(number, line, cells)
             return True
         if table and fit == "ragged" and not (self._since or self._parted):
             table.ragged = number
@@ -178,15 +220,20 @@ class _Scan:
                 return True
         return not self._stems and self._start_by_number(number, line)
 
+    def _resumed(self, table: History) -> Stretch:
+        above = tuple(self._since)
+        has_header = bool(above) and table.is_under(above[-1])
+        return replace(table.stretch, above=above[: -has_header or None], has_header=has_header)
+
     def _start_below_header(self, number: int, line: str) -> bool:
         above = self._since[-1] if self._since and len(self._seen) < 100 else "0 0"
-        if _STARTS_AS_A_ROW.match(line) and not _STARTS_AS_A_ROW.match(above):
+        if _looks_like_a_row(line) and not _looks_like_a_row(above):
             self._seen |= dict.fromkeys(header_names(above)[:100])
         if self._until_header <= 0:
             return False
         for header in reversed(self._since):
-            if columns := below_header(header, line, self._wanted, self._where):
-                return self._start(number, columns, columns.names, line)
+            if columns := below_header(header, line, self._wanted, self._source):
+                return self._start(number, line, columns, columns.names, header)
             units = [_UNIT.fullmatch(name) for name in header_names(header)]
             are_units = 2 * sum(map(bool, units)) > len(units)
             if not (are_units or _INTERRUPTION.search(header) or _MESSAGE.search(header)):
@@ -200,16 +247,33 @@ class _Scan:
         labelled = not is_numeric(columns.cells(line)[0])
         if labelled and self._open and self._open.numeric[0]:  # as in "CPU time: 12.7"
             return False
-        heading = header_names(self._since[-1]) if self._since else []
-        return self._start(number, columns, (*heading, str(columns.width)), line)
+        header = self._since[-1] if self._since else ""
+        # The names play no part in finding the column, but they say what the others count.
+        named = next(
+            filter(None, (self._named(each, line) for each in reversed(self._since))), None
+        )
+        if named and named.width == columns.width:
+            columns = replace(columns, names=named.names)
+        return self._start(
+            number, line, columns, (*header_names(header), str(columns.width)), header
+        )
 
-    def _start(self, number: int, columns: Columns, heading: tuple[str, ...], line: str) -> bool:
-        cells = columns.cells(line)
+    def _named(self, header: str, line: str) -> Columns | None:
+        is_header = not _MESSAGE.search(header) or _COMMENT.match(header)
+        return below_header(header, line, self._wanted, self._source) if is_header else None
+
+    def _start(
+        self, number: int, line: str, columns: Columns, heading: tuple[str, ...], header: str
+    ) -> bool:
         self._close()
+        cells, heading = columns.cells(line), () if self._block else heading
+        above = tuple(each for each in self._since if each is not header)
+        stretch = Stretch(self._source, columns, above, bool(header), self._block)
         if (table := self._best) is None or table.heading != heading:
-            numeric = [is_numeric(cell) for cell in cells]
-            table = History(columns, heading, numeric, deque(maxlen=1 if self._last_only else None))
-        table.add(number, cells, restarts=True)
+            rows: deque[Row] = deque(maxlen=_RECENT if self._last_only else None)
+            table = History(stretch, heading, bool(self._stems), cells, rows)
+        table.stretch = stretch
+        table.add(number, line, cells)
         self._open = table
         return True
 
@@ -218,8 +282,8 @@ class _Scan:
         if table and table is not best and (best is None or table.merit >= best.merit):
             if best and best.merit == table.merit and not self._stems:
                 table.warnings.append(
-                    f"{self._where} holds several tables, and the last was read. Give the column's "
-                    "name, so that it is read from its own."
+                    f"{self._source} holds several tables, and the last was read. Give the "
+                    "column's name, so that it is read from its own."
                 )
             self._best = table
         self._open = None
@@ -236,28 +300,28 @@ class _Scan:
         names = header_names(above)
         is_message = bool(_MESSAGE.search(above))
         as_wide = len(names) == table.columns.width and not any(map(is_numeric, names))
-        gone = _number(cells[0]) - table.rows[-1].step
+        gone = rough_number(cells[0]) - table.step
         follows = 0 <= gone <= (_LEAP * table.longest_step or math.inf)
-        if tuple(names) == table.heading[: table.columns.width]:
+        starts_over = cells[0] == table.first[0] and table.count > 1
+        if table.is_under(above):
             return True
         if as_wide and (not is_message or names[0] in table.heading):
-            if follows and not (self._parted or set(names) & set(table.heading)):
+            is_in_doubt = starts_over or (follows and not self._parted)
+            if is_in_doubt and not set(names) & set(table.heading):
                 self._warn(table, number, above)
         elif follows or _INTERRUPTION.search(above):
             return True
-        elif not (gone < 0 or self._parted or above.rstrip().endswith(":")):
+        elif starts_over or not (gone < 0 or self._parted or above.rstrip().endswith(":")):
             self._warn(table, number, above)
         self._close()
         return False
 
     def _warn(self, table: History, number: int, above: str) -> None:
         table.warnings.append(
-            f"in {self._where}, the rows from line {number} on ({shorten(above.strip(), 40)!r} "
+            f"in {self._source}, the rows from line {number} on ({shorten(above.strip(), 40)!r} "
             "stands above them) were taken for another table's. If they are not, use a `regex`."
         )
 
 
-def _number(cell: str) -> float:
-    with suppress(ValueError):
-        return parse_number(cell.replace(",", "."))
-    return math.nan
+def _looks_like_a_row(line: str) -> bool:
+    return bool(_STARTS_AS_A_ROW.match(line) or _STAMP.match(line.lstrip()))

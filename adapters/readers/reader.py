@@ -7,12 +7,14 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
-from adapters.base import STDOUT, Failure, Found, Grid, Reading, SettingsError, Unfinished
+from adapters.base import STDOUT, Failure, Found, Grid, Reading, SettingsError
 from adapters.functions.target import FunctionName, Target
 from adapters.readers import _eclipse, _function, _pattern
-from adapters.readers._history import Row, read_history
+from adapters.readers._parts import later_openfoam_files
+from adapters.readers._selection import ANY
+from adapters.readers._table import Query
 from adapters.readers.json_values import follow, load_json
-from adapters.series import Reduction, curve_from, one_to_a_point, reduced, values_at
+from adapters.series import Reduction, curve_from, reduced, values_at
 from adapters.settings import Number, Regex, Scalar, Settings, Text, require
 from adapters.workspace import files
 from adapters.workspace.results import ResultName, finite, result_file
@@ -21,7 +23,7 @@ from adapters.workspace.results import ResultName, finite, result_file
 _WAYS = {
     "regex": ("file", "reduce", "along"),
     "key": ("file", "reduce", "along"),
-    "column": ("file", "reduce", "at", "along"),
+    "column": ("file", "reduce", "at", "along", "where"),
     "vector": ("file", "reduce", "at", "well", "time", "along"),
     "python": (),
 }
@@ -36,11 +38,18 @@ def _column(value: object) -> object:
 def _one_position(value: object) -> object:
     if not isinstance(value, dict) or len(value) != 1:
         raise ValueError("must give one column and its value, such as {time: 10}")
+    return _by_column(value)
+
+
+def _by_column(value: object) -> object:
+    if not isinstance(value, dict):
+        raise ValueError("must give columns and their values, such as {patch: wing}")
     return {int(key) if str(key).isdigit() else key: x for key, x in value.items()}  # keys are text
 
 
 Column = Annotated[Any, BeforeValidator(_column), WithJsonSchema({"type": ["string", "integer"]})]
 Position = Annotated[dict[Column, Number], BeforeValidator(_one_position), Field(max_length=1)]
+Labels = Annotated[dict[Column, Scalar], BeforeValidator(_by_column)]
 
 
 class Reader(Settings):
@@ -68,6 +77,8 @@ class Reader(Settings):
     """Where the column is read, by the value of another: {time: 10}."""
     along: Column | None = None
     """For a curve, the column, key or pattern that holds its positions."""
+    where: Labels | None = None
+    """Which rows of a table count, by the values of other columns: {patch: wing}."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -81,6 +92,8 @@ class Reader(Settings):
             raise SettingsError(f"only goes with {fitting}{cure}", (extra,))
         if len(choices := self._choices) > 1:
             raise SettingsError(f"cannot go with `{choices[0]}`; keep one of them", (choices[1],))
+        if (self.at or self.along) and ANY in (self.where or {}).values():
+            raise SettingsError(f"'{ANY}' pools rows for `reduce`; choose one value", ("where",))
         if self.vector and self.file is None:
             raise ValueError("a summary vector needs the case's `file`")
         if self.vector and str(self.along or "time").lower() != "time":
@@ -134,18 +147,23 @@ class Reader(Settings):
                 return Reading({output: _function.value(target, output, grid, folder)})
             if self.vector:
                 return self._from_summary(output, grid, folder)
-            path, where = result_file(folder, self.file or STDOUT), self.file or "standard output"
             if self.column:
-                return self._from_table(output, grid, path, where)
+                return self._from_table(output, self.column, grid, folder)
+            path, source = result_file(folder, self.file or STDOUT), self.file or "standard output"
+            for later in later_openfoam_files(folder, path)[-1:]:
+                raise Failure(
+                    f"{source} is stale, as a restart wrote {later.relative_to(folder)}; read it "
+                    "by `column`, which joins them"
+                )
             read = self._from_text if self.regex else self._from_json
-            return Reading({output: read(output, grid, path, where)})
+            return Reading({output: read(output, grid, path, source)})
         except Failure as failure:
             named = str(failure).startswith(f"{output} ")
             raise type(failure)(str(failure) if named else f"{output}: {failure}") from failure
 
-    def _from_text(self, output: str, grid: Grid | None, path: Path, where: str) -> Found:
+    def _from_text(self, output: str, grid: Grid | None, path: Path, source: str) -> Found:
         def from_end(regex: object) -> Iterator[str]:
-            matches = _pattern.values_from_end(path, where, str(regex))
+            matches = _pattern.values_from_end(path, source, str(regex))
             return (_pattern.whole_number(match, str(regex)) for match in matches)
 
         if not grid and self.reduce in (None, "last"):
@@ -156,50 +174,24 @@ class Reader(Settings):
         found = [list(from_end(self.along))[::-1], texts] if self.along else texts
         return curve_from(output, found, grid, "give the pattern of its positions as `along`")
 
-    def _from_json(self, output: str, grid: Grid | None, path: Path, where: str) -> Found:
-        document = load_json(path, where)
-        found = follow(document, where, str(self.key))
+    def _from_json(self, output: str, grid: Grid | None, path: Path, source: str) -> Found:
+        document = load_json(path, source)
+        found = follow(document, source, str(self.key))
         if grid:
             if self.along:
-                found = pair = [follow(document, where, str(self.along)), found]
+                found = pair = [follow(document, source, str(self.along)), found]
                 if not all(isinstance(each, list) for each in pair):
-                    raise Failure(f"in {where}, {self.along!r} and {self.key!r} must both be lists")
+                    raise Failure(
+                        f"in {source}, {self.along!r} and {self.key!r} must both be lists"
+                    )
             return curve_from(output, found, grid, "give the key of its positions as `along`")
         items = found if self.reduce and isinstance(found, list) and found else [found]
         return reduced(items, self.reduce, lambda item: finite(output, item))
 
-    def _from_table(self, output: str, grid: Grid | None, path: Path, where: str) -> Reading:
-        [(axis, position)] = self.at.items() if self.at else [(self.along, 0.0)]
-        last_only = not (grid or axis) and self.reduce in (None, "last")
-        wanted: list[Any] = [self.column, axis] if axis else [self.column]
-        history = read_history(path, where, wanted, last_only)
-        rows, notation, warnings = list(history.rows), history.notation(), tuple(history.warnings)
-
-        def number(row: Row, place: int = 0) -> float:
-            try:
-                cell = row.cells[place]
-                return finite(output, notation.parse(cell) if cell else cell)
-            except (ValueError, Failure) as error:
-                problem = str(error).removesuffix("; correct it or delete the row")
-                raise Failure(f"{where}, line {row.line}: {problem}") from None
-
-        if axis:
-            positions = [number(row, 1) for row in rows]
-            axis = axis if isinstance(axis, str) else f"column {axis} ="
-            values = values_at(
-                grid or (position,), positions, lambda k: number(rows[k]), where, axis
-            )
-            return Reading({output: values if grid else values[0]}, warnings)
-        if history.ragged and self.reduce != "first":
-            raise Unfinished(
-                f"{where}, line {history.ragged}: the last row does not have the table's "
-                f"{history.columns.width} cells, so it was cut short or its numbers ran together"
-            )
-        if grid:
-            one_to_a_point(grid, len(rows), where, "name the column of its positions as `along`")
-            return Reading({output: tuple(map(number, rows))}, warnings)
-        count = {} if self.reduce == "first" else {output: history.count}
-        return Reading({output: reduced(rows, self.reduce, number)}, warnings, count)
+    def _from_table(self, output: str, column: Column, grid: Grid | None, folder: Path) -> Reading:
+        [(axis, at)] = self.at.items() if self.at else [(self.along, None)]
+        query = Query(output, column, self.where or {}, self.reduce, axis, grid, at)
+        return query.read(folder, self.file)
 
     def _from_summary(self, output: str, grid: Grid | None, folder: Path) -> Reading:
         vector = _eclipse.read_vector(folder, str(self.file), str(self.vector), self.well)

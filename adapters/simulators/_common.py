@@ -27,6 +27,7 @@ from adapters.base import (
     Supervision,
     Unfinished,
 )
+from adapters.choices import Flag, Numeral
 from adapters.functions.calls import run_logged
 from adapters.simulators import _completion, _scripts
 from adapters.simulators._settings import CommonSettings
@@ -123,6 +124,13 @@ class BuiltIn(Adapter, Generic[S]):
         }
         if lines := [line for line in settings.setup if not _is_incidental(line)]:
             content["setup"] = lines
+        # Runs may be stored that were given the text "false", which tests as true.
+        flags = (name for name, value in self.examples.items() if isinstance(value, Flag))
+        content |= {
+            f"{name} (now a boolean, and not text)": True
+            for name in flags
+            if self._tells_from_text(name, home)
+        }
         return {
             **{f"file {name}": files.tree_digest(path) for name, path in supplied.items()},
             **{name: files.digest(value) for name, value in content.items()},
@@ -169,6 +177,10 @@ class BuiltIn(Adapter, Generic[S]):
         """The files that are read afterwards, or wildcards for them."""
         signs = self.settings.success, self.settings.failure
         return [sign.file for sign in signs if sign and sign.file]
+
+    def _tells_from_text(self, flag: str, home: Path) -> bool:
+        """Whether it may matter that this input is a boolean, and not the word for one."""
+        return False
 
     def _programs(self, home: Path) -> list[Path]:
         """The user's own that the steps name."""
@@ -237,8 +249,8 @@ class BuiltIn(Adapter, Generic[S]):
         return {name: text.fill(values, run) for name, text in self._env_templates().items()}
 
 
-def _native(value: Any) -> float | str:
-    if isinstance(value, str):
+def _native(value: Any) -> Any:
+    if isinstance(value, str | Numeral):
         return value
     return int(value) if isinstance(value, Integral) else float(value)
 

@@ -4,7 +4,6 @@ import math
 import sys
 import tempfile
 from collections import deque
-from collections.abc import Collection
 from typing import Any
 
 _MOST_STEPS_ON_THE_SPOT = 100
@@ -16,10 +15,11 @@ def simulate(
     outputs: dict[str, str],
     stop_time: float | None,
     step: float | None,
-    curves: Collection[str] = (),
+    grids: dict[str, list[float]] | None = None,
 ) -> dict[str, Any]:
     """`values` go by the FMU's own names; `outputs` maps our names to its names."""
     import fmpy
+    import numpy as np
     from fmpy.fmi1 import FMICallException
 
     description = fmpy.read_model_description(file, validate=False)
@@ -38,6 +38,9 @@ def simulate(
             sys.exit(f"error: the FMU discards every step from time {time:g}; try a smaller `step`")
         return True
 
+    # FMPy ends a step at each jump of an input, which a time that is given twice stands for.
+    points = sorted({time for grid in (grids or {}).values() for time in grid})
+    stops = np.repeat(np.array(points, [("time", float)]), 2) if points else None
     # Not in the attempt's folder: some FMUs crash on a path with a space or an accent in it.
     with tempfile.TemporaryDirectory(prefix="emuloop-") as unpacked:
         try:
@@ -47,6 +50,7 @@ def simulate(
                 start_values=values,
                 stop_time=stop_time,
                 output_interval=step,
+                input=stops,
                 output=list({*outputs.values(), *numbers}),
                 step_finished=require_progress,
                 debug_logging=True,  # without which some FMUs do not say why they fail
@@ -60,10 +64,25 @@ def simulate(
             sys.exit(f"error: the FMU started with {name} = {first[name]:g}, not {value:g}")
     if not math.isclose(last["time"], stop_time, rel_tol=1e-9):
         sys.exit(f"error: the FMU stopped at time {last['time']:g}, before {stop_time:g}")
+    held = {each.name for each in description.modelVariables if _is_discrete(each)}
+
+    def history(name: str) -> tuple[Any, Any]:
+        times, values = rows["time"], rows[name].astype(float)
+        if name not in held:
+            return times, values
+        changes = np.flatnonzero(np.diff(values)) + 1  # before each, the old value is put again
+        return np.insert(times, changes, times[changes]), np.insert(
+            values, changes, values[changes - 1]
+        )
+
     return {
-        output: (rows["time"], rows[name].astype(float)) if output in curves else float(last[name])
+        output: history(name) if output in (grids or {}) else float(last[name])
         for output, name in outputs.items()
     }
+
+
+def _is_discrete(variable: Any) -> bool:
+    return variable.variability == "discrete" or not variable.type.startswith(("Real", "Float"))
 
 
 def objection(variable: Any, value: float | str, varies: bool = False) -> str | None:

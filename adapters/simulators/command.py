@@ -3,12 +3,14 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field, field_validator
 
 from adapters.base import READING, STDERR, STDOUT, Failure, Reading, SettingsError, Step
+from adapters.choices import Flag
 from adapters.logs import complaints, tail
 from adapters.readers.reader import Reader
 from adapters.settings import Texts, refuse_unknown
@@ -20,7 +22,7 @@ from adapters.simulators._settings import CommonSettings
 from adapters.workspace import files
 from adapters.workspace.layout import Layout, template_entries
 from adapters.workspace.placeholders import placeholders
-from adapters.workspace.templates import TemplateFile
+from adapters.workspace.templates import Template, TemplateFile
 
 _BEFORE_A_POWER = re.compile(r"\{\{\s*(\w+)\s*\}\} *(?:\*\*|\^) *[\d(]")
 _LARGEST_DECK = 1 << 22  # bytes of a copied file in which a forgotten placeholder is looked for
@@ -95,9 +97,7 @@ class Command(External[CommandSettings]):
     def check(self, home: Path) -> None:
         super().check(home)
         commands = self._commands(home)
-        decks = [TemplateFile(path, name) for name, path in commands.layout.templates.items()]
-        templates = *decks, *self._env_templates().values(), *self._command_templates()
-        used = {name for template in templates for name in template.check(self._trial_values())}
+        used = {name for each in self._templates(home) for name in each.check(self._trial_values())}
         if unused := [name for name in self.inputs if name not in used]:
             log.warning("no template or command has a placeholder for %s", ", ".join(unused))
         self._warn_of_unfilled_placeholders(commands.layout)
@@ -126,6 +126,16 @@ class Command(External[CommandSettings]):
 
     def _layout(self, home: Path) -> Layout:
         return Layout.of(home, self.settings.files, self.settings.links, self.settings.templates)
+
+    def _templates(self, home: Path) -> list[Template]:
+        decks = [TemplateFile(path, name) for name, path in self._layout(home).templates.items()]
+        return [*decks, *self._env_templates().values(), *self._command_templates()]
+
+    def _tells_from_text(self, flag: str, home: Path) -> bool:
+        word, boolean = ({**self._trial_values(), flag: x} for x in ("false", Flag("false")))
+        with suppress(Failure):  # the trial values may be to blame
+            return any(t.fill(word, 1) != t.fill(boolean, 1) for t in self._templates(home))
+        return False
 
     def _results(self) -> list[str]:
         read = [each.file for each in self.settings.read.values() if each.file and not each.vector]

@@ -132,21 +132,32 @@ class Dakota(External[DakotaSettings]):
 
     def _outputs(self, folder: Path, home: Path) -> Reading:
         path = result_file(folder, self._results()[-1])
-        matched = self._match(results(path), path.name)
+        found = results(path)
+        matched = self._match(found, path.name)
+        is_by_position = not matched.keys() <= {label for _, label in found}
+        warnings = []
+        if is_by_position and self._ordered(self.outputs) != self.outputs:
+            warnings.append(
+                f"{path.name} does not label its values, so scalars were taken to come before "
+                "curves, as in Dakota. To confirm that, list them in that order under `outputs`."
+            )
 
         def value(output: str) -> Found:
             values = tuple(finite(output, matched.get(each)) for each in self._functions([output]))
             return values if output in self.grids else values[0]
 
-        return Reading(self._each(value))
+        return Reading(self._each(value), tuple(warnings))
 
     def _functions(self, outputs: Iterable[str]) -> tuple[str, ...]:
-        """Dakota's labels. A curve is a field response, whose elements are numbered from 1."""
+        """Dakota's labels, in its order: scalars, and then the fields' elements, from 1."""
         labels = []
-        for name in outputs:
+        for name in self._ordered(outputs):
             points = range(1, len(self.grids.get(name, ())) + 1)
             labels += [f"{name}_{point}" for point in points] or [name]
         return tuple(labels)
+
+    def _ordered(self, outputs: Iterable[str]) -> tuple[str, ...]:
+        return tuple(sorted(outputs, key=self.grids.__contains__))
 
     def _match(self, results: Results, name: str) -> dict[str, Any]:
         """By label if the labels name every function, and otherwise by position, as Dakota does."""
@@ -159,7 +170,7 @@ class Dakota(External[DakotaSettings]):
         if len(results) != len(functions):
             wanted = ", ".join(
                 f"the {len(self.grids[each])} points of {each}" if each in self.grids else each
-                for each in self.outputs
+                for each in self._ordered(self.outputs)
             )
             raise Failure(
                 f"{name} should hold one value for each of {shorten(wanted, 500)}, "

@@ -2,14 +2,16 @@
 
 import os
 import zipfile
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from adapters.base import Failure, Reading, Step
+from adapters.base import Failure, Grid, Reading, Step
 from adapters.functions import calls
 from adapters.hints import suggestion
 from adapters.settings import Number, Text, refuse_unknown, require
@@ -45,7 +47,7 @@ class Fmu(BuiltIn[FmuSettings]):
             "file": str(self._file(home)),
             "values": {theirs: values[ours] for ours, theirs in self._variables(values).items()},
             "outputs": self._variables(self.outputs),
-            "curves": list(self.grids),
+            "grids": {name: grid for name, grid in self.grids.items() if name in self.outputs},
             "stop_time": self.settings.stop_time,
             "step": self.settings.step,
         }
@@ -54,9 +56,16 @@ class Fmu(BuiltIn[FmuSettings]):
         return self._steps([argv], folder, layout, self._env(values, run))
 
     def _outputs(self, folder: Path, home: Path) -> Reading:
-        return Reading(
-            self._each(partial(calls.returned, calls.result(folder), self.outputs, self.grids))
-        )
+        answer = calls.result(folder)
+        outputs = self._each(partial(calls.returned, answer, self.outputs, self.grids))
+        warnings = [
+            f"the FMU was not recorded at every point of {name}, whose grid is finer than its "
+            "steps, so those were interpolated. Give a smaller `step`, or a coarser `grid`."
+            for name in outputs
+            if name in self.grids
+            if _is_finer(self.grids[name], answer["named"][name]["items"][0])
+        ]
+        return Reading(outputs, tuple(warnings))
 
     def sources(self, home: Path) -> list[str]:
         return sorted({*super().sources(home), os.path.normpath(self.settings.fmu)})
@@ -121,3 +130,14 @@ class Fmu(BuiltIn[FmuSettings]):
         if not file.is_file():
             raise files.not_found(self.settings.fmu, home, "FMU")
         return file
+
+
+def _is_finer(grid: Grid, times: Sequence[float]) -> bool:
+    """Whether a point that was not recorded lies in a step that is longer than the grid's there."""
+    for k, x in enumerate(grid):
+        after = min(max(bisect_left(times, x), 1), len(times) - 1)
+        start, end = times[after - 1], times[after]
+        spacing = min(b - a for a, b in pairwise(grid[max(k - 1, 0) : k + 2]))
+        if min(x - start, end - x) > 1e-6 * spacing and end - start > spacing:
+            return True
+    return False

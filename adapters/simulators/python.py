@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from adapters.base import Failure, Reading, Step
+from adapters.choices import Flag
 from adapters.functions import calls
 from adapters.functions.target import FunctionName, Target
 from adapters.hints import suggestion
@@ -25,7 +26,8 @@ class Python(BuiltIn[PythonSettings]):
     def prepare(self, inputs: Mapping[str, Any], folder: Path, home: Path, run: int) -> list[Step]:
         values, layout = self._values(inputs), self._layout(home)
         layout.fill(folder, values, run, self._results())
-        argv = self._target(home).function().write_call(folder, values, self.grids)
+        arguments = {name: bool(x) if isinstance(x, Flag) else x for name, x in values.items()}
+        argv = self._target(home).function().write_call(folder, arguments, self.grids)
         return self._steps([argv], folder, layout, self._env(values, run))
 
     def sources(self, home: Path) -> list[str]:
@@ -60,6 +62,9 @@ class Python(BuiltIn[PythonSettings]):
                 if name.removesuffix("_sd") in outputs:
                     warnings.append(f"{failure}, so {name} was not used. Correct it, or omit it.")
         return Reading(outputs, tuple(warnings))
+
+    def _tells_from_text(self, flag: str, home: Path) -> bool:
+        return True
 
     def _programs(self, home: Path) -> list[Path]:
         return self._target(home).code()

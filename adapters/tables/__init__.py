@@ -5,7 +5,7 @@ also settles the separator and skips whatever stands above it.
 """
 
 from adapters.tables._encodings import WINDOWS_FALLBACK, detect_encoding
-from adapters.tables._numbers import Notation, parse_number
+from adapters.tables._numbers import Notation, is_marker, parse_number
 from adapters.tables._sheets import (
     SEPARATORS,
     SPACES,
@@ -35,6 +35,7 @@ __all__ = [
     "TableError",
     "column_key",
     "detect_encoding",
+    "is_marker",
     "open_table",
     "parse_number",
     "point_column",

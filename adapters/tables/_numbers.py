@@ -1,5 +1,6 @@
 """Numbers as programs print them and as people type them."""
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,6 +14,22 @@ _EITHER = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")  # a fraction, or thousa
 _GROUPED = re.compile(
     r"([+\-−]?[1-9]\d{0,2}([,.'’\xa0\u202f])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?"
 )
+
+# MODFLOW's DNODATA and its streams' marker; netCDF's fill value; Surfer's blank; an instrument's
+# overflow and NaN; the largest single and double.
+_MARKERS = 3e30, 6e30, 9.96921e36, 1.70141e38, 9.9e37, 9.91e37, 3.402823e38, 1.797693e308
+
+
+def is_marker(number: float) -> bool:
+    """Whether it is what solvers write for "no value", such as 1e30, 9.99e99 or -1e20.
+
+    Other large numbers are real: a density may start at 1e20, and a star may weigh 2e30.
+    """
+    if not (math.isfinite(number) and (number >= 9.99e29 or number <= -9.99e19)):
+        return False
+    digits = f"{abs(number):.5e}".partition("e")[0].rstrip("0.")
+    is_round = digits == "1" or digits.startswith("9.99") or (number < 0 and len(digits) == 1)
+    return is_round or any(math.isclose(abs(number), each, rel_tol=1e-4) for each in _MARKERS)
 
 
 def parse_number(text: str) -> float:

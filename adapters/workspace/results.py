@@ -3,6 +3,7 @@
 import glob
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -11,9 +12,11 @@ from pydantic import AfterValidator
 from adapters.base import Failure
 from adapters.hints import shorten, suggestion
 from adapters.settings import Text
-from adapters.tables import parse_number
+from adapters.tables import is_marker, parse_number
 from adapters.workspace.files import stays_inside
 from adapters.workspace.layout import made_by_the_run
+
+NO_VALUE = "which marks no value, as for a dry cell or a probe that was not found in the mesh"
 
 
 def _in_the_attempts_folder(file: str) -> str:
@@ -36,12 +39,21 @@ def written(folder: Path, *patterns: str) -> list[Path]:
 
 def result_file(folder: Path, *patterns: str) -> Path:
     """The one file of that name which the run wrote."""
-    files = written(folder, *patterns)
-    if len(files) == 1:
-        return files[0]
-    if files:
-        names = ", ".join(file.name for file in files[:3])
-        raise Failure(f"{patterns[0]} matches several files ({names}); name one of them")
+    first, *others = files = result_files(folder, *patterns)
+    if others:
+        raise several(folder, patterns[0], files)
+    return first
+
+
+def several(folder: Path, pattern: str, files: Sequence[Path]) -> Failure:
+    names = ", ".join(str(file.relative_to(folder)) for file in files[:3])
+    return Failure(f"{pattern} matches several files ({names}); name one of them")
+
+
+def result_files(folder: Path, *patterns: str) -> list[Path]:
+    """Those of that name which the run wrote. There is at least one."""
+    if files := written(folder, *patterns):
+        return files
     others = [file.name for file in written(folder, "*") if not file.name.startswith("emuloop.")]
     cure = suggestion(patterns[0], others, "new files")
     raise Failure(f"the simulator did not write {patterns[0]}; {cure}")
@@ -57,4 +69,6 @@ def finite(output: str, value: object) -> float:
         raise Failure(f"{output} is {shorten(repr(value))}, which is not a number") from None
     if not math.isfinite(number):
         raise Failure(f"{output} is {number}, which is not a finite number")
+    if is_marker(number):
+        raise Failure(f"{output} is {number:g}, {NO_VALUE}")
     return number

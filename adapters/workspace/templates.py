@@ -71,7 +71,7 @@ class Template:
         template = environment.from_string(
             with_reals(parse(environment, self._source), environment)
         )
-        values = {name: Real(x) if isinstance(x, float) else x for name, x in values.items()}
+        values = {name: Real(x) if type(x) is float else x for name, x in values.items()}
         text = template.render({"run": run, "inputs": values, **values})
         return text.replace(self._carriage_return, "\r")
 

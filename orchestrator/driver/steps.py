@@ -227,6 +227,7 @@ def hold(spec: Spec, store: Store, rereading: bool = False) -> Iterator[Steps]:
     with Ledger(store, compatibility.describe(spec, workers)) as ledger:
         compatibility.require_runs_can_be_kept(spec, ledger.snapshot(), rereading)
         changes.adopt(spec, ledger)
+        changes.discard_markers(spec, ledger)
         steps = Steps(spec, ledger)
         if not rereading:
             steps.describe(spec.cluster.workers or ledger.header.description["workers"])

@@ -8,13 +8,22 @@ import numpy as np
 
 from adapters import Failure
 from adapters.base import Unfinished
-from adapters.series import are_at, values_at
-from adapters.tables import parse_number, point_column, point_of
+from adapters.series import are_at, joined_at
+from adapters.tables import is_marker, parse_number, point_column, point_of
+from adapters.workspace.results import NO_VALUE
 from orchestrator.errors import InputError
 from orchestrator.records.curves import Curve, Grid
 from orchestrator.spec import Spec
 
 Series = tuple[list[float], list[float | None]]  # positions, and the values there or blanks
+
+
+class NoResult(Exception):
+    """A row shows that its run did not give an output. The message is the reason."""
+
+
+class Marked(NoResult):
+    """It has a solver's marker in place of a value."""
 
 
 class Cells(Protocol):
@@ -69,25 +78,38 @@ class Entries:
 
 
 def curve_of(row: Cells, name: str, grid: Grid) -> Curve:
-    """All NaN if a value that it needs is not finite. Raises Unfinished if it stops early.
+    """All NaN if a value that it needs is not finite. Raises NoResult if it lacks any other.
 
     Runs may have steps of their own, and so blanks at the others'; but not on the grid itself.
     """
     positions, values = row.series(name)
     if not any(value is not None for value in values):
-        raise Unfinished(f"{name} has no values")
+        raise NoResult(f"{name} has no values")
     if are_at(grid, positions):
         last = max(k for k, value in enumerate(values) if value is not None)
         if None in values[:last]:
             column = point_column(name, positions[values.index(None)])
             raise InputError(f"{row.place}: {column} is blank; fill it in, or delete the row")
         if last == len(grid) - 1:
-            return Curve.of(np.array(values, float), grid)
+            points = np.array(values, float)
+            for k in points.argmin(), points.argmax():
+                unmarked(point_column(name, positions[k]), points[k])
+            return Curve.of(points, grid)
     known = [(at, x) for at, x in zip(positions, values, strict=True) if x is not None]
+
+    def number(k: int) -> float:
+        return unmarked(point_column(name, known[k][0]), known[k][1])
+
     try:
-        found = values_at(grid, [at for at, _ in known], lambda k: known[k][1], name, "position")
-    except Unfinished:
-        raise
+        found = joined_at(grid, [at for at, _ in known], number, name)
+    except Unfinished as early:
+        raise NoResult(str(early)) from None
     except Failure as failure:
         raise InputError(f"{row.place}: {failure}") from None
     return Curve.of(found, grid)
+
+
+def unmarked(column: str, value: float) -> float:
+    if is_marker(value):
+        raise Marked(f"{column} is {value:g}, {NO_VALUE}")
+    return value

@@ -100,7 +100,8 @@ def site_columns(spec: Spec) -> list[str]:
 
 def site_row(spec: Spec, run: Run) -> dict[str, Any]:
     """A run as `ask` hands it out."""
-    values = {"run": run.number, "fidelity": run.fidelity, SEED: run.seed, **run.inputs}
+    values: dict[str, Any] = {"run": run.number, "fidelity": run.fidelity, SEED: run.seed}
+    values |= spec.given(run.inputs)
     return {name: values[name] for name in site_columns(spec)}
 
 

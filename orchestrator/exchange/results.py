@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from adapters import Failure
-from adapters.base import Unfinished
 from adapters.series import values_at
 from adapters.tables import Table, TableError, column_key, open_table
+from adapters.workspace.results import NO_VALUE
 from orchestrator.errors import InputError
-from orchestrator.exchange._rows import Cells, Entries, curve_of
+from orchestrator.exchange._rows import Cells, Entries, Marked, NoResult, curve_of, unmarked
 from orchestrator.records import SEED, Response, Status, Value, extremes, is_finite, sd_name
 from orchestrator.records.curves import Grid
 from orchestrator.spec import Spec
@@ -114,6 +114,11 @@ def read_existing(spec: Spec, path: Path, outside: Outside = "refuse") -> list[R
             taken = "missing" if name in spec.outputs else "its `was`"
             log.info("%s has no column %s, so it is taken to be %s.", table.source, name, taken)
         results = _results(_rows(table), existing)
+    if len(results) > 1 and all(NO_VALUE in (each.reason or "") for each in results):
+        raise InputError(
+            f"{results[0].place}: {results[0].reason}. Every row has such a value, so leave that "
+            "point out of the `grid`, or mark the output `optional`. Nothing was stored."
+        )
     if not spec.fidelities and len(fidelities) > 1:
         raise InputError(
             f"{table.source} mixes fidelities, and {spec.path.name} has one simulator; keep only "
@@ -198,6 +203,9 @@ def _results(rows: Iterable[Cells], read: Callable[[Cells], Result]) -> list[Res
             odd.append(row)
 
     for_each(rows, take)
+    if marked := [each for each in results if NO_VALUE in (each.reason or "")]:
+        words = "%s: %s. A run with such a value counts as failed (%d here)."
+        log.warning(words, marked[0].place, marked[0].reason, len(marked))
     for row in odd:
         words = "%s: the status %r means nothing here; only `failed` marks a failed run."
         log.warning(words, row.place, row.text("status"))
@@ -230,8 +238,8 @@ def _existing(spec: Spec, row: Cells, absent: Sequence[str], outside: Outside) -
         return result("pending", {}, None)
     try:
         outputs = _outputs(spec, row)
-    except Unfinished as early:
-        return result("failed", {}, str(early))
+    except NoResult as lack:
+        return result("failed", {}, str(lack))
     for name in (name for name, value in outputs.items() if not is_finite(value)):
         what = "not finite at some point" if name in spec.grids else outputs[name]
         raise InputError(f"{row.place}: {name} is {what}; write `failed`, or delete the row")
@@ -278,8 +286,8 @@ def _told(spec: Spec, row: Cells) -> Result:
     else:
         try:
             outputs = _outputs(spec, row)
-        except Unfinished as unfinished:
-            early = str(unfinished)
+        except NoResult as lack:
+            early = str(lack)
         if early or not all(map(is_finite, outputs.values())):
             status, outputs = "failed", {}
     inputs = {axis.name: input_of(axis, row) for axis in spec.space.inputs if row.text(axis.name)}
@@ -302,12 +310,14 @@ def _reason(spec: Spec, row: Cells) -> str:
 def _outputs(spec: Spec, row: Cells) -> dict[str, Response]:
     def read(name: str) -> Response:
         grid = spec.value_grids.get(name)
-        return curve_of(row, name, grid) if grid else row.number(name)
+        return curve_of(row, name, grid) if grid else unmarked(name, row.number(name))
 
     def value(name: str) -> Response:
         if name in spec.optional:
             is_defined = row.text(name).lower() not in _UNDEFINED
-            return found if is_defined and is_finite(found := read(name)) else None
+            with suppress(Marked):
+                return found if is_defined and is_finite(found := read(name)) else None
+            return None
         if not row.text(name):
             cure = "fill it in, write `failed`, delete the row, or mark the output `optional`"
             raise InputError(f"{row.place}: {name} is blank; {cure}")

@@ -4,6 +4,7 @@ PyYAML parses, and the values are built here, by the rules of YAML 1.2 and not P
 `1e-6` is a number, while `no`, `on` and `1:30:00` are text. Keys are always text.
 """
 
+import logging
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ import yaml
 
 from adapters.tables import WINDOWS_FALLBACK, detect_encoding
 from orchestrator.errors import InputError
+
+log = logging.getLogger("emuloop")
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 20
@@ -77,12 +80,20 @@ class Document:
 
     def line(self, place: Place) -> int:
         """The line of a value or, if it is not there, of the nearest thing around it."""
+        return self._nearest(place).line
+
+    def typed(self, place: Place) -> list[tuple[Any, str]]:
+        """The items of a list, each with its text."""
+        items = self._nearest(place).value
+        return [(node.plain(), str(node.value)) for node in items if isinstance(node, _Node)]
+
+    def _nearest(self, place: Place) -> _Node:
         node = self._root
         for step in place:
             if (child := node.child(step)) is None:
                 break
             node = child
-        return node.line
+        return node
 
     def error(self, place: Place, problem: str) -> InputError:
         keys = ".".join(repr(step[:60])[1:-1] for step in place if isinstance(step, str))
@@ -106,12 +117,26 @@ class Document:
                 f"{self._path} is over the limit of 1 MB for a campaign file; "
                 "keep data in files of its own"
             )
-        text = content.decode(detect_encoding(content), WINDOWS_FALLBACK)
+        text = self._decoded(content)
         text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ")
         if control := _CONTROL.search(text):
             line = text.count("\n", 0, control.start()) + 1
             problem = f"control character {control[0]!r}; delete it, or save the file as plain text"
             raise self._error(line, problem)
+        return text
+
+    def _decoded(self, content: bytes) -> str:
+        encoding = detect_encoding(content)
+        try:
+            return content.decode(encoding)
+        except UnicodeDecodeError as error:
+            line = content.count(b"\n", 0, error.start) + 1
+        text = content.decode(encoding, WINDOWS_FALLBACK)
+        log.warning(
+            "%s, line %d: this is not UTF-8, so the encoding Windows-1252 (Western) was assumed, "
+            "which gives %r. Save the file as UTF-8.",
+            *(self._path, line, "".join(re.findall(r"[^\x00-\x7f]+", text)[:1])[:20]),
+        )
         return text
 
     def _parse(self, text: str) -> _Node:

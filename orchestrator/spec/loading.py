@@ -4,8 +4,9 @@ import os
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import starmap
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,10 +14,11 @@ from pydantic import ValidationError
 
 from adapters import Adapter, SettingsError
 from adapters.base import Found
+from adapters.choices import as_typed
 from adapters.registry import build
 from adapters.tables import column_key, point_of
 from orchestrator.errors import InputError
-from orchestrator.records import SEED, Observation, Response, Run, sd_name
+from orchestrator.records import SEED, Observation, Response, Run, Value, sd_name
 from orchestrator.records.curves import Curve, Grid, grid_key, key_of
 from orchestrator.spec.axes import Distribution, Input
 from orchestrator.spec.constraints import Constraint
@@ -36,6 +38,8 @@ from orchestrator.spec.space import Space
 from orchestrator.spec.values import MAX_RUNS, Mistake, check_name, explain
 
 OUR_COLUMNS = ("run", "level", "status", "fidelity")
+
+Typed = Mapping[str, Mapping[Value, Value]]  # by input: its choices as stored, and as written
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,7 @@ class Spec:
     stochastic: bool = False  # of any fidelity
     is_named: bool = False  # by `name`, and not by its file
     measured: Path | tuple[Observation, ...] = ()  # the observations, or their table
+    typed: Typed = field(default_factory=dict)
 
     @cached_property
     def observations(self) -> list[Observation]:
@@ -156,6 +161,10 @@ class Spec:
     def _grid_keys(self) -> dict[str, str | None]:
         return {name: grid_key(output.positions) for name, output in self.outputs.items()}
 
+    def given(self, inputs: Mapping[str, Value]) -> dict[str, Value]:
+        """A run's inputs for a simulator, with each choice as the file writes it."""
+        return {name: self.typed.get(name, {}).get(x, x) for name, x in inputs.items()}
+
     def stored(self, outputs: Mapping[str, Found]) -> dict[str, Response]:
         """What was read of a finished run, with None for each optional output that it lacks."""
         lacking = (name for name in self.optional if name not in outputs)
@@ -176,7 +185,8 @@ def load(path: str | os.PathLike[str]) -> Spec:
     path = Path(path)
     document = Document(path)
     try:
-        return _spec(CampaignKeys.model_validate(document.data), path.parent.resolve() / path.name)
+        keys = CampaignKeys.model_validate(document.data)
+        return _spec(keys, _typed_choices(keys, document), path.parent.resolve() / path.name)
     except ValidationError as invalid:
         problems = map(explain, invalid.errors())
         # A key that is missing from the top level has no line, and is best reported last.
@@ -200,10 +210,19 @@ def distribution(axis: Input, keys: Mapping[str, Any]) -> Distribution:
     raise InputError(f"the distribution of {axis.name}: {problem}")
 
 
-def _spec(keys: CampaignKeys, path: Path) -> Spec:
+def _typed_choices(keys: CampaignKeys, document: Document) -> Typed:
+    typed = {}
+    for name, axis in keys.inputs.items():
+        if axis.choices:
+            written = starmap(as_typed, document.typed(("inputs", name, "choices")))
+            typed[name] = dict(zip(axis.choices, written, strict=True))
+    return typed
+
+
+def _spec(keys: CampaignKeys, typed: Typed, path: Path) -> Spec:
     _check_columns(keys)
     space = _space(keys)
-    simulators = _simulators(keys)
+    simulators = _simulators(keys, typed)
     budget = keys.budget
     cheapest = min(simulator.cost for simulator in simulators.values())
     if budget.cost and not budget.runs and budget.cost > MAX_RUNS * cheapest:
@@ -224,6 +243,7 @@ def _spec(keys: CampaignKeys, path: Path) -> Spec:
         stochastic=keys.is_stochastic,
         is_named=keys.name is not None,
         measured=_measured(keys, path.parent),
+        typed=typed,
     )
 
 
@@ -305,9 +325,9 @@ def _space(keys: CampaignKeys) -> Space:
     return space
 
 
-def _simulators(keys: CampaignKeys) -> dict[str | None, Simulator]:
+def _simulators(keys: CampaignKeys, typed: Typed) -> dict[str | None, Simulator]:
     optional = [name for name, output in keys.outputs.items() if output.optional]
-    examples = {name: axis.choices[0] for name, axis in keys.inputs.items() if axis.choices}
+    examples = {name: next(iter(choices.values())) for name, choices in typed.items()}
 
     def simulator(given: SimulatorKeys, cost: float, *place: str) -> Simulator:
         with _at(*place, "simulator"):

@@ -22,7 +22,8 @@ def suspects(values: Mapping[int, float]) -> list[int]:
         found, far = 0, next(value for value in ranked[::-1] if value not in wrong)
         gaps = [abs(b - a) for a, b in pairwise(ranked[: int(_MOST * len(ranked)) + 1])]
         # They end at the widest gap or, if they are all one marker, at the first.
-        for count in {1 + gaps.index(max(gaps)), min(ranked.count(ranked[0]), len(gaps))}:
+        most = len(ranked) - 3 if ranked[0] in _MARKERS and abs(ranked[0]) > 9 else len(gaps)
+        for count in {1 + gaps.index(max(gaps)), min(ranked.count(ranked[0]), most)}:
             if _stand_out(ranked[0], ranked[count - 1], ranked[count], far):
                 found = max(found, count)
         wrong.update(ranked[:found])

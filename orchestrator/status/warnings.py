@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from statistics import quantiles
 
+from adapters.workspace.results import NO_VALUE
 from orchestrator.records import Attempt, OutputDescription, extremes, sd_name
 from orchestrator.records.curves import Curve
 from orchestrator.status.suspects import suspects
@@ -23,6 +24,7 @@ def warnings(snapshot: Snapshot) -> list[str]:
     found = [*_of_attempts(snapshot), *_of_short_tables(snapshot), *_of_values(snapshot)]
     found += _of_stated_noises(snapshot)
     found += _of_undefined_outputs(snapshot)
+    found += _of_markers(snapshot)
     if header.state == "running" and header.jobs and header.jobs["trouble"]:
         found.append(header.jobs["trouble"])
     return found
@@ -136,3 +138,13 @@ def _of_undefined_outputs(snapshot: Snapshot) -> Iterator[str]:
                 f"{numbered(runs)}: {name} is undefined, which failed the whole run. If that is "
                 "to be expected, mark it `optional: true` and use `emuloop reread`."
             )
+
+
+def _of_markers(snapshot: Snapshot) -> Iterator[str]:
+    marked = [run for run in snapshot.runs if run.status == "failed"]
+    if marked := [run for run in marked if NO_VALUE in (run.reason or "")]:
+        yield (
+            f"{numbered([run.number for run in marked])}: {marked[0].reason}, and that failed the "
+            "whole run. If it is to be expected, mark the output `optional: true` or leave that "
+            "point out of its `grid`, and use `emuloop reread` or import the runs again."
+        )

@@ -34,7 +34,7 @@ def try_once(spec: Spec, fidelity: str | None, inputs: dict[str, Value]) -> tupl
     spec.folder.mkdir(exist_ok=True)
     parent = Path(tempfile.mkdtemp(prefix="check-", dir=spec.folder))
     folder = parent / attempt.folder_name(0, 1)
-    order = Order(0, 1, inputs, simulator.adapter, simulator.timeout)
+    order = Order(0, 1, spec.given(inputs), simulator.adapter, simulator.timeout)
     if spec.cluster.kind or spec.cluster.address:
         return _on_a_worker(spec, order, parent), folder
     try:

@@ -237,7 +237,8 @@ class Launcher:
     def _order(self, run: Run, number: int) -> Order:
         simulator = self._spec.simulators[run.fidelity]
         assert simulator.adapter is not None
-        return Order(run.number, number, run.arguments, simulator.adapter, simulator.timeout)
+        arguments = self._spec.given(run.arguments)
+        return Order(run.number, number, arguments, simulator.adapter, simulator.timeout)
 
     def _next_attempt(self, run: Run) -> int:
         last = max(

@@ -52,7 +52,7 @@ def test_a_history_is_brought_to_the_grid(tmp_path, content, reader):
         ({"q": [1, None, 3]}, {"key": "q"}, Failure, "not a number"),
         ({"q": 3}, {"key": "q"}, Failure, "needs a list"),
         ({"q": [1, 2], "t": [0, 1, 2]}, {"key": "q", "along": "t"}, Failure, "3 positions and 2"),
-        ({"q": [[0, 2, 1, 3, 0.5, 2], [1] * 6]}, {"key": "q"}, Failure, "put it in order"),
+        ({"q": [[0, 2, 1, 3, 0.5, 2], [*range(6)]]}, {"key": "q"}, Failure, "put it in order"),
     ],
 )
 def test_nothing_is_guessed(tmp_path, content, reader, kind, words):

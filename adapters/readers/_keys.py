@@ -1,0 +1,82 @@
+"""Columns that tell apart the rows at one position: a patch, a zone, or an inner iteration."""
+
+from collections.abc import Collection, Sequence
+from itertools import groupby, pairwise
+
+from adapters.readers._columns import is_numeric, rough_number
+from adapters.readers._rows import Row, is_counter
+
+Cells = Sequence[str]
+
+_SAMPLE = 200  # steps by which a table is judged
+_TOLD_APART = 3 / 4  # of the rows, which its keys must make unique; a restart repeats a few
+
+
+def steps(rows: Sequence[Row]) -> list[list[Row]]:
+    """Runs of rows at one position."""
+    return [list(step) for _, step in groupby(rows, key=lambda row: row.position)]
+
+
+def mostly_repeat(steps: Sequence[Sequence[Row]]) -> bool:
+    """Events and the joins of restarts repeat a position too, but only here and there."""
+    return 2 * sum(len(step) for step in steps if len(step) > 1) > sum(map(len, steps))
+
+
+def keys_within(steps: Sequence[Sequence[Row]]) -> list[int]:
+    """The places of the fewest columns that tell apart the rows of each step, if any do."""
+    repeated = [step for step in steps if len(step) > 1][-_SAMPLE:]
+    if not repeated:
+        return []
+    stretch = repeated[-1][-1].stretch
+    groups = [[row.cells() for row in step] for step in repeated]
+    others = [at for at in range(stretch.columns.width) if at not in stretch.columns.places]
+    counters = [at for at in others if is_counter(stretch.name(at))]
+    words = [at for at in others if not is_numeric(groups[-1][-1][at] or "0")]
+    if not mostly_repeat(steps):
+        # An event's two rows may differ in a state's name. A well that opens late has the last.
+        return [at for at in words if len(steps[-1]) > 1 and _distinct(groups[-1:], [at]) > 1][:1]
+    keys: list[int] = []
+    for at in [*counters, *words, *(at for at in others if _recurs(groups, at))]:
+        if _distinct(groups, [*keys, at]) > _distinct(groups, keys):
+            keys.append(at)
+    return keys if _distinct(groups, keys) >= _TOLD_APART * sum(map(len, groups)) else []
+
+
+def key_between(rows: Sequence[Row], ignored: Collection[int]) -> int | None:
+    """The place of a column that changes only where the positions go back, as a sweep's does."""
+    positions = [rough_number(row.position) for row in rows]
+    moves = [now - before for before, now in pairwise(positions)]
+    sense = next((move for move in moves if move), 0)
+    turns = [k for k, move in enumerate(moves, 1) if move * sense < 0]
+    if not turns:
+        return None
+    stretch = rows[-1].stretch
+    spans = list(pairwise([0, *turns, len(rows)]))
+    spans = spans[:_SAMPLE] + spans[_SAMPLE:][-1:]
+    # Between separate tables any constant may change, such as the volume between two runs.
+    are_separate = all(rows[k].stretch is not rows[k - 1].stretch for k in turns)
+    groups = [[rows[k].cells() for k in _some(range(*span))] for span in spans]
+    for at in range(stretch.columns.width):
+        values = [{cells[at] for cells in group} for group in groups]
+        is_key = all(len(each) == 1 for each in values) and len(set().union(*values)) > 1
+        may_be = at not in (*stretch.columns.places, *ignored)
+        if is_key and may_be and not (are_separate and is_numeric(groups[0][0][at])):
+            return at
+    return None
+
+
+def _some(span: range) -> list[int]:
+    return [*span[:: len(span) // 20 + 1], span[-1]]
+
+
+def _distinct(groups: Sequence[Sequence[Cells]], keys: Sequence[int]) -> int:
+    return sum(len({tuple(cells[at] for at in keys) for cells in group}) for group in groups)
+
+
+def _recurs(groups: Sequence[Sequence[Cells]], at: int) -> bool:
+    """Whether step after step has the same values, as it does of a zone and not of a flux."""
+    values = [{cells[at] for cells in group} for group in groups]
+    if len(values) == 1:
+        return all(cell.isdigit() for cell in values[0])
+    alike = sum(min(len(a), len(b)) > 1 and (a <= b or b <= a) for a, b in pairwise(values))
+    return 2 * alike >= len(values) - 1

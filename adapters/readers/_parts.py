@@ -1,0 +1,130 @@
+"""The files of one history, where a solver begins a new file each time that it starts.
+
+OpenFOAM writes forces/0/force.dat and then forces/10/force.dat or, starting from 0 again,
+forces/0/force_0.dat. SU2 writes history.csv and then history_00010.csv.
+"""
+
+import glob
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from adapters.base import Failure
+from adapters.readers._columns import rough_number
+from adapters.readers._history import History, NoRows
+from adapters.readers._rows import is_time
+from adapters.workspace.results import result_files, several, written
+
+_NUMBERED = re.compile(r"([_.-](part|restart)?\d+)+")  # what a later start adds to a file's stem
+_OPENFOAM = re.compile(rb"^#\s*Time\b", re.MULTILINE)
+_CLOCKS = 2.0  # seconds by which files that were copied together may differ in age
+
+
+class Part(NamedTuple):
+    path: Path
+    history: History
+
+    @property
+    def start(self) -> float:
+        return self.history.start
+
+    @property
+    def is_timed(self) -> bool:
+        stretch = self.history.stretch
+        return is_time(stretch.name(stretch.clock))
+
+
+def read_parts(
+    folder: Path, pattern: str, read: Callable[[Path], History], is_chosen: bool
+) -> tuple[list[History], list[str]]:
+    """In order, with warnings. `is_chosen`: the user has said which of them counts."""
+    named = result_files(folder, pattern)
+    later = [path for each in named for path in later_openfoam_files(folder, each)]
+    parts = _with_rows(list(dict.fromkeys([*named, *later])), read)
+    others: list[Part] = []
+    if len(named) == 1 and parts[0].is_timed and not later:
+        for part in _numbered_alike(folder, parts[0], read):
+            (parts if part.start > parts[0].start else others).append(part)
+    parts.sort(key=lambda part: (part.start, len(part.path.name)))
+    if len(parts) > 1 and not all(_restarts(*pair) for pair in pairwise(parts)):
+        raise several(folder, pattern, [part.path for part in parts])
+    histories = [part.history for part in parts]
+    if is_chosen:
+        return histories, []
+    _require_order(parts)
+    warnings = [
+        f"{part.history.stretch.source} has the same columns as {pattern}, and was not read. If it "
+        "is a later try's, name it as the `file`; if not, add where: {set: 1}."
+        for part in others[-1:]
+    ]
+    if len(parts) > 1 and (folder / pattern).exists():
+        warnings.append(
+            f"{pattern} was joined with {histories[-1].stretch.source}, which a restart wrote. If "
+            "that is meant, put a * in the `file`; if not, add where: {set: 1}."
+        )
+    return histories, warnings
+
+
+def later_openfoam_files(folder: Path, path: Path) -> list[Path]:
+    """What later starts wrote in place of this file, if it is one of OpenFOAM's histories."""
+    start = rough_number(path.parent.name)
+    if not start >= 0 or path.parent == folder or not _is_openfoam_history(path):
+        return []
+    stem = path.stem.removesuffix(f"_{path.parent.name}")
+    above = glob.escape(str(path.parent.parent.relative_to(folder)))
+    return [
+        each
+        for each in written(folder, f"{above}/*/{glob.escape(stem)}*")
+        if each.name in (stem + path.suffix, f"{stem}_{each.parent.name}{path.suffix}")
+        if (rough_number(each.parent.name), len(each.name)) > (start, len(path.name))
+    ]
+
+
+def _is_openfoam_history(path: Path) -> bool:
+    with path.open("rb") as file:
+        return bool(_OPENFOAM.search(file.read(1 << 20)))
+
+
+def _with_rows(paths: Sequence[Path], read: Callable[[Path], History]) -> list[Part]:
+    """A start that ended before its first step leaves only a header."""
+    parts, failures = [], []
+    for path in paths:
+        try:
+            parts.append(Part(path, read(path)))
+        except NoRows as failure:
+            failures.append(failure)
+    if not parts:
+        raise failures[0]
+    return parts
+
+
+def _numbered_alike(folder: Path, first: Part, read: Callable[[Path], History]) -> list[Part]:
+    """The files beside it whose names add a number, and whose tables have its columns."""
+    path, found = first.path, []
+    stem = glob.escape(str(path.with_suffix("").relative_to(folder)))
+    for each in written(folder, f"{stem}?*{glob.escape(path.suffix)}"):
+        if _NUMBERED.fullmatch(each.name.removeprefix(path.stem).removesuffix(path.suffix)):
+            with suppress(Failure):
+                found.append(Part(each, read(each)))
+    return [part for part in found if part.history.columns.names == first.history.columns.names]
+
+
+def _restarts(earlier: Part, later: Part) -> bool:
+    is_second_try = later.path == earlier.path.with_stem(
+        f"{earlier.path.stem}_{earlier.path.parent.name}"
+    )
+    return earlier.is_timed and later.is_timed and (later.start > earlier.start or is_second_try)
+
+
+def _require_order(parts: Sequence[Part]) -> None:
+    """A start from an earlier time leaves the files of later times stale."""
+    for earlier, later in pairwise(parts):
+        if earlier.path.stat().st_mtime > later.path.stat().st_mtime + _CLOCKS:
+            raise Failure(
+                f"{later.history.stretch.source} is older than {earlier.history.stretch.source}, "
+                "so it may be left from an earlier try; delete it before starting again, or "
+                f"choose with where: {{set: {parts.index(earlier) + 1}}}"
+            )

@@ -1,0 +1,95 @@
+"""A row of a solver's table, with what is known of where it stands."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from adapters.readers._columns import Column, Columns, places_of
+
+# What a column counts is known only by its name.
+_ITERATION = re.compile(r"(?<!time)(?<!time.)iter|^(it|itn|att|attempt)$|newton|inner|outer|correc")
+_TIME = re.compile(
+    r"time|step|totim|kstp|kper|period|zeit|temps|tiempo|^(i|inc|increment|cycle|epoch|frame)$"
+)
+_CALENDAR = re.compile(r"(?<![a-z])(date|(year|month|week|day|hour|minute|second)s?|yr|mon|doy)\b")
+_PLAIN_TIME = re.compile(r"(?:(?i:time|totim|date)|t)(\s*[\[(/].*)?")
+_LEADING = 4  # columns among which the time is looked for
+
+
+def is_iteration(name: str) -> bool:
+    return bool(_ITERATION.search(name.casefold()))
+
+
+def is_time(name: str) -> bool:
+    """Whether it only goes back when the solver does. A calendar's columns wrap around."""
+    return bool(_TIME.search(name.casefold()) or _PLAIN_TIME.fullmatch(name)) or is_iteration(name)
+
+
+def is_counter(name: str) -> bool:
+    """Whether it says when, and not of what."""
+    return is_time(name) or bool(_CALENDAR.search(name.casefold()))
+
+
+class Block(NamedTuple):
+    """A part of a file that its format sets apart: a Tecplot zone, or a set of an .xvg file."""
+
+    number: int  # from 1
+    title: str
+    series: str  # what it is of. Blocks of one series are that thing at successive times.
+    is_snapshot: bool = False  # the format says so
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """What rows share that follow each other with nothing between."""
+
+    source: str  # the file, as messages call it
+    columns: Columns  # the value's place comes first, and then that of any axis
+    above: tuple[str, ...] = ()  # the last lines before it, less its header
+    has_header: bool = False
+    block: Block | None = None
+
+    def name(self, place: int) -> str:
+        return self.columns.names[place] if place < len(self.columns.names) else ""
+
+    def place(self, column: Column) -> int | None:
+        if isinstance(column, int):
+            return column - 1 if column <= self.columns.width else None
+        return next(iter(places_of(self.columns.names, column)), None)
+
+    @cached_property
+    def clock(self) -> int:
+        """The place of the column that says when a row was written; for want of one, the first."""
+        value, *axis = self.columns.places
+        if axis and (not self.name(axis[0]) or is_counter(self.name(axis[0]))):
+            return axis[0]
+        if is_counter(self.name(0)):
+            return 0
+        times = (at for at in range(_LEADING) if _PLAIN_TIME.fullmatch(self.name(at)))
+        return next((at for at in times if at != value), 0)
+
+
+class Row(NamedTuple):
+    line: int
+    text: str
+    value: str
+    position: str  # its cell on the axis or, if none is wanted, on the clock
+    time: str  # its cell on the clock
+    stretch: Stretch
+
+    @classmethod
+    def of(cls, line: int, text: str, cells: list[str], stretch: Stretch) -> "Row":
+        value, *axis = stretch.columns.places
+        places = value, axis[0] if axis else stretch.clock, stretch.clock
+        first, second, third = (cells[at] if at < len(cells) else "" for at in places)
+        return cls(line, text, first, second, third, stretch)
+
+    def cells(self) -> list[str]:
+        """All of them. Only the text is kept, as a table may be long and wide."""
+        columns = self.stretch.columns
+        return (columns.cells(self.text) + [""] * columns.width)[: columns.width]
+
+    @property
+    def place(self) -> str:
+        return f"{self.stretch.source}, line {self.line}"

@@ -1,0 +1,203 @@
+"""From all the rows of a table to those of one series, in order.
+
+Rows of different things are never pooled or interpolated between. The user chooses with `where`.
+Without it, a reading that is in doubt gets a warning if it is some one thing's, and fails if not.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import groupby, pairwise
+from typing import Literal
+
+from adapters.base import Failure
+from adapters.hints import shorten, suggestion
+from adapters.readers._columns import Column, rough_number
+from adapters.readers._keys import key_between, keys_within, mostly_repeat, steps
+from adapters.readers._passages import joined, passages
+from adapters.readers._rows import Row, is_counter, is_iteration
+from adapters.series import branches
+from adapters.tables import column_key
+
+Use = Literal["one row", "all rows", "positions"]  # what the reading goes on to do with them
+
+ANY = "*"  # in `where`: all of them are meant
+_PARTS = "set", "zone", "branch"  # what `where` may name besides the columns
+
+
+class Selection:
+    def __init__(self, rows: Sequence[Row], where: Mapping[Column, str], use: Use) -> None:
+        self.rows, self._use = list(rows), use
+        self.warnings: list[str] = []
+        self._stretch = rows[-1].stretch
+        self._pooled: set[int] = set()
+        parts = self._keep_matching(where)
+        self._keep_one_sweep()
+        self._keep_one_history(parts.get("set") or parts.get("zone"))
+        self._keep_converged()
+        self._drop_gaps()
+        if "branch" in parts:
+            turns = branches([rough_number(row.position) for row in self.rows])
+            self.rows = [self.rows[k] for k in turns[self._index("branch", parts["branch"], turns)]]
+
+    def _keep_matching(self, where: Mapping[Column, str]) -> dict[str, str]:
+        """Returns the entries that name no column."""
+        parts = {}
+        for column, wanted in where.items():
+            place = self._stretch.place(column)
+            if place is None and str(column).lower() in _PARTS:
+                parts[str(column).lower()] = wanted
+            elif place is None:
+                cure = suggestion(column, self._stretch.columns.names, "columns", _PARTS)
+                raise Failure(f"`where` names {column!r}, which {self._source} lacks; {cure}")
+            elif wanted == ANY:
+                self._pooled.add(place)
+            else:
+                cells = ["".join(row.cells()[place : place + 1]) for row in self.rows]
+                chosen = _matching(wanted, dict.fromkeys(cells))
+                if not chosen:
+                    cure = suggestion(wanted, cells, "values there")
+                    raise Failure(f"no row of {self._source} has {column} {wanted}; {cure}")
+                self.rows = [r for r, cell in zip(self.rows, cells, strict=True) if cell in chosen]
+        return parts
+
+    def _keep_one_sweep(self) -> None:
+        """Where all the rows of one thing come before those of the next."""
+        if not self._has_positions or (place := key_between(self.rows, self._pooled)) is None:
+            return
+        is_along = self._use == "positions"
+        # A counter may be a calendar's month; but not if the axis is the time within each step.
+        if not is_counter(self._stretch.name(place)) or (is_along and is_counter(self._axis)):
+            self._doubt(place)
+        elif is_along:  # a profile at each time
+            *_, (_, last) = groupby(self.rows, key=lambda row: row.cells()[place])
+            self.rows = [*last]
+        self._pooled.add(place)
+
+    def _keep_one_history(self, wanted: str | None) -> None:
+        if wanted == ANY or (self._pooled and self._use != "positions" and self._is_swept()):
+            return
+        found = passages(self.rows, self._use == "positions")
+        if wanted:
+            self.rows = self._set(wanted, [passage.rows for passage in found])
+            return
+        *others, self.rows = joined(found)
+        if others:
+            first = self.rows[0]
+            block = first.stretch.block
+            key, last = ("zone", block.title) if block and block.title else ("set", "-1")
+            words = f"{self._source} holds {len(others) + 1} sets of rows"
+            words += f", the last from line {first.line}"
+            cure = f"where: {{{key}: {_quoted(last)}}}"
+            if self._use == "all rows" and not first.stretch.has_header:
+                raise Failure(
+                    f"{words}; choose with {cure}, or pool them with '{ANY}' in its place"
+                )
+            self.warnings.append(f"{words}, and that one was read. Choose with {cure}.")
+
+    def _keep_converged(self) -> None:
+        """Where each step has several rows: of several things, or of inner iterations."""
+        if not self._has_positions:
+            return
+        found = steps(self.rows)
+        keys = keys_within(found)
+        names = [self._stretch.name(place) for place in keys]
+        for place, name in zip(keys, names, strict=True):
+            if not is_counter(name) and place not in self._pooled:
+                self._doubt(place)
+                return
+        has_iterations = len(found) > 1 and any(map(is_iteration, names))
+        if keys and (self._use == "positions" or (has_iterations and not self._pooled)):
+            self.rows = [step[-1] for step in found]
+        elif self._use == "positions" and mostly_repeat(found) and not _is_staircase(found):
+            self.warnings.append(
+                f"{self._source} has several rows at each {self._axis or 'position'}, and no "
+                "column says what they are of, so they were taken for jumps. If they are not, "
+                "use a `python` reader."
+            )
+
+    def _drop_gaps(self) -> None:
+        """A column that is reported less often than the others is blank between its reports."""
+        filled = [k for k, row in enumerate(self.rows) if row.value]
+        if not filled:
+            return
+        gaps = [now - before - 1 for before, now in zip([-1, *filled], filled, strict=False)]
+        is_sparse = 2 * sum(map(bool, gaps)) >= len(gaps)
+        if is_sparse:  # but a report that is overdue is not passed over
+            overdue = self.rows[filled[-1] + 1 + max(gaps) :][-1:]
+            self.rows = [self.rows[k] for k in filled] + overdue
+
+    def _set(self, wanted: str, sets: Sequence[list[Row]]) -> list[Row]:
+        blocks = [rows[0].stretch.block for rows in sets]
+        titles = {block.title: k for k, block in enumerate(blocks) if block and block.title}
+        if chosen := _matching(wanted, titles):
+            return sets[max(titles[title] for title in chosen)]
+        numbers = {str(block.number): k for k, block in enumerate(blocks) if block}
+        if wanted in numbers:
+            return sets[numbers[wanted]]
+        if numbers and not wanted.startswith("-"):
+            cure = suggestion(wanted, titles or numbers, "ones that have the column")
+            raise Failure(f"{self._source} has no such zone or set as {wanted}; {cure}")
+        return sets[self._index("set", wanted, sets)]
+
+    def _index(self, key: str, wanted: str, among: Sequence[object]) -> int:
+        """From a number that counts from 1, or from -1 at the end."""
+        number = rough_number(wanted)
+        if not (number.is_integer() and 0 < abs(number) <= len(among)):
+            raise Failure(
+                f"{self._source} has no {key} {wanted}; count from 1 to {len(among)}, or back "
+                "from -1"
+            )
+        return int(number) - (number > 0)
+
+    def _doubt(self, place: int) -> None:
+        """The column at `place` says what each row is of."""
+        column = self._stretch.name(place) or place + 1
+        sample = [*self.rows[:50], self.rows[-1]]
+        labels = list(dict.fromkeys(row.cells()[place] for row in sample))
+        name = column if isinstance(column, str) else f"column {column}"
+        words = f"{self._source} has rows for each {name} ({shorten(', '.join(labels))})"
+        cure = f"where: {{{_quoted(str(column))}: {_quoted(labels[0])}}}"
+        if self._use == "one row":
+            self.warnings.append(f"{words}, and one of them was read. Choose with {cure}.")
+            return
+        pooling = f", or pool them with '{ANY}' in its place" * (self._use == "all rows")
+        raise Failure(f"{words}; choose with {cure}{pooling}")
+
+    def _is_swept(self) -> bool:
+        return key_between(self.rows, ()) in self._pooled
+
+    @property
+    def _has_positions(self) -> bool:
+        """Whether a repeat in them means anything. Any number of nodes may share an x."""
+        return self._use == "positions" or is_counter(self._axis)
+
+    @property
+    def _axis(self) -> str:
+        _, *axis = self._stretch.columns.places
+        return self._stretch.name(axis[0] if axis else self._stretch.clock)
+
+    @property
+    def _source(self) -> str:
+        return self._stretch.source
+
+
+def _matching(wanted: str, known: Mapping[str, object]) -> set[str]:
+    """The same text if there is any, or else the same in another letter case or notation."""
+    number = rough_number(wanted)
+    return {wanted} & known.keys() or {
+        each
+        for each in known
+        if column_key(each) == column_key(wanted)
+        or math.isclose(rough_number(each), number, rel_tol=1e-7)
+    }
+
+
+def _quoted(text: str) -> str:
+    """As it can be pasted into a campaign file."""
+    return text if text.lstrip("-").replace(".", "").replace("_", "").isalnum() else repr(text)
+
+
+def _is_staircase(steps: Sequence[Sequence[Row]]) -> bool:
+    """Whether each value is held until the next position, or only printed again."""
+    held = all(a[-1].value == b[0].value for a, b in pairwise(steps))
+    return held or all(step[0].value == step[-1].value for step in steps)
