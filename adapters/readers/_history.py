@@ -25,7 +25,7 @@ from adapters.readers._columns import (
     without_header,
 )
 from adapters.readers._dialects import plain_lines
-from adapters.readers._rows import Block, Row, Stretch
+from adapters.readers._rows import Block, Row, Stretch, is_time
 from adapters.readers._unread import Unread
 from adapters.tables import Notation, TableError, text_lines
 
@@ -43,10 +43,6 @@ _BETWEEN = 6  # lines that may stand between a header and its first row
 _SAMPLE = 2000  # cells by which the decimal mark is judged
 _LEAP = 10  # times the longest step so far: a first column that jumps further is another table's
 _RECENT = 20_000  # rows that are kept where only the last is wanted, to see what kind of row it is
-
-
-class NoRows(Unfinished):
-    """The file has the header, and nothing under it."""
 
 
 @dataclass
@@ -69,6 +65,7 @@ class History:
     def __post_init__(self) -> None:
         self.numeric = [is_numeric(cell) for cell in self.first]
         self._is_dated = bool(_STAMP.match(self.first[0]))
+        self.is_numbered = self.numeric[0] or self._is_dated
 
     @property
     def columns(self) -> Columns:
@@ -108,6 +105,14 @@ class History:
 
     def is_under(self, header: str) -> bool:
         return tuple(header_names(header)) == self.heading[: self.columns.width]
+
+    def is_continued_by(self, row: Row) -> bool:
+        """Whether a history that is read along its time goes on there, with other columns."""
+        was, now = self.stretch, row.stretch
+        axis = now.name(now.axis)
+        is_along_time = len(now.columns.places) > 1 and is_time(axis) and axis == was.name(was.axis)
+        goes_on = rough_number(row.position) >= rough_number(self.rows[-1].position)
+        return is_along_time and goes_on and self.is_by_name
 
     def notation(self) -> Notation:
         return Notation.of(self.sample, self.columns.separator == ";")
@@ -192,7 +197,7 @@ class _Scan:
         last = [name for line in headers for name in header_names(line)]
         missing = [name for name in names if name not in {*self._seen, *last}]
         if not missing:
-            raise NoRows(f"{self._source} has no rows that fit under {names[0]!r}")
+            raise Unfinished(f"{self._source} has no rows that fit under {names[0]!r}")
         if missing[0].isdigit():
             raise Failure(
                 f"in {self._source}, no column is called {missing[0]!r}; to count columns from 1, "
@@ -244,8 +249,8 @@ class _Scan:
         columns = without_header(line, self._numbers)
         if columns is None:
             return False
-        labelled = not is_numeric(columns.cells(line)[0])
-        if labelled and self._open and self._open.numeric[0]:  # as in "CPU time: 12.7"
+        labelled = not (is_numeric(first := columns.cells(line)[0]) or _STAMP.match(first))
+        if labelled and self._open and self._open.is_numbered:  # as in "CPU time: 12.7"
             return False
         header = self._since[-1] if self._since else ""
         # The names play no part in finding the column, but they say what the others count.
@@ -269,7 +274,10 @@ class _Scan:
         cells, heading = columns.cells(line), () if self._block else heading
         above = tuple(each for each in self._since if each is not header)
         stretch = Stretch(self._source, columns, above, bool(header), self._block)
-        if (table := self._best) is None or table.heading != heading:
+        table = self._best
+        if table and table.is_continued_by(Row.of(number, line, cells, stretch)):
+            table.heading, table.numeric = heading, list(map(is_numeric, cells))
+        if table is None or table.heading != heading:
             rows: deque[Row] = deque(maxlen=_RECENT if self._last_only else None)
             table = History(stretch, heading, bool(self._stems), cells, rows)
         table.stretch = stretch

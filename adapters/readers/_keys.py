@@ -1,10 +1,10 @@
 """Columns that tell apart the rows at one position: a patch, a zone, or an inner iteration."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from itertools import groupby, pairwise
 
 from adapters.readers._columns import is_numeric, rough_number
-from adapters.readers._rows import Row, is_counter
+from adapters.readers._rows import Row, is_counter, is_time
 
 Cells = Sequence[str]
 
@@ -28,8 +28,8 @@ def keys_within(steps: Sequence[Sequence[Row]]) -> list[int]:
     if not repeated:
         return []
     stretch = repeated[-1][-1].stretch
-    groups = [[row.cells() for row in step] for step in repeated]
-    others = [at for at in range(stretch.columns.width) if at not in stretch.columns.places]
+    groups = [[row.cells(stretch) for row in step] for step in repeated]
+    others = stretch.others
     counters = [at for at in others if is_counter(stretch.name(at))]
     words = [at for at in others if not is_numeric(groups[-1][-1][at] or "0")]
     if not mostly_repeat(steps):
@@ -42,7 +42,7 @@ def keys_within(steps: Sequence[Sequence[Row]]) -> list[int]:
     return keys if _distinct(groups, keys) >= _TOLD_APART * sum(map(len, groups)) else []
 
 
-def key_between(rows: Sequence[Row], ignored: Collection[int]) -> int | None:
+def key_between(rows: Sequence[Row]) -> int | None:
     """The place of a column that changes only where the positions go back, as a sweep's does."""
     positions = [rough_number(row.position) for row in rows]
     moves = [now - before for before, now in pairwise(positions)]
@@ -53,14 +53,15 @@ def key_between(rows: Sequence[Row], ignored: Collection[int]) -> int | None:
     stretch = rows[-1].stretch
     spans = list(pairwise([0, *turns, len(rows)]))
     spans = spans[:_SAMPLE] + spans[_SAMPLE:][-1:]
-    # Between separate tables any constant may change, such as the volume between two runs.
+    # A number may just be a setting, like the volume of each run or the step after a restart.
     are_separate = all(rows[k].stretch is not rows[k - 1].stretch for k in turns)
-    groups = [[rows[k].cells() for k in _some(range(*span))] for span in spans]
-    for at in range(stretch.columns.width):
+    start_over = any((positions[k] - positions[0]) * sense <= 0 for k in turns)
+    is_sweep = not are_separate and (start_over or not is_time(stretch.name(stretch.axis)))
+    groups = [[rows[k].cells(stretch) for k in _some(range(*span))] for span in spans]
+    for at in stretch.others:
         values = [{cells[at] for cells in group} for group in groups]
         is_key = all(len(each) == 1 for each in values) and len(set().union(*values)) > 1
-        may_be = at not in (*stretch.columns.places, *ignored)
-        if is_key and may_be and not (are_separate and is_numeric(groups[0][0][at])):
+        if is_key and (is_sweep or not is_numeric(groups[0][0][at])):
             return at
     return None
 

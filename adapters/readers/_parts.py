@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from adapters.base import Failure
 from adapters.readers._columns import rough_number
-from adapters.readers._history import History, NoRows
+from adapters.readers._history import History
 from adapters.readers._rows import is_time
 from adapters.workspace.results import result_files, several, written
 
@@ -43,7 +43,8 @@ def read_parts(
     """In order, with warnings. `is_chosen`: the user has said which of them counts."""
     named = result_files(folder, pattern)
     later = [path for each in named for path in later_openfoam_files(folder, each)]
-    parts = _with_rows(list(dict.fromkeys([*named, *later])), read)
+    paths = [path for path in dict.fromkeys([*named, *later]) if not _is_only_a_header(path)]
+    parts = [Part(path, read(path)) for path in paths or named[:1]]
     others: list[Part] = []
     if len(named) == 1 and parts[0].is_timed and not later:
         for part in _numbered_alike(folder, parts[0], read):
@@ -54,6 +55,8 @@ def read_parts(
     histories = [part.history for part in parts]
     if is_chosen:
         return histories, []
+    for pair in pairwise(parts):
+        _require_one_clock(*pair)
     _require_order(parts)
     warnings = [
         f"{part.history.stretch.source} has the same columns as {pattern}, and was not read. If it "
@@ -80,6 +83,7 @@ def later_openfoam_files(folder: Path, path: Path) -> list[Path]:
         for each in written(folder, f"{above}/*/{glob.escape(stem)}*")
         if each.name in (stem + path.suffix, f"{stem}_{each.parent.name}{path.suffix}")
         if (rough_number(each.parent.name), len(each.name)) > (start, len(path.name))
+        if not _is_only_a_header(each)
     ]
 
 
@@ -88,17 +92,10 @@ def _is_openfoam_history(path: Path) -> bool:
         return bool(_OPENFOAM.search(file.read(1 << 20)))
 
 
-def _with_rows(paths: Sequence[Path], read: Callable[[Path], History]) -> list[Part]:
-    """A start that ended before its first step leaves only a header."""
-    parts, failures = [], []
-    for path in paths:
-        try:
-            parts.append(Part(path, read(path)))
-        except NoRows as failure:
-            failures.append(failure)
-    if not parts:
-        raise failures[0]
-    return parts
+def _is_only_a_header(path: Path) -> bool:
+    """As a start leaves that ended before its first step."""
+    with path.open("rb") as file:
+        return all(line.startswith(b"#") or line.isspace() for line in file)
 
 
 def _numbered_alike(folder: Path, first: Part, read: Callable[[Path], History]) -> list[Part]:
@@ -117,6 +114,18 @@ def _restarts(earlier: Part, later: Part) -> bool:
         f"{earlier.path.stem}_{earlier.path.parent.name}"
     )
     return earlier.is_timed and later.is_timed and (later.start > earlier.start or is_second_try)
+
+
+def _require_one_clock(earlier: Part, later: Part) -> None:
+    """SU2 counts its steps on after a restart, but may count its time from the restart."""
+    stretch, step = later.history.stretch, rough_number(later.history.first[0])
+    replaced = (row for row in earlier.history.rows if rough_number(row.time) >= later.start)
+    row, counter = next(replaced, None), stretch.name(0)
+    if row and is_time(counter) and rough_number(row.cells(stretch)[0]) < step:
+        raise Failure(
+            f"in {stretch.source}, {stretch.name(stretch.clock)} starts again while {counter} "
+            f"goes on from {row.stretch.source}; read along {counter}"
+        )
 
 
 def _require_order(parts: Sequence[Part]) -> None:

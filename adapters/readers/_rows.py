@@ -69,26 +69,40 @@ class Stretch:
         times = (at for at in range(_LEADING) if _PLAIN_TIME.fullmatch(self.name(at)))
         return next((at for at in times if at != value), 0)
 
+    @cached_property
+    def axis(self) -> int:
+        """The place of the wanted axis or, if there is none, of the clock."""
+        return self.columns.places[1] if len(self.columns.places) > 1 else self.clock
+
+    @property
+    def others(self) -> list[int]:
+        """The places of the columns that are not wanted."""
+        return [at for at in range(self.columns.width) if at not in self.columns.places]
+
 
 class Row(NamedTuple):
     line: int
     text: str
     value: str
-    position: str  # its cell on the axis or, if none is wanted, on the clock
+    position: str  # its cell on the axis
     time: str  # its cell on the clock
     stretch: Stretch
 
     @classmethod
     def of(cls, line: int, text: str, cells: list[str], stretch: Stretch) -> "Row":
-        value, *axis = stretch.columns.places
-        places = value, axis[0] if axis else stretch.clock, stretch.clock
-        first, second, third = (cells[at] if at < len(cells) else "" for at in places)
-        return cls(line, text, first, second, third, stretch)
+        columns = stretch.columns
+        cells = cells + [""] * (columns.width - len(cells))
+        value = cells[columns.places[0]]
+        return cls(line, text, value, cells[stretch.axis], cells[stretch.clock], stretch)
 
-    def cells(self) -> list[str]:
-        """All of them. Only the text is kept, as a table may be long and wide."""
-        columns = self.stretch.columns
-        return (columns.cells(self.text) + [""] * columns.width)[: columns.width]
+    def cells(self, like: Stretch) -> list[str]:
+        """All of them, under that stretch's header. Only the text is kept, to save memory."""
+        own, wanted = self.stretch.columns, like.columns
+        cells = own.cells(self.text)
+        if own.names and wanted.names and own.names != wanted.names:
+            by_name = dict(zip(own.names, cells, strict=False))
+            cells = [by_name.get(name, "") for name in wanted.names]
+        return (cells + [""] * wanted.width)[: wanted.width]
 
     @property
     def place(self) -> str:

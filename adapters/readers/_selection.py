@@ -31,8 +31,10 @@ class Selection:
         self._stretch = rows[-1].stretch
         self._pooled: set[int] = set()
         parts = self._keep_matching(where)
-        self._keep_one_sweep()
-        self._keep_one_history(parts.get("set") or parts.get("zone"))
+        if wanted := parts.get("set") or parts.get("zone"):
+            self._keep_set(wanted)
+        elif "branch" in parts or not self._settle_sweeps():
+            self._keep_last_history()
         self._keep_converged()
         self._drop_gaps()
         if "branch" in parts:
@@ -52,7 +54,7 @@ class Selection:
             elif wanted == ANY:
                 self._pooled.add(place)
             else:
-                cells = ["".join(row.cells()[place : place + 1]) for row in self.rows]
+                cells = [row.cells(self._stretch)[place] for row in self.rows]
                 chosen = _matching(wanted, dict.fromkeys(cells))
                 if not chosen:
                     cure = suggestion(wanted, cells, "values there")
@@ -60,27 +62,20 @@ class Selection:
                 self.rows = [r for r, cell in zip(self.rows, cells, strict=True) if cell in chosen]
         return parts
 
-    def _keep_one_sweep(self) -> None:
-        """Where all the rows of one thing come before those of the next."""
-        if not self._has_positions or (place := key_between(self.rows, self._pooled)) is None:
-            return
-        is_along = self._use == "positions"
-        # A counter may be a calendar's month; but not if the axis is the time within each step.
-        if not is_counter(self._stretch.name(place)) or (is_along and is_counter(self._axis)):
+    def _settle_sweeps(self) -> bool:
+        """Where all the rows of one thing come before the next's. Returns whether they do."""
+        if not self._has_positions or (place := key_between(self.rows)) is None:
+            return False
+        is_later = is_counter(self._stretch.name(place))  # as the months of a calendar are
+        if is_later and self._use == "positions" and not is_counter(self._axis):
+            profiles = groupby(self.rows, key=lambda row: row.cells(self._stretch)[place])
+            self.rows = [list(rows) for _, rows in profiles][-1]
+        elif not self._pooled and (self._use == "positions" or not is_later):
             self._doubt(place)
-        elif is_along:  # a profile at each time
-            *_, (_, last) = groupby(self.rows, key=lambda row: row.cells()[place])
-            self.rows = [*last]
-        self._pooled.add(place)
+        return True
 
-    def _keep_one_history(self, wanted: str | None) -> None:
-        if wanted == ANY or (self._pooled and self._use != "positions" and self._is_swept()):
-            return
-        found = passages(self.rows, self._use == "positions")
-        if wanted:
-            self.rows = self._set(wanted, [passage.rows for passage in found])
-            return
-        *others, self.rows = joined(found)
+    def _keep_last_history(self) -> None:
+        *others, self.rows = joined(passages(self.rows, self._use == "positions"))
         if others:
             first = self.rows[0]
             block = first.stretch.block
@@ -126,18 +121,20 @@ class Selection:
             overdue = self.rows[filled[-1] + 1 + max(gaps) :][-1:]
             self.rows = [self.rows[k] for k in filled] + overdue
 
-    def _set(self, wanted: str, sets: Sequence[list[Row]]) -> list[Row]:
-        blocks = [rows[0].stretch.block for rows in sets]
-        titles = {block.title: k for k, block in enumerate(blocks) if block and block.title}
-        if chosen := _matching(wanted, titles):
-            return sets[max(titles[title] for title in chosen)]
-        numbers = {str(block.number): k for k, block in enumerate(blocks) if block}
-        if wanted in numbers:
-            return sets[numbers[wanted]]
-        if numbers and not wanted.startswith("-"):
-            cure = suggestion(wanted, titles or numbers, "ones that have the column")
+    def _keep_set(self, wanted: str) -> None:
+        if wanted == ANY:
+            return
+        sets = [passage.rows for passage in passages(self.rows, self._use == "positions")]
+        blocks = [(block, rows) for rows in sets if (block := rows[0].stretch.block)]
+        titled = {block.title: rows for block, rows in blocks if block.title}
+        known = {str(block.number): rows for block, rows in blocks} | titled
+        if chosen := _matching(wanted, known):
+            self.rows = known[min(chosen)]
+        elif known and not wanted.startswith("-"):
+            cure = suggestion(wanted, titled or known, "ones that have the column")
             raise Failure(f"{self._source} has no such zone or set as {wanted}; {cure}")
-        return sets[self._index("set", wanted, sets)]
+        else:
+            self.rows = sets[self._index("set", wanted, sets)]
 
     def _index(self, key: str, wanted: str, among: Sequence[object]) -> int:
         """From a number that counts from 1, or from -1 at the end."""
@@ -153,7 +150,7 @@ class Selection:
         """The column at `place` says what each row is of."""
         column = self._stretch.name(place) or place + 1
         sample = [*self.rows[:50], self.rows[-1]]
-        labels = list(dict.fromkeys(row.cells()[place] for row in sample))
+        labels = list(dict.fromkeys(row.cells(self._stretch)[place] for row in sample))
         name = column if isinstance(column, str) else f"column {column}"
         words = f"{self._source} has rows for each {name} ({shorten(', '.join(labels))})"
         cure = f"where: {{{_quoted(str(column))}: {_quoted(labels[0])}}}"
@@ -163,9 +160,6 @@ class Selection:
         pooling = f", or pool them with '{ANY}' in its place" * (self._use == "all rows")
         raise Failure(f"{words}; choose with {cure}{pooling}")
 
-    def _is_swept(self) -> bool:
-        return key_between(self.rows, ()) in self._pooled
-
     @property
     def _has_positions(self) -> bool:
         """Whether a repeat in them means anything. Any number of nodes may share an x."""
@@ -173,8 +167,7 @@ class Selection:
 
     @property
     def _axis(self) -> str:
-        _, *axis = self._stretch.columns.places
-        return self._stretch.name(axis[0] if axis else self._stretch.clock)
+        return self._stretch.name(self._stretch.axis)
 
     @property
     def _source(self) -> str:

@@ -150,13 +150,13 @@ class Reader(Settings):
             if self.column:
                 return self._from_table(output, self.column, grid, folder)
             path, source = result_file(folder, self.file or STDOUT), self.file or "standard output"
-            for later in later_openfoam_files(folder, path)[-1:]:
-                raise Failure(
-                    f"{source} is stale, as a restart wrote {later.relative_to(folder)}; read it "
-                    "by `column`, which joins them"
-                )
+            stale = [
+                f"{source} may be stale, as a restart wrote {later.relative_to(folder)}. Read it "
+                "by `column`, which joins them."
+                for later in later_openfoam_files(folder, path)[-1:]
+            ]
             read = self._from_text if self.regex else self._from_json
-            return Reading({output: read(output, grid, path, source)})
+            return Reading({output: read(output, grid, path, source)}, tuple(stale))
         except Failure as failure:
             named = str(failure).startswith(f"{output} ")
             raise type(failure)(str(failure) if named else f"{output}: {failure}") from failure

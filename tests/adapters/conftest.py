@@ -113,6 +113,8 @@ class Model(Fmi2Slave):
         for name in "same", "total":
             self.register_variable(Real(name, causality=Fmi2Causality.output))
         self.register_variable(Real("tank.level", getter=lambda: self.level))
+        self.register_variable(Real("fading", getter=lambda: math.exp(-10 * self.level)))
+        self.register_variable(Integer("mode", getter=lambda: 1 + int(self.level > 0.3)))
 
     def exit_initialization_mode(self):
         if self.n == 16:

@@ -1,23 +1,13 @@
-import json
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from adapters import STDOUT, Failure, SettingsError
+from adapters import Failure, SettingsError
 from adapters.base import Unfinished
 from adapters.registry import build
 from adapters.series import values_at
-
-GRID = 0.0, 1.0, 2.0
-
-
-def curve(folder, content=None, grid=GRID, **reader):
-    if content is not None:
-        (folder / STDOUT).write_text(content if isinstance(content, str) else json.dumps(content))
-    adapter = build({"command": "sim", "read": {"y": reader}}, ["x"], ["y"], grids={"y": grid})
-    return adapter.read(folder)["y"]
+from tests.adapters.readers.helpers import GRID, curve
 
 
 @pytest.mark.parametrize(
@@ -145,3 +135,13 @@ def test_a_dakota_field_is_its_numbered_functions(bench, results, words):
     else:
         assert bench.attempt(adapter, x=1.0) == {"n": 1, "y": (5, 7, 9)}
     assert "1 ASV_4:y_3" in (bench.folder / "params.in").read_text()
+
+
+@pytest.mark.parametrize("results", ["100\n1\n2\n3\n", "1 y_1\n2 y_2\n3 y_3\n100 n\n"])
+def test_dakota_has_scalars_before_fields_however_they_are_listed(bench, results):
+    bench.write("driver", '#!/bin/sh\ncp "$FROM" "$2"\n').chmod(0o755)
+    settings = {"dakota": "./driver", "env": {"FROM": str(bench.write("results", results))}}
+    adapter = build(settings, ["x"], ["y", "n"], grids={"y": GRID})
+    assert bench.attempt(adapter, x=1.0) == {"n": 100, "y": (1, 2, 3)}
+    assert "ASV_1:n" in (bench.folder / "params.in").read_text()
+    assert len(adapter.examine(bench.folder, bench.home).warnings) == ("n" not in results)

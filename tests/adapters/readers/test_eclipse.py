@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from adapters import Failure
-from tests.adapters.readers.helpers import read
+from tests.adapters.readers.helpers import curve, read
 
 
 @pytest.fixture
@@ -110,3 +110,28 @@ def test_a_vector_is_chosen_by_its_owner_and_a_rate_holds_over_its_step(
 def test_a_choice_is_never_made_for_the_user(reservoir, reader, words):
     with pytest.raises(Failure, match=words):
         read(reservoir, file="CASE", time=10, **reader)
+
+
+def write_case(folder, name, wells, rows, restart=""):
+    resfo = pytest.importorskip("resfo")
+    header = {"KEYWORDS": ["TIME", *["WOPT"] * len(wells)], "WGNAMES ": ["", *wells]}
+    header["RESTART "] = [restart[:8], restart[8:]]
+    resfo.write(
+        folder / f"{name}.SMSPEC",
+        [(key, np.array([w.ljust(8) for w in words], "S8")) for key, words in header.items()],
+    )
+    resfo.write(folder / f"{name}.UNSMRY", [("PARAMS  ", row) for row in np.float32(rows)])
+
+
+@pytest.mark.parametrize("well", ["PRODUCER", "PRODUCER_1"])
+def test_names_that_were_cut_to_the_same_are_refused(tmp_path, well):
+    write_case(tmp_path, "CASE", ["PRODUCER", "PRODUCER"], [[10, 0, 0], [20, 300, 50]])
+    with pytest.raises(Failure, match="cuts names to 8 characters"):
+        read(tmp_path, file="CASE", vector="WOPT", well=well, time=10)
+
+
+def test_a_restarted_case_is_joined_to_the_one_that_it_names(tmp_path):
+    write_case(tmp_path, "THE_HISTORY", ["P1"], [[10, 1], [20, 2], [30, 99]], restart="NEXT")
+    write_case(tmp_path, "NEXT", ["P1", "P2"], [[30, 3, 5], [40, 4, 6]], restart="THE_HISTORY")
+    assert curve(tmp_path, grid=(10, 25, 40), file="NEXT", vector="WOPT:P1") == (1, 2.5, 4)
+    assert read(tmp_path, file="NEXT", vector="WOPT:P2", reduce="first") == 5

@@ -1,4 +1,5 @@
 import io
+import math
 import re
 import sys
 import zipfile
@@ -103,3 +104,24 @@ def test_a_step_that_is_always_discarded_fails_the_run(bench, tank, monkeypatch)
     monkeypatch.setattr(sys, "path", sys.path[:])
     with pytest.raises(SystemExit, match="discards every step from time 0"):
         _fmu_script.simulate(str(bench.home / "tank.fmu"), {}, {"y": "total"}, None, None)
+
+
+def test_it_is_recorded_on_the_grid_and_a_discrete_variable_is_held(bench, tank):
+    def adapter(*grid):
+        grids = dict.fromkeys(["fading", "mode"], grid)
+        return build({"fmu": "tank.fmu"}, ["x"], list(grids), grids=grids)
+
+    found = bench.attempt(adapter(0.1, 0.15, 2), x=1.0)
+    assert found["fading"] == pytest.approx([math.exp(-1), math.exp(-1.5), math.exp(-20)])
+    assert found["mode"] == (1, 1, 2)
+    assert adapter(0.1, 0.15, 2).examine(bench.folder, bench.home).warnings == ()
+    later = adapter(0.3, 0.4, 0.5).examine(bench.folder, bench.home)
+    assert later.outputs["mode"] == (1, 1, 2)
+    assert "finer than its steps" in later.warnings[0]
+
+
+def test_a_fixed_step_that_is_too_long_for_the_grid_gets_a_warning(bench, tank):
+    edited(bench, 'StepSize="true"', 'StepSize="false"')
+    adapter = build({"fmu": "tank.fmu"}, ["x"], ["fading"], grids={"fading": (0.1, 0.2, 2)})
+    bench.attempt(adapter, x=1.0)
+    assert "smaller `step`" in adapter.examine(bench.folder, bench.home).warnings[0]
