@@ -37,6 +37,10 @@ class Unfinished(Failure):
     """The simulator did not get to its end, so nothing that it wrote is a result."""
 
 
+class Ambiguous(Failure):
+    """The simulator's files can be read in more than one way, and the user must say which."""
+
+
 class NotInstalled(Failure):
     """This machine lacks something that the simulator needs. A distant worker may have it."""
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 from statistics import fmean
 from typing import Any, Literal, TypeVar
 
-from adapters.base import Failure, Grid, Unfinished
+from adapters.base import Ambiguous, Failure, Grid, Unfinished
 from adapters.hints import shorten
 from adapters.workspace.results import finite
 
@@ -20,7 +20,7 @@ _MOST_TURNS = 0.25  # of the steps; a history that goes back more often is in no
 _AGREEMENT = 1e-3  # relative: between the values of two passages through one position
 
 
-class TurnsBack(Failure):
+class TurnsBack(Ambiguous):
     """A series has several values at a position that is wanted."""
 
 
@@ -80,7 +80,7 @@ def joined_at(
         positions = [positions[index] for index in kept]
         return values_at(grid, positions, lambda k: number(kept[k]), subject, "position")
     except TurnsBack as turn:
-        raise Failure(f"{turn}; put it in order, or give one branch of it") from None
+        raise Ambiguous(f"{turn}; put it in order, or give one branch of it") from None
 
 
 def branches(positions: Sequence[float]) -> list[range]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from adapters.base import Failure, Unfinished
+from adapters.base import Ambiguous, Failure, Unfinished
 from adapters.hints import shorten, suggestion
 from adapters.settings import require
 from adapters.workspace.files import stays_inside
@@ -72,7 +72,7 @@ def _vector(folder: Path, header: Path, vector: str, well: str | None, *later: P
         raise Unfinished("the summary is empty")
     times, values, *namesakes = ([float(x) for x in each] for each in zip(*rows, strict=True))
     if any(repr(each) != repr(values) for each in namesakes):  # one may be asked for twice
-        raise Failure(
+        raise Ambiguous(
             f"the summary has {len(columns) - 1} vectors {keyword} of that name, with different "
             f"values; {_CUT}"
         )

@@ -10,9 +10,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 from adapters.base import STDOUT, Failure, Found, Grid, Reading, SettingsError
 from adapters.functions.target import FunctionName, Target
 from adapters.readers import _eclipse, _function, _pattern
-from adapters.readers._parts import later_openfoam_files
-from adapters.readers._selection import ANY
-from adapters.readers._table import Query
+from adapters.readers.history import ANY, Query, later_openfoam_files
 from adapters.readers.json_values import follow, load_json
 from adapters.series import Reduction, curve_from, reduced, values_at
 from adapters.settings import Number, Regex, Scalar, Settings, Text, require

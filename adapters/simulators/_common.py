@@ -17,6 +17,7 @@ from adapters.base import (
     GRID,
     HELPER,
     Adapter,
+    Ambiguous,
     Failure,
     Found,
     Grid,
@@ -169,7 +170,8 @@ class BuiltIn(Adapter, Generic[S]):
             try:
                 found[output] = read(output)
             except Failure as failure:
-                if output not in self.optional or isinstance(failure, Unfinished | NotInstalled):
+                is_missing = not isinstance(failure, Unfinished | NotInstalled | Ambiguous)
+                if not (is_missing and output in self.optional):
                     raise
         return found
 

@@ -154,7 +154,7 @@ class Command(External[CommandSettings]):
             raise type(failure)(f"{failure} (the simulator said: {' | '.join(said)})") from failure
         return Reading(
             {name: x for part in parts for name, x in part.outputs.items()},
-            tuple(warning for part in parts for warning in part.warnings),
+            tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
             {name: count for part in parts for name, count in part.rows.items()},
         )
 

@@ -8,6 +8,7 @@ from jinja2 import Environment, nodes, pass_context
 from jinja2.parser import Parser
 from jinja2.visitor import NodeTransformer
 
+from adapters.choices import Flag
 from adapters.tables import parse_number
 
 
@@ -90,7 +91,7 @@ def _result(context: object, value: object) -> object:
 @pass_context
 def _operand(_: object, value: object) -> object:
     """A text is repeated, not multiplied. That is meant for "0 " * n, but never for "1.5" * n."""
-    if isinstance(value, str) and value == value.rstrip():
+    if isinstance(value, str) and value == value.rstrip() and not isinstance(value, Flag):
         with suppress(ValueError):
             parse_number(value)
             raise TypeError(f"{value!r} is text and would be repeated; format a value last of all")

@@ -9,7 +9,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from adapters.base import Failure
+from adapters.base import Ambiguous, Failure
 from adapters.hints import shorten, suggestion
 from adapters.settings import Text
 from adapters.tables import is_marker, parse_number
@@ -47,7 +47,7 @@ def result_file(folder: Path, *patterns: str) -> Path:
 
 def several(folder: Path, pattern: str, files: Sequence[Path]) -> Failure:
     names = ", ".join(str(file.relative_to(folder)) for file in files[:3])
-    return Failure(f"{pattern} matches several files ({names}); name one of them")
+    return Ambiguous(f"{pattern} matches several files ({names}); name one of them")
 
 
 def result_files(folder: Path, *patterns: str) -> list[Path]:

@@ -22,7 +22,7 @@ def suspects(values: Mapping[int, float]) -> list[int]:
         found, far = 0, next(value for value in ranked[::-1] if value not in wrong)
         gaps = [abs(b - a) for a, b in pairwise(ranked[: int(_MOST * len(ranked)) + 1])]
         # They end at the widest gap or, if they are all one marker, at the first.
-        most = len(ranked) - 3 if ranked[0] in _MARKERS and abs(ranked[0]) > 9 else len(gaps)
+        most = len(ranked) - 3 if _is_telling(ranked[0]) else len(gaps)
         for count in {1 + gaps.index(max(gaps)), min(ranked.count(ranked[0]), most)}:
             if _stand_out(ranked[0], ranked[count - 1], ranked[count], far):
                 found = max(found, count)
@@ -33,7 +33,7 @@ def suspects(values: Mapping[int, float]) -> list[int]:
 def _stand_out(first: float, last: float, near: float, far: float) -> bool:
     """Whether the values from `first` to `last` do, beside the others from `near` to `far`."""
     if near in (last, far):
-        return False
+        return near != last and first == last and _is_telling(last)
     gap = _gap([last, near, far])
     if first == last and (last in _MARKERS or last == 0):
         # A sign that no other run has, on a value that no smooth response would happen to reach.
@@ -46,6 +46,11 @@ def _stand_out(first: float, last: float, near: float, far: float) -> bool:
     # A heavy tail leaves wide gaps too, but not among its logarithms.
     in_logs = _gap([math.log(abs(value)) for value in (last, near, far)])
     return min(gap, in_logs) > _APART and max(gap, in_logs) > _FAR_APART
+
+
+def _is_telling(value: float) -> bool:
+    """A marker that no count or flag would be by chance."""
+    return value in _MARKERS and abs(value) > 99
 
 
 def _gap(values: Sequence[float]) -> float:

@@ -106,8 +106,14 @@ def test_defaults(spec_of):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_a_file_saved_on_windows(spec_of, encoding):
+def test_a_file_saved_on_windows(spec_of, encoding, caplog):
     assert spec_of(FULL.replace("\n", "\r\n"), encoding).space == spec_of(FULL).space
+    assert ("Windows-1252" in caplog.text) == (encoding == "cp1252")
+
+
+def test_the_encoding_that_was_assumed_is_named(spec_of, caplog):
+    spec_of(FULL.replace("µD", "毫达西"), "gbk")
+    assert re.search(r"yaml, line 6: this is not UTF-8.*Windows-1252.*Save the file", caplog.text)
 
 
 def test_names_stay_as_they_were_typed(spec_of):

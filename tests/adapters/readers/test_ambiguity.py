@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from adapters import Failure, SettingsError
 from adapters.base import Unfinished
+from adapters.registry import build
 from tests.adapters.readers.helpers import curve, examine, read
 
 PATCHES = """# y+ ()
@@ -127,6 +128,13 @@ def test_a_choice_of_rows_that_are_not_there_fails(tmp_path, reader, words):
 def test_a_choice_of_rows_is_checked_before_any_run(tmp_path, reader, words):
     with pytest.raises(SettingsError, match=words):
         read(tmp_path, **reader)
+
+
+def test_an_optional_output_is_not_left_out_for_being_in_doubt(tmp_path):
+    (tmp_path / "out").write_text(PATCHES)
+    settings = {"command": "sim", "read": {"y": {"file": "out", "column": "q", "reduce": "max"}}}
+    with pytest.raises(Failure, match="where"):
+        build(settings, ["x"], ["y"], ["y"]).read(tmp_path)
 
 
 @pytest.mark.parametrize("counter", ["Inner_Iter", "newton", "ITER"])

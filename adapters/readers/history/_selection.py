@@ -9,12 +9,12 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
 from typing import Literal
 
-from adapters.base import Failure
+from adapters.base import Ambiguous, Failure
 from adapters.hints import shorten, suggestion
-from adapters.readers._columns import Column, rough_number
-from adapters.readers._keys import key_between, keys_within, mostly_repeat, steps
-from adapters.readers._passages import joined, passages
-from adapters.readers._rows import Row, is_counter, is_iteration
+from adapters.readers.history._columns import Column, rough_number
+from adapters.readers.history._keys import key_between, keys_within, mostly_repeat, steps
+from adapters.readers.history._passages import joined, passages
+from adapters.readers.history._rows import Row, is_counter, is_iteration
 from adapters.series import branches
 from adapters.tables import column_key
 
@@ -84,7 +84,7 @@ class Selection:
             words += f", the last from line {first.line}"
             cure = f"where: {{{key}: {_quoted(last)}}}"
             if self._use == "all rows" and not first.stretch.has_header:
-                raise Failure(
+                raise Ambiguous(
                     f"{words}; choose with {cure}, or pool them with '{ANY}' in its place"
                 )
             self.warnings.append(f"{words}, and that one was read. Choose with {cure}.")
@@ -158,7 +158,7 @@ class Selection:
             self.warnings.append(f"{words}, and one of them was read. Choose with {cure}.")
             return
         pooling = f", or pool them with '{ANY}' in its place" * (self._use == "all rows")
-        raise Failure(f"{words}; choose with {cure}{pooling}")
+        raise Ambiguous(f"{words}; choose with {cure}{pooling}")
 
     @property
     def _has_positions(self) -> bool:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from itertools import chain, islice
 
-from adapters.readers import _lammps, _tecplot
-from adapters.readers._lines import DATA, Lines, Marked, header
-from adapters.readers._rows import Block
+from adapters.readers.history import _lammps, _tecplot
+from adapters.readers.history._lines import DATA, Lines, Marked, header
+from adapters.readers.history._rows import Block
 
 _HEAD = 200  # lines by which the dialect is known
 _XVG_NAME = re.compile(

@@ -15,7 +15,7 @@ from typing import Literal
 from adapters.base import Failure, Unfinished
 from adapters.hints import shorten, suggestion
 from adapters.logs import TERMINAL_ESCAPE
-from adapters.readers._columns import (
+from adapters.readers.history._columns import (
     Column,
     Columns,
     below_header,
@@ -24,9 +24,9 @@ from adapters.readers._columns import (
     rough_number,
     without_header,
 )
-from adapters.readers._dialects import plain_lines
-from adapters.readers._rows import Block, Row, Stretch, is_time
-from adapters.readers._unread import Unread
+from adapters.readers.history._dialects import plain_lines
+from adapters.readers.history._rows import Block, Row, Stretch, is_time
+from adapters.readers.history._unread import Unread
 from adapters.tables import Notation, TableError, text_lines
 
 _RULE = re.compile(

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 
-from adapters.readers._columns import is_numeric, rough_number
-from adapters.readers._rows import Row, is_counter, is_time
+from adapters.readers.history._columns import is_numeric, rough_number
+from adapters.readers.history._rows import Row, is_counter, is_time
 
 Cells = Sequence[str]
 

@@ -12,10 +12,10 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from adapters.base import Failure
-from adapters.readers._columns import rough_number
-from adapters.readers._history import History
-from adapters.readers._rows import is_time
+from adapters.base import Ambiguous, Failure
+from adapters.readers.history._columns import rough_number
+from adapters.readers.history._rows import is_time
+from adapters.readers.history._scan import History
 from adapters.workspace.results import result_files, several, written
 
 _NUMBERED = re.compile(r"([_.-](part|restart)?\d+)+")  # what a later start adds to a file's stem
@@ -122,7 +122,7 @@ def _require_one_clock(earlier: Part, later: Part) -> None:
     replaced = (row for row in earlier.history.rows if rough_number(row.time) >= later.start)
     row, counter = next(replaced, None), stretch.name(0)
     if row and is_time(counter) and rough_number(row.cells(stretch)[0]) < step:
-        raise Failure(
+        raise Ambiguous(
             f"in {stretch.source}, {stretch.name(stretch.clock)} starts again while {counter} "
             f"goes on from {row.stretch.source}; read along {counter}"
         )
@@ -132,7 +132,7 @@ def _require_order(parts: Sequence[Part]) -> None:
     """A start from an earlier time leaves the files of later times stale."""
     for earlier, later in pairwise(parts):
         if earlier.path.stat().st_mtime > later.path.stat().st_mtime + _CLOCKS:
-            raise Failure(
+            raise Ambiguous(
                 f"{later.history.stretch.source} is older than {earlier.history.stretch.source}, "
                 "so it may be left from an earlier try; delete it before starting again, or "
                 f"choose with where: {{set: {parts.index(earlier) + 1}}}"

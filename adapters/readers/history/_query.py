@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from adapters.base import STDOUT, Failure, Found, Grid, Reading, Unfinished
-from adapters.readers._columns import Column
-from adapters.readers._history import History, read_history
-from adapters.readers._parts import read_parts
-from adapters.readers._rows import Row
-from adapters.readers._selection import Selection, Use
+from adapters.base import STDOUT, Ambiguous, Failure, Found, Grid, Reading, Unfinished
+from adapters.readers.history._columns import Column
+from adapters.readers.history._parts import read_parts
+from adapters.readers.history._rows import Row
+from adapters.readers.history._scan import History, read_history
+from adapters.readers.history._selection import Selection, Use
 from adapters.series import Reduction, TurnsBack, one_to_a_point, reduced, values_at
 from adapters.tables import Notation
 from adapters.workspace.results import finite
@@ -75,7 +75,7 @@ class Query:
                 values = values_at(points, positions, lambda k: value(rows[k]), source, axis)
             except TurnsBack as turn:
                 cure = "choose with where: {branch: 1}, or read along the time"
-                raise Failure(f"{turn}; {cure}") from None
+                raise Ambiguous(f"{turn}; {cure}") from None
             return values if self.grid else values[0]
         if self.grid:
             cure = "name the column of its positions as `along`"

@@ -4,7 +4,7 @@ import math
 import re
 
 from adapters.base import Failure
-from adapters.readers._columns import Column, rough_number
+from adapters.readers.history._columns import Column, rough_number
 
 _NUMBER = r"[-+]?\.?\d[\d.]*(?:[eEdD][-+]?\d+)?|[-+]?(?i:nan|inf)\b"
 _FIGURES = re.compile(rf"[\s|\[(-]*(?:{_NUMBER})[\s,;|]+[(\[]*(?:{_NUMBER})[\s,;|)\]]")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from adapters.readers._columns import Column, Columns, places_of
+from adapters.readers.history._columns import Column, Columns, places_of
 
 # What a column counts is known only by its name.
 _ITERATION = re.compile(r"(?<!time)(?<!time.)iter|^(it|itn|att|attempt)$|newton|inner|outer|correc")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from adapters.readers._rows import Block
+from adapters.readers.history._rows import Block
 
 Lines = Iterator[tuple[int, str]]  # each with its number in the file
 Marked = Iterator[tuple[int, str | Block]]  # the same, with the start of each block

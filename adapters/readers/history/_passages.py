@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Literal
 
-from adapters.readers._columns import rough_number
-from adapters.readers._rows import Row, is_iteration, is_time
+from adapters.readers.history._columns import rough_number
+from adapters.readers.history._rows import Row, is_iteration, is_time
 from adapters.series import restarts
 
 Kind = Literal["restart", "snapshot", "set"]

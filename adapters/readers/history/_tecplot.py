@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby, islice
 
 from adapters.base import Failure, Unfinished
-from adapters.readers._lines import DATA, Lines, Marked, header
-from adapters.readers._rows import Block
+from adapters.readers.history._lines import DATA, Lines, Marked, header
+from adapters.readers.history._rows import Block
 
 _VARIABLES = re.compile(r"\s*VARIABLES\s*=", re.IGNORECASE)
 _RECORD = re.compile(r"\b(ZONE|TEXT|GEOMETRY|DATASETAUXDATA|VARAUXDATA|TITLE|FILETYPE)\b", re.I)

@@ -4,7 +4,7 @@ import re
 from itertools import chain, islice
 
 from adapters.base import Unfinished
-from adapters.readers._lines import Lines, header
+from adapters.readers.history._lines import Lines, header
 
 _STEP = re.compile(r"-+ Step +(\d+) -+ CPU = +(\S+) \(sec\) -+")
 _PAIR = re.compile(r"([^\s=]+) *= *(\S+)")
