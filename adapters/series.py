@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from statistics import fmean
 from typing import Any, Literal, TypeVar
 
@@ -70,14 +70,20 @@ def values_at(
 def joined_at(
     grid: Grid, positions: Sequence[float], number: Callable[[int], float], subject: str
 ) -> tuple[float, ...]:
-    """The same of a bare series, in which a restart replaces what came from its position on."""
-    kept, jumps = list[int](), restarts(positions)
+    """The same of a bare series, in which a restart replaces what came from its position on.
+
+    One that goes back to its very start may as well be another series, so that is no restart.
+    """
+    kept = list[int]()
+    jumps = {k for k in restarts(positions) if positions[k] > positions[0]}
     for index, position in enumerate(positions):
         while index in jumps and kept and positions[kept[-1]] >= position:
             kept.pop()
         kept.append(index)
+    positions = [positions[index] for index in kept]
+    if _alternates(positions, lambda k: number(kept[k])):
+        raise Ambiguous(f"{subject} has several things' values at each position; give one thing's")
     try:
-        positions = [positions[index] for index in kept]
         return values_at(grid, positions, lambda k: number(kept[k]), subject, "position")
     except TurnsBack as turn:
         raise Ambiguous(f"{turn}; put it in order, or give one branch of it") from None
@@ -135,6 +141,17 @@ def _along(
         else:
             share = (x - start) / (end - start)
             yield k, share * number(branch[after]) + (1 - share) * number(branch[after - 1])
+
+
+def _alternates(positions: Sequence[float], number: Callable[[int], float]) -> bool:
+    """Whether every position has several values, and each step undoes the change among them."""
+    steps = [list(step) for _, step in groupby(range(len(positions)), positions.__getitem__)]
+    return len(steps) > 1 and all(
+        len(step) > 1
+        and len(after) > 1
+        and (number(step[-1]) - number(step[0])) * (number(after[0]) - number(step[-1])) < 0
+        for step, after in pairwise(steps)
+    )
 
 
 def _sense(positions: Sequence[float]) -> float:

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -12,7 +14,7 @@ from adapters.functions.target import FunctionName, Target
 from adapters.readers import _eclipse, _function, _pattern
 from adapters.readers.history import ANY, Query, later_openfoam_files
 from adapters.readers.json_values import follow, load_json
-from adapters.series import Reduction, curve_from, reduced, values_at
+from adapters.series import Reduction, curve_from, reduced, restarts, values_at
 from adapters.settings import Number, Regex, Scalar, Settings, Text, require
 from adapters.workspace import files
 from adapters.workspace.results import ResultName, finite, result_file
@@ -153,24 +155,35 @@ class Reader(Settings):
                 "by `column`, which joins them."
                 for later in later_openfoam_files(folder, path)[-1:]
             ]
-            read = self._from_text if self.regex else self._from_json
-            return Reading({output: read(output, grid, path, source)}, tuple(stale))
+            if self.key:
+                return Reading({output: self._from_json(output, grid, path, source)})
+            reading = self._from_text(output, grid, path, source)
+            return replace(reading, warnings=(*stale, *reading.warnings))
         except Failure as failure:
             named = str(failure).startswith(f"{output} ")
             raise type(failure)(str(failure) if named else f"{output}: {failure}") from failure
 
-    def _from_text(self, output: str, grid: Grid | None, path: Path, source: str) -> Found:
+    def _from_text(self, output: str, grid: Grid | None, path: Path, source: str) -> Reading:
         def from_end(regex: object) -> Iterator[str]:
             matches = _pattern.values_from_end(path, source, str(regex))
             return (_pattern.whole_number(match, str(regex)) for match in matches)
 
         if not grid and self.reduce in (None, "last"):
-            return finite(output, next(from_end(self.regex)))
+            return Reading({output: finite(output, next(from_end(self.regex)))})
         texts = list(from_end(self.regex))[::-1]
         if not grid:
-            return reduced(texts, self.reduce, lambda text: finite(output, text))
-        found = [list(from_end(self.along))[::-1], texts] if self.along else texts
-        return curve_from(output, found, grid, "give the pattern of its positions as `along`")
+            return Reading({output: reduced(texts, self.reduce, partial(finite, output))})
+        cure = "give the pattern of its positions as `along`"
+        if not self.along:
+            return Reading({output: curve_from(output, texts, grid, cure)})
+        positions = [finite(f"{output} has a position that", x) for x in from_end(self.along)][::-1]
+        start = max((k for k in restarts(positions) if positions[k] <= positions[0]), default=0)
+        warning = (
+            f"{output} starts over in {source}, and its last passage was read. If that is not a "
+            "second try, narrow the patterns, or use a `python` reader."
+        )
+        found = [positions[start:], texts[start:]]
+        return Reading({output: curve_from(output, found, grid, cure)}, (warning,) * bool(start))
 
     def _from_json(self, output: str, grid: Grid | None, path: Path, source: str) -> Found:
         document = load_json(path, source)

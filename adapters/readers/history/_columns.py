@@ -16,6 +16,7 @@ _NUMERIC = re.compile(
     r"[-+−]?([.,]?\d[\d.,'’\xa0\u202f]*([eEdDqQ]?[-+]?\d+)?(#\w+)?|nan(\(\w*\))?|inf(inity)?)|\*+",
     re.IGNORECASE,
 )
+STAMP = re.compile(r"\d+[-/:.]\d+")  # how a date or a time of day begins
 _MARK = re.compile(r"^\s*[#%]+\s*")
 _UNIT = re.compile(r"\s+(\[[^\]]*\]|\([^()]*\))")
 _CALL = r"[^\s()]*\w\([^\s()]*\)"  # such as mag(U), whose brackets hold no vector
@@ -54,12 +55,12 @@ def below_header(header: str, row: str, wanted: Sequence[Column], source: str) -
     """The columns, if `header` names those that are wanted and `row` fits under it."""
     for separator, names in _headers(_MARK.sub("", header).strip(), row):
         places = [places_of(names, column) for column in wanted]
-        if not all(places) or all(map(is_numeric, names)):
+        if not all(places) or all(map(is_numeric, names)) or _is_a_statement(names):
             continue
         cells, found = _row(separator, row), tuple(each[0] for each in places)
         width = len(names)
         fits = len(cells) == width or (separator != SPACES and 0 < len(cells) < width)
-        if fits and "=" not in (*names, *cells) and _is_data(cells, found[0]):
+        if fits and "=" not in cells and _is_data(cells, found[0]):
             for column, (first, *others) in zip(wanted, places, strict=True):
                 if others and is_numeric(cells[0]):
                     raise Failure(
@@ -68,6 +69,12 @@ def below_header(header: str, row: str, wanted: Sequence[Column], source: str) -
                     )
             return Columns(separator, width, found, tuple(names))
     return None
+
+
+def _is_a_statement(words: Sequence[str]) -> bool:
+    """Whether names stand beside their own values, as in `T = 300` or `T 300 p 5`."""
+    figures = list(map(is_numeric, words))
+    return "=" in words or (len(words) > 2 and figures == [False, True] * (len(words) // 2))
 
 
 def _is_data(cells: Sequence[str], place: int) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby, pairwise
 
 from adapters.readers.history._columns import is_numeric, rough_number
-from adapters.readers.history._rows import Row, is_counter, is_time
+from adapters.readers.history._rows import Row, is_counter, is_iteration, is_thing, is_time
 
 Cells = Sequence[str]
 
@@ -29,17 +29,31 @@ def keys_within(steps: Sequence[Sequence[Row]]) -> list[int]:
         return []
     stretch = repeated[-1][-1].stretch
     groups = [[row.cells(stretch) for row in step] for step in repeated]
-    others = stretch.others
-    counters = [at for at in others if is_counter(stretch.name(at))]
-    words = [at for at in others if not is_numeric(groups[-1][-1][at] or "0")]
+    whole = [at for at in stretch.others if groups[-1][-1][at].isdigit()]
+    counters = [at for at in whole if is_counter(stretch.name(at)) and _rises(groups, at)]
+    words = [at for at in stretch.others if not is_numeric(groups[-1][-1][at] or "0")]
     if not mostly_repeat(steps):
         # An event's two rows may differ in a state's name. A well that opens late has the last.
-        return [at for at in words if len(steps[-1]) > 1 and _distinct(groups[-1:], [at]) > 1][:1]
-    keys: list[int] = []
-    for at in [*counters, *words, *(at for at in others if _recurs(groups, at))]:
+        inner = [at for at in counters if is_iteration(stretch.name(at))]
+        keys = [at for at in inner if _distinct(groups, [at]) > len(groups)]
+        keys += [at for at in words if len(steps[-1]) > 1 and _distinct(groups[-1:], [at]) > 1]
+        return keys[:1]
+    recurring = [at for at in stretch.others if _recurs(groups, at)]
+    keys = []
+    # Tables put their keys first. A result that has settled recurs too, so fractions come last.
+    for at in [*sorted({*counters, *words, *(at for at in recurring if at in whole)}), *recurring]:
         if _distinct(groups, [*keys, at]) > _distinct(groups, keys):
             keys.append(at)
     return keys if _distinct(groups, keys) >= _TOLD_APART * sum(map(len, groups)) else []
+
+
+def names_within(steps: Sequence[Sequence[Row]]) -> list[int]:
+    """The same where the steps may be no steps, but a coordinate: then only names count."""
+    last = steps[-1][-1]
+    if not (is_numeric(last.position) and len(steps) > 1 and mostly_repeat(steps)):
+        return []
+    cells, name = last.cells(last.stretch), last.stretch.name
+    return [at for at in keys_within(steps) if not is_numeric(cells[at]) or is_thing(name(at))]
 
 
 def key_between(rows: Sequence[Row]) -> int | None:
@@ -61,7 +75,8 @@ def key_between(rows: Sequence[Row]) -> int | None:
     for at in stretch.others:
         values = [{cells[at] for cells in group} for group in groups]
         is_key = all(len(each) == 1 for each in values) and len(set().union(*values)) > 1
-        if is_key and (is_sweep or not is_numeric(groups[0][0][at])):
+        may_be = is_sweep or is_counter(stretch.name(at)) or not is_numeric(groups[0][0][at])
+        if is_key and may_be:
             return at
     return None
 
@@ -72,6 +87,12 @@ def _some(span: range) -> list[int]:
 
 def _distinct(groups: Sequence[Sequence[Cells]], keys: Sequence[int]) -> int:
     return sum(len({tuple(cells[at] for at in keys) for cells in group}) for group in groups)
+
+
+def _rises(groups: Sequence[Sequence[Cells]], at: int) -> bool:
+    """Whether it does within most steps. A restart may begin one again."""
+    counts = ([rough_number(cells[at]) for cells in group] for group in groups)
+    return 2 * sum(each == sorted(each) for each in counts) > len(groups)
 
 
 def _recurs(groups: Sequence[Sequence[Cells]], at: int) -> bool:

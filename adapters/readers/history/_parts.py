@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from adapters.base import Ambiguous, Failure
 from adapters.readers.history._columns import rough_number
+from adapters.readers.history._history import History
 from adapters.readers.history._rows import is_time
-from adapters.readers.history._scan import History
 from adapters.workspace.results import result_files, several, written
 
 _NUMBERED = re.compile(r"([_.-](part|restart)?\d+)+")  # what a later start adds to a file's stem

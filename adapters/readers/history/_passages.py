@@ -16,7 +16,7 @@ from adapters.series import restarts
 
 Kind = Literal["restart", "snapshot", "set"]
 
-_AGAIN = re.compile(r"restart|retry|cut.?back", re.IGNORECASE)
+_AGAIN = re.compile(r"restart|resum|retry|cut.?back", re.IGNORECASE)
 _WHEN = re.compile(r"time|step|iter|increment|cycle|\bt\s*=", re.IGNORECASE)
 _FIGURE = re.compile(r"(?<![\w-])[-+]?[\d.]+([eEdD][-+]?\d+)?|\s+")
 

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from adapters.base import STDOUT, Ambiguous, Failure, Found, Grid, Reading, Unfinished
 from adapters.readers.history._columns import Column
+from adapters.readers.history._history import History
 from adapters.readers.history._parts import read_parts
 from adapters.readers.history._rows import Row
-from adapters.readers.history._scan import History, read_history
+from adapters.readers.history._scan import read_history
 from adapters.readers.history._selection import Selection, Use
 from adapters.series import Reduction, TurnsBack, one_to_a_point, reduced, values_at
 from adapters.tables import Notation

@@ -8,12 +8,15 @@ from typing import NamedTuple
 from adapters.readers.history._columns import Column, Columns, places_of
 
 # What a column counts is known only by its name.
-_ITERATION = re.compile(r"(?<!time)(?<!time.)iter|^(it|itn|att|attempt)$|newton|inner|outer|correc")
+_ITERATION = re.compile(
+    r"(?<!time)(?<!time.)(?<!l)(?<!cr)iter|^(it|itn|att|attempt|newton|inner|outer|corrector)$"
+)
 _TIME = re.compile(
     r"time|step|totim|kstp|kper|period|zeit|temps|tiempo|^(i|inc|increment|cycle|epoch|frame)$"
 )
 _CALENDAR = re.compile(r"(?<![a-z])(date|(year|month|week|day|hour|minute|second)s?|yr|mon|doy)\b")
 _PLAIN_TIME = re.compile(r"(?:(?i:time|totim|date)|t)(\s*[\[(/].*)?")
+THING = "well|zone|node|patch|probe|station|sensor|gau?ge|layer|region|reach|set|case|species"
 _LEADING = 4  # columns among which the time is looked for
 
 
@@ -26,15 +29,19 @@ def is_time(name: str) -> bool:
     return bool(_TIME.search(name.casefold()) or _PLAIN_TIME.fullmatch(name)) or is_iteration(name)
 
 
+def is_thing(name: str) -> bool:
+    return bool(re.fullmatch(rf"({THING})[ _]?(name|id|no\.?)?", name.casefold()))
+
+
 def is_counter(name: str) -> bool:
     """Whether it says when, and not of what."""
     return is_time(name) or bool(_CALENDAR.search(name.casefold()))
 
 
 class Block(NamedTuple):
-    """A part of a file that its format sets apart: a Tecplot zone, or a set of an .xvg file."""
+    """A part of a file that is set apart: a Tecplot zone, an .xvg set, or rows under `Well P1`."""
 
-    number: int  # from 1
+    number: int  # from 1, if its format counts them
     title: str
     series: str  # what it is of. Blocks of one series are that thing at successive times.
     is_snapshot: bool = False  # the format says so
@@ -66,8 +73,11 @@ class Stretch:
             return axis[0]
         if is_counter(self.name(0)):
             return 0
-        times = (at for at in range(_LEADING) if _PLAIN_TIME.fullmatch(self.name(at)))
-        return next((at for at in times if at != value), 0)
+        names = ((at, self.name(at)) for at in range(_LEADING) if at != value)
+        times = (
+            at for at, x in names if _PLAIN_TIME.fullmatch(x) or _CALENDAR.fullmatch(x.lower())
+        )
+        return next(times, 0)
 
     @cached_property
     def axis(self) -> int:

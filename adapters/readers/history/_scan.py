@@ -8,14 +8,14 @@ import math
 import re
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal
 
 from adapters.base import Failure, Unfinished
 from adapters.hints import shorten, suggestion
 from adapters.logs import TERMINAL_ESCAPE
 from adapters.readers.history._columns import (
+    STAMP,
     Column,
     Columns,
     below_header,
@@ -25,111 +25,25 @@ from adapters.readers.history._columns import (
     without_header,
 )
 from adapters.readers.history._dialects import plain_lines
-from adapters.readers.history._rows import Block, Row, Stretch, is_time
+from adapters.readers.history._history import History
+from adapters.readers.history._rows import THING, Block, Row, Stretch
 from adapters.readers.history._unread import Unread
-from adapters.tables import Notation, TableError, text_lines
+from adapters.tables import TableError, text_lines
 
 _RULE = re.compile(
     r"[\s\x1a=:+|_,;~-]*|\*{20,}\s*|```\w*\s*"
 )  # an empty row, a ruled line or a code fence
-_NO_VALUE = re.compile(r"[^a-cf-z]*|#?(fail|err|n/?a\b|none|null|div|undef|overflow).*", re.I)
 _COMMENT = re.compile(r"\s*(#(?!N/A|\d)|%|&\s*$)")
 _UNIT = re.compile(r"[\[(].*|.*[\])]|.*/.*|[-%°1]|deg\w?|sec|[kmMµ]?(s|m|g|N|Nm|Pa|W|J|V|A|Hz|K|C)")
 _MESSAGE = re.compile(r"warn|note\b|info\b|restart|retry|cut.?back|\w+ing\b|[:!=]|\w\.(\s|$)", re.I)
-_INTERRUPTION = re.compile(r"^\s*[#&]|warn|restart|retry|cut.?back", re.IGNORECASE)
+_INTERRUPTION = re.compile(r"^\s*[#&]|warn|restart|resum|retry|cut.?back", re.IGNORECASE)
 _STARTS_AS_A_ROW = re.compile(r"[\s|]*[-+]?[\d.][\d.eE+-]*[\s,;|]+[-+(\d.]")
-_STAMP = re.compile(r"\d+[-/:.]\d+")  # how a date or a time of day begins
+_TITLE = re.compile(  # such as `Well P1` or `# zone = 2`
+    rf"\W*(?:{THING})(?: name| id| no\.?)?[\s:=#]+([\w.-]+)(?: \([^\d)]*\))?[\s:|]*", re.IGNORECASE
+)
 _BETWEEN = 6  # lines that may stand between a header and its first row
-_SAMPLE = 2000  # cells by which the decimal mark is judged
 _LEAP = 10  # times the longest step so far: a first column that jumps further is another table's
 _RECENT = 20_000  # rows that are kept where only the last is wanted, to see what kind of row it is
-
-
-@dataclass
-class History:
-    """The rows as they were written, whatever they turn out to be of."""
-
-    stretch: Stretch  # that to which rows are being added
-    heading: tuple[str, ...]  # what tells it from other tables
-    is_by_name: bool  # its header played a part in finding it
-    first: list[str]  # the cells of its first row
-    rows: deque[Row]
-    count: int = 0
-    ragged: int | None = None  # a line at its end that is not a whole row
-    passed_over: int | None = None  # such a line among its rows
-    warnings: list[str] = field(default_factory=list)
-    sample: list[str] = field(default_factory=list)
-    step: float = math.nan  # the first cell of its last row
-    longest_step: float = 0.0  # of the first column; NaN once that has gone back
-
-    def __post_init__(self) -> None:
-        self.numeric = [is_numeric(cell) for cell in self.first]
-        self._is_dated = bool(_STAMP.match(self.first[0]))
-        self.is_numbered = self.numeric[0] or self._is_dated
-
-    @property
-    def columns(self) -> Columns:
-        return self.stretch.columns
-
-    @property
-    def start(self) -> float:
-        """The time of its first row."""
-        return rough_number("".join(self.first[self.stretch.clock :][:1]))
-
-    def add(self, line: int, text: str, cells: list[str]) -> None:
-        step = rough_number(cells[0])
-        if self.rows and (self.rows[-1].stretch is self.stretch or step > self.step):
-            gone = step - self.step
-            self.longest_step = max(self.longest_step, gone) if gone >= 0 else math.nan
-        if self.ragged and not step <= self.step:  # or else a restart has made up for it
-            self.passed_over = self.ragged
-        self.rows.append(Row.of(line, text, cells, self.stretch))
-        self.step, self.count, self.ragged = step, self.count + 1, None
-        if len(self.sample) < _SAMPLE:
-            self.sample += cells
-
-    def fit(self, cells: list[str], line: str) -> Literal["row", "ragged", "other"]:
-        if not self._may_begin(cells):
-            return "other"
-        columns, extra = self.columns, cells[self.columns.width :]
-        due = [cell for cell, was in zip(cells, self.numeric, strict=False) if was]
-        words = [cell for cell in due if not (is_numeric(cell) or _NO_VALUE.fullmatch(cell))]
-        parted = columns.is_delimited and columns.separator in line
-        if len(cells) == columns.width:  # one word among several numbers is only a spoilt cell
-            return "row" if parted or not words or len(words) == 1 < len(due) - 1 else "other"
-        if not (due or (parted and self._is_dated)) or (words and not parted):
-            return "other"
-        if extra:
-            return "ragged" if any(map(is_numeric, extra)) else "row"
-        return "row" if parted and line.endswith("\n") else "ragged"  # its last cells are blank
-
-    def is_under(self, header: str) -> bool:
-        return tuple(header_names(header)) == self.heading[: self.columns.width]
-
-    def is_continued_by(self, row: Row) -> bool:
-        """Whether a history that is read along its time goes on there, with other columns."""
-        was, now = self.stretch, row.stretch
-        axis = now.name(now.axis)
-        is_along_time = len(now.columns.places) > 1 and is_time(axis) and axis == was.name(was.axis)
-        goes_on = rough_number(row.position) >= rough_number(self.rows[-1].position)
-        return is_along_time and goes_on and self.is_by_name
-
-    def notation(self) -> Notation:
-        return Notation.of(self.sample, self.columns.separator == ";")
-
-    @property
-    def merit(self) -> tuple[bool, bool]:
-        """Prose can pass for a header and a row, but seldom for one that starts with a number."""
-        return self.numeric[0], self.is_by_name or self.count > 1
-
-    def _may_begin(self, cells: list[str]) -> bool:
-        """A row begins as the first one did, and not as a total or a message does."""
-        first = cells[0] if cells else ""
-        if self.numeric[0]:
-            return not first or is_numeric(first)
-        if self._is_dated and first and not first[0].isdigit():
-            return False
-        return not (first.endswith((":", "=")) or "=" in cells)
 
 
 def read_history(path: Path, source: str, wanted: Sequence[Column], last_only: bool) -> History:
@@ -160,6 +74,7 @@ class _Scan:
         self._best: History | None = None
         self._open: History | None = None  # the table to which rows may still be added
         self._block: Block | None = None
+        self._is_one_table = False  # in blocks, whatever their headers
         self._since: deque[str] = deque(maxlen=_BETWEEN)  # the text since the last row
         self._until_header = 0  # lines for which one that may be the header is still in reach
         self._parted = False  # whether that ends in, or follows, a blank or a ruled line
@@ -169,7 +84,7 @@ class _Scan:
     def begin(self, block: Block) -> None:
         self._close()
         self._since.clear()
-        self._block, self._until_header = block, 0
+        self._block, self._until_header, self._is_one_table = block, 0, True
 
     def take(self, number: int, line: str) -> None:
         if _RULE.fullmatch(line):
@@ -179,6 +94,9 @@ class _Scan:
             has_names = all(stem in line.casefold() for stem in self._stems)
             self._until_header = _BETWEEN if has_names else self._until_header - 1
             self._unread.see(number, line)
+            # Among rows that began with no such title, it is only a message.
+            if (title := _TITLE.fullmatch(line)) and (self._block or not self._open):
+                self._block = Block(0, title[1], title[1])
         else:
             self._since.clear()
             self._unread.forget()
@@ -187,7 +105,7 @@ class _Scan:
     def result(self) -> History:
         self._close()
         if self._best:
-            self._best.warnings += self._unread.warnings(self._best.rows[-1].value)
+            self._best.warnings += self._unread.warnings(self._best.rows[-1])
             return self._best
         if not self._stems:
             raise Failure(f"{self._source} has no table with {max(self._numbers)} columns")
@@ -228,7 +146,12 @@ class _Scan:
     def _resumed(self, table: History) -> Stretch:
         above = tuple(self._since)
         has_header = bool(above) and table.is_under(above[-1])
-        return replace(table.stretch, above=above[: -has_header or None], has_header=has_header)
+        return replace(
+            table.stretch,
+            above=above[: -has_header or None],
+            has_header=has_header or (self._block != table.stretch.block),
+            block=self._block,
+        )
 
     def _start_below_header(self, number: int, line: str) -> bool:
         above = self._since[-1] if self._since and len(self._seen) < 100 else "0 0"
@@ -249,7 +172,7 @@ class _Scan:
         columns = without_header(line, self._numbers)
         if columns is None:
             return False
-        labelled = not (is_numeric(first := columns.cells(line)[0]) or _STAMP.match(first))
+        labelled = not (is_numeric(first := columns.cells(line)[0]) or STAMP.match(first))
         if labelled and self._open and self._open.is_numbered:  # as in "CPU time: 12.7"
             return False
         header = self._since[-1] if self._since else ""
@@ -271,7 +194,7 @@ class _Scan:
         self, number: int, line: str, columns: Columns, heading: tuple[str, ...], header: str
     ) -> bool:
         self._close()
-        cells, heading = columns.cells(line), () if self._block else heading
+        cells, heading = columns.cells(line), () if self._is_one_table else heading
         above = tuple(each for each in self._since if each is not header)
         stretch = Stretch(self._source, columns, above, bool(header), self._block)
         table = self._best
@@ -310,16 +233,16 @@ class _Scan:
         as_wide = len(names) == table.columns.width and not any(map(is_numeric, names))
         gone = rough_number(cells[0]) - table.step
         follows = 0 <= gone <= (_LEAP * table.longest_step or math.inf)
-        starts_over = cells[0] == table.first[0] and table.count > 1
-        if table.is_under(above):
+        goes_back = gone < 0 <= rough_number(cells[0]) - rough_number(table.first[0])
+        if table.is_under(above) or self._block != table.stretch.block:
             return True
         if as_wide and (not is_message or names[0] in table.heading):
-            is_in_doubt = starts_over or (follows and not self._parted)
+            is_in_doubt = goes_back or (follows and not self._parted)
             if is_in_doubt and not set(names) & set(table.heading):
                 self._warn(table, number, above)
         elif follows or _INTERRUPTION.search(above):
             return True
-        elif starts_over or not (gone < 0 or self._parted or above.rstrip().endswith(":")):
+        elif goes_back or not (gone < 0 or self._parted or above.rstrip().endswith(":")):
             self._warn(table, number, above)
         self._close()
         return False
@@ -332,4 +255,4 @@ class _Scan:
 
 
 def _looks_like_a_row(line: str) -> bool:
-    return bool(_STARTS_AS_A_ROW.match(line) or _STAMP.match(line.lstrip()))
+    return bool(_STARTS_AS_A_ROW.match(line) or STAMP.match(line.lstrip()))

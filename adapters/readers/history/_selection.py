@@ -11,8 +11,14 @@ from typing import Literal
 
 from adapters.base import Ambiguous, Failure
 from adapters.hints import shorten, suggestion
-from adapters.readers.history._columns import Column, rough_number
-from adapters.readers.history._keys import key_between, keys_within, mostly_repeat, steps
+from adapters.readers.history._columns import Column, is_numeric, rough_number
+from adapters.readers.history._keys import (
+    key_between,
+    keys_within,
+    mostly_repeat,
+    names_within,
+    steps,
+)
 from adapters.readers.history._passages import joined, passages
 from adapters.readers.history._rows import Row, is_counter, is_iteration
 from adapters.series import branches
@@ -21,6 +27,7 @@ from adapters.tables import column_key
 Use = Literal["one row", "all rows", "positions"]  # what the reading goes on to do with them
 
 ANY = "*"  # in `where`: all of them are meant
+_LAST = "last"  # of each step's rows
 _PARTS = "set", "zone", "branch"  # what `where` may name besides the columns
 
 
@@ -29,12 +36,13 @@ class Selection:
         self.rows, self._use = list(rows), use
         self.warnings: list[str] = []
         self._stretch = rows[-1].stretch
-        self._pooled: set[int] = set()
+        self._pooled: set[int] = set()  # places of the columns that `where` gives ANY
+        self._inner: set[int] = set()  # and of those that it says count iterations
         parts = self._keep_matching(where)
         if wanted := parts.get("set") or parts.get("zone"):
             self._keep_set(wanted)
         elif "branch" in parts or not self._settle_sweeps():
-            self._keep_last_history()
+            self._keep_last_history(may_turn="branch" in parts)
         self._keep_converged()
         self._drop_gaps()
         if "branch" in parts:
@@ -53,6 +61,8 @@ class Selection:
                 raise Failure(f"`where` names {column!r}, which {self._source} lacks; {cure}")
             elif wanted == ANY:
                 self._pooled.add(place)
+            elif wanted == _LAST and is_numeric(self.rows[-1].cells(self._stretch)[place]):
+                self._inner.add(place)
             else:
                 cells = [row.cells(self._stretch)[place] for row in self.rows]
                 chosen = _matching(wanted, dict.fromkeys(cells))
@@ -67,15 +77,25 @@ class Selection:
         if not self._has_positions or (place := key_between(self.rows)) is None:
             return False
         is_later = is_counter(self._stretch.name(place))  # as the months of a calendar are
+        by_key = groupby(self.rows, key=lambda row: row.cells(self._stretch)[place])
         if is_later and self._use == "positions" and not is_counter(self._axis):
-            profiles = groupby(self.rows, key=lambda row: row.cells(self._stretch)[place])
-            self.rows = [list(rows) for _, rows in profiles][-1]
+            self.rows = [list(rows) for _, rows in by_key][-1]  # the last profile
+        elif is_later and self._use == "all rows" and is_iteration(self._axis):
+            self.rows = self.rows if self._pooled else [list(rows)[-1] for _, rows in by_key]
         elif not self._pooled and (self._use == "positions" or not is_later):
             self._doubt(place)
         return True
 
-    def _keep_last_history(self) -> None:
-        *others, self.rows = joined(passages(self.rows, self._use == "positions"))
+    def _keep_last_history(self, may_turn: bool) -> None:
+        found = passages(self.rows, self._use == "positions" and not may_turn)
+        *others, self.rows = joined(found)
+        for earlier, later in pairwise(found if not self._axis else ()):
+            if later.kind == "restart" and later.rows[0].stretch is earlier.rows[-1].stretch:
+                self.warnings.append(
+                    f"{later.rows[0].place}: the positions go back, which was taken for a restart. "
+                    "If they are not times, choose with where: {branch: 1}."
+                )
+                break
         if others:
             first = self.rows[0]
             block = first.stretch.block
@@ -91,16 +111,14 @@ class Selection:
 
     def _keep_converged(self) -> None:
         """Where each step has several rows: of several things, or of inner iterations."""
-        if not self._has_positions:
-            return
         found = steps(self.rows)
-        keys = keys_within(found)
-        names = [self._stretch.name(place) for place in keys]
-        for place, name in zip(keys, names, strict=True):
-            if not is_counter(name) and place not in self._pooled:
+        keys = keys_within(found) if self._has_positions else names_within(found)
+        for place in (at for at in keys if at not in self._pooled | self._inner):
+            if not is_counter(self._stretch.name(place)):
                 self._doubt(place)
                 return
-        has_iterations = len(found) > 1 and any(map(is_iteration, names))
+        inner = (at in self._inner or is_iteration(self._stretch.name(at)) for at in keys)
+        has_iterations = len(found) > 1 and any(inner)
         if keys and (self._use == "positions" or (has_iterations and not self._pooled)):
             self.rows = [step[-1] for step in found]
         elif self._use == "positions" and mostly_repeat(found) and not _is_staircase(found):
@@ -124,17 +142,23 @@ class Selection:
     def _keep_set(self, wanted: str) -> None:
         if wanted == ANY:
             return
-        sets = [passage.rows for passage in passages(self.rows, self._use == "positions")]
-        blocks = [(block, rows) for rows in sets if (block := rows[0].stretch.block)]
-        titled = {block.title: rows for block, rows in blocks if block.title}
-        known = {str(block.number): rows for block, rows in blocks} | titled
-        if chosen := _matching(wanted, known):
-            self.rows = known[min(chosen)]
-        elif known and not wanted.startswith("-"):
-            cure = suggestion(wanted, titled or known, "ones that have the column")
+        found = passages(self.rows, self._use == "positions")
+        blocks = [row.stretch.block for row in (passage.rows[0] for passage in found)]
+        titles = {block.title: None for block in blocks if block and block.title}
+        numbers = {str(block.number): None for block in blocks if block and block.number}
+        if chosen := _matching(wanted, titles) or _matching(wanted, numbers):
+            own = [
+                row
+                for row in self.rows
+                if (block := row.stretch.block)
+                if (block.title if chosen <= titles.keys() else str(block.number)) in chosen
+            ]
+            self.rows = joined(passages(own, self._use == "positions"))[-1]
+        elif (titles and not wanted.lstrip("-").isdigit()) or (numbers and wanted.isdigit()):
+            cure = suggestion(wanted, titles or numbers, "ones that have the column")
             raise Failure(f"{self._source} has no such zone or set as {wanted}; {cure}")
         else:
-            self.rows = sets[self._index("set", wanted, sets)]
+            self.rows = found[self._index("set", wanted, found)].rows
 
     def _index(self, key: str, wanted: str, among: Sequence[object]) -> int:
         """From a number that counts from 1, or from -1 at the end."""
@@ -158,7 +182,8 @@ class Selection:
             self.warnings.append(f"{words}, and one of them was read. Choose with {cure}.")
             return
         pooling = f", or pool them with '{ANY}' in its place" * (self._use == "all rows")
-        raise Ambiguous(f"{words}; choose with {cure}{pooling}")
+        inner = f"; if it counts iterations, write {_LAST} there" * labels[0].isdigit()
+        raise Ambiguous(f"{words}; choose with {cure}{pooling}{inner}")
 
     @property
     def _has_positions(self) -> bool:

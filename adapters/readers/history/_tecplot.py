@@ -41,7 +41,9 @@ def _counts(line: str) -> bool:
 
 def _block(number: int, title: str, record: str) -> Block:
     strand = re.search(r"STRANDID\s*=\s*([1-9]\d*)", record)
-    return Block(number, title, strand[0] if strand else title, "SOLUTIONTIME" in record)
+    is_snapshot = "SOLUTIONTIME" in record
+    series = strand[0] if strand else title if title or is_snapshot else str(number)
+    return Block(number, title, series, is_snapshot)
 
 
 def _variables(records: str) -> list[str]:

@@ -4,7 +4,8 @@ import math
 import re
 
 from adapters.base import Failure
-from adapters.readers.history._columns import Column, rough_number
+from adapters.readers.history._columns import Column, header_names, rough_number
+from adapters.readers.history._rows import Row
 
 _NUMBER = r"[-+]?\.?\d[\d.]*(?:[eEdD][-+]?\d+)?|[-+]?(?i:nan|inf)\b"
 _FIGURES = re.compile(rf"[\s|\[(-]*(?:{_NUMBER})[\s,;|]+[(\[]*(?:{_NUMBER})[\s,;|)\]]")
@@ -20,6 +21,7 @@ class Unread:
         name = re.escape(str(column))
         self._statement = re.compile(rf"""(?<![\w\[(./-]){name}["']?\s*[=:]\s*({_NUMBER})""")
         self._heading = re.compile(rf"""(?<![^\s,;|"'\[#]){name}(?![^\s,;|"'\]])""")
+        self._header = ""
         self.forget()
 
     def forget(self) -> None:
@@ -34,18 +36,20 @@ class Unread:
             if found := self._statement.search(line):
                 self._stated = number, found[1]
             elif self._heading.search(line):
-                self._named = number
+                self._named, self._header = number, line
         elif self._named and number <= self._named + _REACH and _FIGURES.match(line + " "):
             self._headed = self._named
 
-    def warnings(self, last_value: str) -> list[str]:
+    def warnings(self, last: Row) -> list[str]:
         line = self._headed
+        if self._named and last.stretch.name(0) in {*header_names(self._header)} - {self._name}:
+            line = self._named
         if self._stated:
-            later, read = map(rough_number, (self._stated[1], last_value))
+            later, read = map(rough_number, (self._stated[1], last.value))
             line = line if math.isclose(later, read, rel_tol=_PRINTED) else self._stated[0]
         words = (
-            f"{self._source}, line {line}: {self._name} has later values, which are not in its "
-            "table and were not read. If they count, read them with a `regex`."
+            f"{self._source}, line {line}: {self._name} comes again after its table, and no "
+            "value of it was read from there on. If one counts, read it with a `regex`."
         )
         return [words] if line else []
 

@@ -50,10 +50,14 @@ GNUPLOT = "# t q\n10 1\n20 3\n\n\n10 100\n20 300\n"
         (ZONES, "totim", {"zone": 1}, "zone: 1"),
         (TIDY, "time", {"well": "P1"}, "well: P1"),
         (DEPTHS, "time", {"depth": "5e-1"}, "depth: 0.5"),
+        (SORTED.replace("time", "year"), "year", {"well": "P1"}, "well: P1"),
+        (PATCHES.replace("Time", "age"), "age", {"patch": "wing"}, "patch: wing"),
+        (ZONES.replace("totim,kstp,kper,zone", "age,a,b,zone"), "age", {"zone": 1}, "zone: 1"),
+        ("t,well,iters,q\n10,A,2,1\n10,B,5,100\n20,A,3,3\n20,B,4,300\n", "t", {2: "A"}, "well: A"),
         (SORTED, "time", {"well": "P1"}, "well: P1"),
         (LATE_WELL, "t", {"well": "P1"}, "well: P1"),
     ],
-    ids=range(8),
+    ids=range(12),
 )
 def test_rows_of_different_things_are_chosen_and_never_mixed(tmp_path, content, axis, where, named):
     last = examine(tmp_path, content, column="q")
@@ -77,8 +81,10 @@ def test_rows_of_different_things_are_chosen_and_never_mixed(tmp_path, content, 
         (TECPLOT.replace("11 100\n20", "21 100\n30"), "x", {"set": 1}),
         (GRACE, "t", {"set": 1}),
         (TITLED, "x", {"set": 1}),
+        ("Well A\nt q\n10 1\n20 3\nWell B\nt q\n30 100\n40 300\n", "t", {"zone": "A"}),
+        ("# t q\n# probe A\n10 1\n20 3\n# probe B\n11 100\n20 300\n", "t", {"set": "A"}),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_of_several_sets_the_last_counts_with_a_warning(tmp_path, content, axis, where):
     last = examine(tmp_path, content, column="q", reduce="mean")
@@ -178,8 +184,11 @@ def test_rows_at_one_time_that_nothing_explains_get_a_warning(tmp_path):
     assert examine(tmp_path, "t q\n1 5\n1 1\n2 7\n2 2\n", column="q", at={"t": 1.5}).warnings
 
 
-def test_a_profile_is_that_of_the_last_time_unless_another_is_chosen(tmp_path):
-    reading = examine(tmp_path, DEPTHS, column="q", at={"depth": 1})
+@pytest.mark.parametrize("between", ["", "time depth q\n"])
+def test_a_profile_is_that_of_the_last_time_unless_another_is_chosen(tmp_path, between):
+    reading = examine(
+        tmp_path, DEPTHS.replace("20 0.5", f"{between}20 0.5"), column="q", at={"depth": 1}
+    )
     assert (reading.outputs["y"], reading.warnings) == (151.5, ())
     assert read(tmp_path, column="q", at={"depth": 1}, where={"time": 10}) == 50.5
 
@@ -199,6 +208,41 @@ def test_a_pair_of_lists_may_restart_but_not_walk_back(tmp_path):
     assert curve(tmp_path, {"q": [[0, 1, 2, 1, 2], [0, 9, 9, 1, 2]]}, key="q") == (0, 1, 2)
     with pytest.raises(Failure, match="turns back"):
         curve(tmp_path, {"q": [[0, 1, 2, 1, 0], [0, 9, 9, 1, 0]]}, key="q")
+    with pytest.raises(Failure, match="turns back"):
+        curve(tmp_path, {"q": [[0, 1, 2, 0, 1, 2], [1, 1, 1, 5, 5, 5]]}, key="q")
+
+
+def test_a_log_may_start_over_but_not_alternate(tmp_path):
+    reader = {"regex": r"q=(\S+)", "along": r"t=(\S+)"}
+    assert curve(tmp_path, "t=0 q=9\nt=1 q=9\nt=0 q=0\nt=2 q=2\n", **reader) == (0, 1, 2)
+    with pytest.raises(Failure, match="several things' values at each position"):
+        curve(tmp_path, "t=0 q=1\nt=0 q=9\nt=2 q=2\nt=2 q=9\n", **reader)
+
+
+def test_an_axis_with_no_name_is_only_assumed_to_be_a_time(tmp_path):
+    reading = examine(tmp_path, "0 0\n1 10\n2 20\n1.5 0\n2.5 2\n", column=2, at={1: 2})
+    assert reading.outputs["y"] == 1
+    assert ["branch" in warning for warning in reading.warnings] == [True]
+    assert read(tmp_path, column=2, at={1: 2}, where={"branch": 1}) == 20
+
+
+def test_tables_that_take_turns_are_gathered_by_their_title(tmp_path):
+    tables = (f"Zone {z}\niter q\n{k} {k + 10 * z}\n" for k in range(3) for z in (1, 2))
+    assert examine(tmp_path, "".join(tables), column="q").warnings
+    assert curve(tmp_path, column="q", along="iter", where={"zone": 1}) == (10, 11, 12)
+
+
+@pytest.mark.parametrize(
+    ("content", "where"),
+    [
+        ("iter time q\n1 0 9\n2 0 1\n1 1 9\n2 1 2\n1 2 9\n2 2 3\n", {}),
+        ("time iter q\n0 1 1\n1 1 9\n1 2 2\n2 1 3\n", {}),
+        ("time k q\n0 1 9\n0 2 1\n1 1 9\n1 2 2\n2 1 9\n2 2 3\n", {"k": "last"}),
+    ],
+)
+def test_iterations_may_come_first_or_seldom_or_by_any_name(tmp_path, content, where):
+    assert read(tmp_path, content, column="q", reduce="mean", where=where) == 2
+    assert read(tmp_path, column="q", at={"time": 0.5}, where=where) == 1.5
 
 
 def test_what_a_restart_did_not_reach_is_not_filled_from_before(tmp_path):

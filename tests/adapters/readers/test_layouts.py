@@ -62,6 +62,12 @@ def test_a_profile_comes_in_blocks(tmp_path):
 def test_a_statement_is_no_header(tmp_path):
     with pytest.raises(Failure, match=r"line 3: q is stated.*regex: 'q"):
         read(tmp_path, "p = 1 q = 2\n1 2 3 4 5 6\np = 1 q = 3\n1 2 3 4 5 6\n", column="q")
+    with pytest.raises(Failure, match="'q'"):
+        read(tmp_path, "p 1 q 2\n1 2 3 4\n", column="q")
+
+
+def test_rows_may_all_begin_with_one_label(tmp_path):
+    assert read(tmp_path, "ETITLE: TS TEMP\nENERGY: 0 300\nENERGY: 9 310\n", column="TEMP") == 310
 
 
 @pytest.mark.parametrize(
@@ -70,6 +76,8 @@ def test_a_statement_is_no_header(tmp_path):
         ("Final: Temp = 400\n", True),
         ('{"Step": 200, "Temp": 400}\n', True),
         ("Step Temp\n[200, 400, 9]\n", True),
+        ("Step Temp Volume\n", True),
+        ("The solver was brought back\n50 400 9\n", True),
         ("Final: Temp = 305.01\n", False),
         ("Temp is in kelvin\nMaxTemp = 400\n", False),
     ],
