@@ -13,7 +13,6 @@ from typing import Any, Literal, Self, get_args, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adapters.tables import is_marker
 from orchestrator.errors import Halted, InputError
 from orchestrator.method import planner
 from orchestrator.method.algorithm import Planner, refine
@@ -23,7 +22,8 @@ from orchestrator.method.levels.stated_error import StatedError
 from orchestrator.method.models import OutputModel, Prediction, base_regression
 from orchestrator.method.sampling import runnable
 from orchestrator.method.strategy import Method, Strategy
-from orchestrator.records import Errors, Level, Response, Run, Site, Summary, extremes, is_finite
+from orchestrator.records import Errors, Level, Response, Run, Site, Summary, is_finite
+from orchestrator.records.markers import has_marker
 from orchestrator.spec.space import Space
 
 _FORMAT, _VERSION = "emuloop emulator", 3
@@ -353,7 +353,7 @@ def _run(
         return replace(run, status="failed", reason=f"{type(error).__name__}: {error}")
     if not all(map(is_finite, outputs.values())):
         return replace(run, status="failed", reason="a response that is not a finite number")
-    if any(is_marker(end) for y in outputs.values() if y for end in extremes(y)):
+    if has_marker(outputs):
         return replace(run, status="failed", reason="a response that marks no value, such as 1e30")
     return replace(run, status="done", outputs=dict(outputs))
 

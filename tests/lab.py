@@ -6,6 +6,7 @@ obeys a `hook` that lies outside the campaign, like a licence server or the weat
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -13,6 +14,7 @@ from collections import Counter
 from contextlib import suppress
 
 import psutil
+import pytest
 import yaml
 
 from orchestrator.campaign import store_of
@@ -26,6 +28,10 @@ echo "start $x $y" >> "$LAB/calls"
 awk -v x="$x" -v y="$y" 'BEGIN { printf "f = %.17g\\ng = %.17g\\n", x * x + x * y, 1 / (1 + y) }'
 echo "end $x $y" >> "$LAB/calls"
 """
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
 
 
 def truth(x, y):

@@ -128,7 +128,7 @@ class BuiltIn(Adapter, Generic[S]):
         # Runs may be stored that were given the text "false", which tests as true.
         flags = (name for name, value in self.examples.items() if isinstance(value, Flag))
         content |= {
-            f"{name} (now a boolean, and not text)": True
+            f"{name} (a boolean, which was text, as it still is in quotes)": True
             for name in flags
             if self._tells_from_text(name, home)
         }

@@ -10,6 +10,7 @@ from statistics import quantiles
 from adapters.workspace.results import NO_VALUE
 from orchestrator.records import Attempt, OutputDescription, extremes, sd_name
 from orchestrator.records.curves import Curve
+from orchestrator.records.markers import finished_with_markers
 from orchestrator.status.suspects import suspects
 from orchestrator.store import Snapshot
 from orchestrator.support.words import numbered
@@ -141,8 +142,13 @@ def _of_undefined_outputs(snapshot: Snapshot) -> Iterator[str]:
 
 
 def _of_markers(snapshot: Snapshot) -> Iterator[str]:
-    marked = [run for run in snapshot.runs if run.status == "failed"]
-    if marked := [run for run in marked if NO_VALUE in (run.reason or "")]:
+    if numbers := finished_with_markers(snapshot.runs):
+        yield (
+            f"{numbered(numbers)}: fitted with a value such as 1e30, {NO_VALUE}. Take it out with "
+            "`emuloop discard`."
+        )
+    failed = (run for run in snapshot.runs if run.status == "failed")
+    if marked := [run for run in failed if NO_VALUE in (run.reason or "")]:
         yield (
             f"{numbered([run.number for run in marked])}: {marked[0].reason}, and that failed the "
             "whole run. If it is to be expected, mark the output `optional: true` or leave that "

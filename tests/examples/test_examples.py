@@ -1,6 +1,5 @@
 import csv
 import json
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,10 +10,7 @@ import yaml
 from orchestrator import examples
 from orchestrator.errors import InputError
 from orchestrator.spec import load
-
-
-def needs(program):
-    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+from tests.lab import needs
 
 
 def emuloop(*arguments, expect=0):

@@ -60,6 +60,7 @@ def test_one_that_is_in_the_store_is_discarded(tmp_path):
     study.finish(lambda a, b: a + b)
     with hold(spec := load(study.file), store_of(spec)) as steps:
         steps.ledger.record([replace(steps.ledger.runs[0], outputs={"y": -1e300})])
+    assert "Run 1: fitted with a value such as 1e30" in study.campaign.status()["warnings"][-1]
     study.finish(lambda a, b: a + b)
     assert study.runs[0].status == "discarded"
     assert study.campaign.emulator().levels[-1].estimated_rmse < 0.1

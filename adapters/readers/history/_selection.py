@@ -154,8 +154,8 @@ class Selection:
                 if (block.title if chosen <= titles.keys() else str(block.number)) in chosen
             ]
             self.rows = joined(passages(own, self._use == "positions"))[-1]
-        elif (titles and not wanted.lstrip("-").isdigit()) or (numbers and wanted.isdigit()):
-            cure = suggestion(wanted, titles or numbers, "ones that have the column")
+        elif not wanted.lstrip("-").isdigit() or (numbers and wanted.isdigit()):
+            cure = suggestion(wanted, titles or numbers, "zones or sets that have the column")
             raise Failure(f"{self._source} has no such zone or set as {wanted}; {cure}")
         else:
             self.rows = found[self._index("set", wanted, found)].rows

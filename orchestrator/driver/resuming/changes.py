@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from adapters.tables import is_marker
 from adapters.workspace.results import NO_VALUE
 from orchestrator.driver.resuming import compatibility
 from orchestrator.errors import InputError
-from orchestrator.records import Change, Description, Run, Status, extremes
+from orchestrator.records import Change, Description, Run, Status
+from orchestrator.records.markers import finished_with_markers
 from orchestrator.spec import Spec
 from orchestrator.spec.space import Space
 from orchestrator.store import Ledger
@@ -107,14 +107,7 @@ def adopt(spec: Spec, ledger: Ledger) -> None:
 
 
 def discard_markers(spec: Spec, ledger: Ledger) -> None:
-    """A store may hold runs in which a solver's marker for "no value" was taken for a value."""
-    numbers = [
-        run.number
-        for run in ledger.runs
-        if run.status == "done"
-        if any(is_marker(end) for y in run.outputs.values() if y for end in extremes(y))
-    ]
-    if numbers:
+    if numbers := finished_with_markers(ledger.runs):
         discard(spec, ledger, numbers, undo=False)
         log.warning("%s: discarded for a value such as 1e30, %s.", numbered(numbers), NO_VALUE)
 
