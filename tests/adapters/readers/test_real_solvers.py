@@ -41,7 +41,7 @@ def test_openfoam_tried_again_and_restarted(tmp_path):
     reader = {"file": "postProcessing/extremes/0/fieldMinMax.dat", "column": "max"}
     found = curve(case, grid=range(1, 7), along="Time", where={"field": "mag(U)"}, **reader)
     assert found == pytest.approx(speeds)
-    with pytest.raises(Failure, match="where: {field: "):
+    with pytest.raises(Failure, match=r"where: \{field: "):
         read(case, reduce="max", **reader)
     with pytest.raises(Failure, match="probe that was not found"):
         read(case, file="postProcessing/probes/*/p", column="0")
