@@ -1,4 +1,4 @@
-"""What differs between batch queues: how they write a walltime, list jobs and refuse one."""
+"""What differs between batch queues: their walltimes, ids, states and refusals."""
 
 import math
 import re
@@ -6,20 +6,27 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from orchestrator.dispatch.batch import listings
+
 # A job that is stuck is in the queue, for a reason that will not clear by itself.
 Phase = Literal["queued", "stuck", "running", "ended"]
+
+_NEVER = "(?!)"
 
 
 @dataclass(frozen=True)
 class Queue:
     walltime: str  # a pattern for the directive
     units: Sequence[Sequence[int]]  # the seconds in each of its fields, by how many there are
-    listing: Callable[[list[str]], list[str]]  # the command that lists these jobs
-    line: str  # a pattern for a job's id and its state in that listing
+    taken: str  # a pattern for the line that answers a submission, among any of the site's own
+    states: Callable[[listings.Ask, list[str]], listings.States]
     running: str  # patterns for states; any other is taken as queued
     ended: str
-    stuck: str = "(?!)"
-    unknown: str = "(?!)"  # what the command says, as it fails, of a job that is long gone
+    held: str  # queued until somebody acts
+    stuck: str = _NEVER
+    unknown: str = _NEVER  # what a listing says, as it fails, of a job that is long gone
+    id: str = r"\1"  # in terms of `taken`
+    server: str = _NEVER  # a pattern for the one that took a job, in the answer or the directives
 
     def phase(self, state: str) -> Phase:
         phases: tuple[Phase, ...] = ("ended", "running", "stuck")
@@ -29,67 +36,79 @@ class Queue:
 _PBS = Queue(
     r"walltime=([\d:]+)",
     [[1], [60, 1], [3600, 60, 1], [86400, 3600, 60, 1]],
-    lambda ids: ["qstat", *ids],
-    r"^(\d+)\S* .* ([A-Z]) +\S+ *$",
-    running="[RSB]",
-    ended="[CEFX]",
+    r"^(\d+(\.\S+)?) *$",
+    listings.pbs,
+    running="[RSBE]",  # its logs are delivered while it is exiting
+    ended="[CFX]",
+    held="H",
     unknown="Unknown Job Id|has finished",
+    server=r"^#PBS.* -q *\S*@(\S+)",
 )
 QUEUES = {
     "slurm": Queue(
         r"(?:-t *|--time[= ]+)([\d:-]+)",
         [[60], [60, 1], [3600, 60, 1]],
-        lambda ids: ["squeue", "-h", "-t", "all", "-o", "%i %T (%r)", "-j", ",".join(ids)],
-        r"^(\d+) (.+)",
+        r"^(?:Submitted batch job )?(\d+)(;\S+| on cluster \S+)? *$",
+        listings.slurm,
         running="RUNNING|SUSPENDED|STOPPED|SIGNALING|RESIZING|COMPLETING",
         ended="COMPLETED|CANCELLED|FAILED|TIMEOUT|NODE_FAIL|BOOT_FAIL|OUT_OF_MEM|PREEMPTED|DEADLINE",
+        held="(?i).*(h[eo]ld|down|inactive|NotAvail)",
         stuck=r"PENDING \((Partition(TimeLimit|NodeLimit|Config)|BadConstraints|Invalid"
         r"|DependencyNever|\w*(PerJob|MaxWall|NotAllowed)|.*(failed|failure) requeued held)",
         unknown="Invalid job id",
+        server=r"(?:\d on cluster |^\d+;|^#SBATCH.* (?:-M *|--clusters?[= ]+))([\w.,-]+)",
     ),
     "pbs": _PBS,
     "moab": Queue(
         _PBS.walltime,
         _PBS.units,
-        lambda _: ["showq"],
-        r"^(?:\w+\.)?(\d+)\S* +\S+ +([A-Z]\w+) ",
+        r"^(([\w-]+\.)?\d+(\.\S+)?) *$",
+        listings.moab,
         running="Running|Starting|Suspended",
         ended="Completed|Removed|Vacated",
+        held=r"\w*Hold|Deferred|NotQueued",
     ),
     "sge": Queue(
         r"h_rt=([\d:]+)",
         [[1], [60, 1], [3600, 60, 1]],
-        lambda _: ["qstat"],
-        r"^ *(\d+) +\S+ +\S+ +\S+ +(\w+) ",
-        running="[hRd]?[rtsST]",
+        r"^(?:Your job |(?=\d+$))(\d+)",
+        listings.sge,
+        running="[hRd]*[rtsST]",
         ended="z",
+        held="h",
         stuck="E",
+        unknown="do not exist|<unknown_jobs",
     ),
     "lsf": Queue(
         r"-W +([\d:]+)",
         [[60], [3600, 60]],
-        lambda ids: ["bjobs", "-a", *ids],
-        r"^(\d+) +\S+ +([A-Z]+) ",
+        r"^Job <(\d+)>",
+        listings.lsf,
         running="RUN|[US]SUSP|UNKWN",
         ended="DONE|EXIT|ZOMBI",
+        held="PSUSP",
         unknown="is not found",
     ),
     "oar": Queue(
         _PBS.walltime,
         [[3600], [3600, 60], [3600, 60, 1]],
-        lambda ids: ["oarstat", "-s", *(word for each in ids for word in ("-j", each))],
-        r"^(\d+): (\w+)",
+        r"^OAR_JOB_ID=(\d+)",
+        listings.oar,
         running="Running|Launching|Suspended|Resuming|Finishing",
         ended="Terminated|Error",
+        held="Hold",
     ),
     "htcondor": Queue(
         r"(?i:MaxRuntime|allowed_execute_duration) *= *(\d+)",
         [[1]],
-        lambda ids: ["condor_q", *ids, "-af:j", "JobStatus", "HoldReason"],
-        r"^(\d+\.\d+) (\d.*)",
+        r"(?:submitted to cluster |^(?=\d+\.0 - ))(\d+)",
+        listings.htcondor,
         running="[267]",
         ended="[34]",
-        stuck="5",
+        held="5",
+        # It also holds a job that has failed, where other queues would end it.
+        stuck=r"5(?!.*(condor_hold|\(by user|submitted on hold|Spooling input))",
+        id=r"\1.0",
     ),
 }
 
@@ -105,6 +124,12 @@ PASSING = re.compile(
     r"|not responding|is down",
     re.IGNORECASE,
 )
+
+
+def number_of(job: str) -> str:
+    """The 7 in 7.server, Moab.7, 7.0 or 7@cluster, which is all that a listing is sure to show."""
+    found = re.search(r"(?:^|\.)(\d+)(?![\w-])", job)
+    return found[1] if found else job
 
 
 def walltime_seconds(kind: str, walltime: object) -> float:

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,13 @@ from orchestrator.errors import InputError
 
 _CLASSES = {"moab": "MoabCluster", "htcondor": "HTCondorCluster"}  # the rest are in capitals
 _WHERE_IT_LISTENS = ("host", "interface")
-_PLAIN_PATH = re.compile(r"[\w./+-]+", re.ASCII)  # that any queue's directives can hold
+_PLAIN_PATH = re.compile(r"[\w./-]+", re.ASCII)  # that any queue's directives can hold
+# How condor_submit is sent to a schedd, with any abbreviation, and how condor_q and condor_rm are.
+_SCHEDD_OPTIONS = {
+    r"--?(n[ame]*|r[emot]*)": "-name",
+    r"--?po[ol]*": "-pool",
+    r"--?ad[dres]*": "-addr",
+}
 
 
 @cache
@@ -82,6 +89,17 @@ class Settings:
         is_plain = self.kind == "slurm" or _PLAIN_PATH.fullmatch(str(self.logs))
         return Path.cwd() if is_plain else self.logs
 
+    @property
+    def schedd(self) -> tuple[str, ...]:
+        """The options that lead HTCondor's other commands to where the jobs are submitted."""
+        return tuple(
+            word
+            for flag, value in pairwise(self._list("submit_command_extra"))
+            for pattern, option in _SCHEDD_OPTIONS.items()
+            if re.fullmatch(pattern, flag)
+            for word in (option, value)
+        )
+
     def arguments(self, security: Security | None) -> dict[str, Any]:
         given = {name: value for name, value in self._given.items() if name != "ranks"}
         name = self._given.get("job_name") or self._configured("name")
@@ -91,7 +109,8 @@ class Settings:
             "cores": self._get("cores") or 1,
             "memory": self._get("memory") or "4GB",
             "job_name": "emuloop" if name in (None, "dask-worker") else name,
-            "python": self._get("python") or shlex.quote(sys.executable),
+            # A job starts in the study's folder, whose scripts may be named like Python's modules.
+            "python": self._get("python") or f"{shlex.quote(sys.executable)} -P",
             "log_directory": os.curdir if moved else str(self.logs),
             "job_script_prologue": [
                 *[f"cd {shlex.quote(os.getcwd())}"] * moved,
@@ -107,17 +126,27 @@ class Settings:
             ],
             "scheduler_options": self._scheduler_options(),
         }
-        if self.kind == "slurm":  # quoted, and with its own escapes
-            folder = re.sub(r'["\\]', r"\\\g<0>", str(self.logs)).replace("%", "%%")
-            logs = [f'-{to[0]} "{folder}/{arguments["job_name"]}-%j.{to}"' for to in ("out", "err")]
-            directives = [*logs, *(self._list("job_extra_directives") or self._list("job_extra"))]
-            skipped = self._list("job_directives_skip") or self._list("header_skip")
-            skipped += ["#SBATCH -e ", "#SBATCH -o "]
-            arguments |= {"job_directives_skip": skipped, "job_extra_directives": directives}
+        arguments |= self._for_logs(arguments)
         scratch = str(self._get("local_directory"))
         if os.path.isdir(scratch):  # else it may hold $VARIABLES
             arguments["local_directory"] = shlex.quote(scratch)
         return arguments | (self._for_ranks(arguments) if self.ranks > 1 else {})
+
+    def _for_logs(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """Where dask-jobqueue's own directives would not put them in their folder."""
+        name, streams = arguments["job_name"], ("out", "err")
+        directives = self._list("job_extra_directives") or self._list("job_extra")
+        if self.kind == "slurm":  # quoted, and with its own escapes
+            folder = re.sub(r'["\\]', r"\\\g<0>", str(self.logs)).replace("%", "%%")
+            logs = [f'-{to[0]} "{folder}/{name}-%j.{to}"' for to in streams]
+            skipped = self._list("job_directives_skip") or self._list("header_skip")
+            skipped += ["#SBATCH -e ", "#SBATCH -o "]
+            return {"job_directives_skip": skipped, "job_extra_directives": logs + directives}
+        if self.kind == "oar":
+            folder = arguments["log_directory"]
+            logs = [f"-{to[0].upper()} {folder}/{name}-%jobid%.{to}" for to in streams]
+            return {"job_extra_directives": logs + directives}
+        return {}
 
     def _for_ranks(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         """`cores` is then each rank's."""

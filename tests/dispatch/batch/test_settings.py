@@ -1,14 +1,13 @@
 """The scripts that would be submitted. Nothing is."""
 
 import math
-import re
 from contextlib import contextmanager
 
 import dask
 import pytest
 
 from orchestrator import InputError
-from orchestrator.dispatch.batch.queues import QUEUES, walltime_seconds
+from orchestrator.dispatch.batch.queues import walltime_seconds
 from orchestrator.dispatch.batch.settings import cluster_class
 from orchestrator.dispatch.jobs import JobPool
 
@@ -94,23 +93,3 @@ def test_bad_options(tmp_path, kind, options, words):
 )
 def test_walltimes(kind, walltime, seconds):
     assert walltime_seconds(kind, walltime) == seconds
-
-
-@pytest.mark.parametrize(
-    ("kind", "line", "phase"),
-    [
-        ("slurm", "12 PENDING (Priority)", "queued"),
-        ("slurm", "12 PENDING (QOSMaxJobsPerUserLimit)", "queued"),
-        ("slurm", "12 PENDING (QOSMaxWallDurationPerJobLimit)", "stuck"),
-        ("pbs", "12.head    emuloop    me    00:00:01 R workq   ", "running"),
-        ("sge", "     12 0.55500 emuloop    me     Eqw   01/01/2026 10:00:00", "stuck"),
-        ("sge", "     12 0.55500 emuloop    me     qw    01/01/2026 10:00:00", "queued"),
-        ("lsf", "12   me   EXIT  normal   head   node1   emuloop", "ended"),
-        ("oar", "12: Waiting", "queued"),
-        ("moab", "12    me    Running     1    00:29:00", "running"),
-        ("htcondor", "12.0 5 Cannot execute", "stuck"),
-    ],
-)
-def test_each_queues_listing(kind, line, phase):
-    job, state = re.match(QUEUES[kind].line, line).groups()
-    assert (float(job), QUEUES[kind].phase(state)) == (12, phase)

@@ -24,6 +24,8 @@ class Site:
         return name
 
     def cancel(self, _, ids):
+        if self.silent:
+            raise Refusal("Unable to contact slurm controller")
         self.cancelled += ids
 
     def states(self, ids):
@@ -104,3 +106,53 @@ def test_jobs_that_died_while_the_driver_slept_are_not_held_against_the_queue(si
         site.set("FAILED (NonZeroExitCode)")
     site.wait(2)
     assert site.supply.report() == {"queued": 2, "running": 0, "trouble": None}
+
+
+def test_a_job_that_is_no_longer_listed_is_cancelled_before_it_is_replaced(site):
+    site.wait(5, wanted=1)
+    unlisted, site.jobs = list(site.jobs), {}
+    site.wait(40, wanted=1)
+    assert (site.cancelled, site.submissions) == (unlisted, 2)
+
+
+def test_a_job_that_one_listing_leaves_out_keeps_its_place(site):
+    site.wait(1000, wanted=1)
+    listed, answers = site.states, iter([{}])
+    site.states = lambda ids: next(answers, listed(ids))
+    site.wait(100, wanted=1)
+    assert (site.cancelled, site.submissions) == ([], 1)
+
+
+def test_an_unlisted_job_that_has_had_a_worker_is_left_to_its_run(site):
+    site.wait(5, wanted=1)
+    site.set("RUNNING (None)")
+    site.wait(5, wanted=1, connected=list(site.jobs))
+    site.jobs = {}
+    site.wait(100, wanted=0)
+    assert (site.cancelled, site.supply.report()["running"]) == ([], 0)
+
+
+def test_a_cancellation_that_the_queue_did_not_hear_is_repeated(site):
+    site.wait(5)
+    site.silent = True
+    site.supply.cancel(list(site.jobs))
+    site.wait(100, wanted=0)
+    site.silent = False
+    site.wait(100, wanted=0)
+    assert site.cancelled == list(site.jobs)
+
+
+def test_workers_from_submissions_that_timed_out_keep_it_from_halting(site):
+    site.refusal = "sbatch timed out after 60 s"
+    site.wait(5000, connected=["taken-after-all"])
+    assert site.refusal in site.supply.report()["trouble"]
+
+
+def test_a_held_job_is_named_beside_other_trouble(site):
+    site.wait(2, wanted=1)
+    site.refusal = "QOSMaxSubmitJobPerUserLimit"
+    site.set("PENDING (JobHeldAdmin)")
+    site.wait(60)
+    trouble = site.supply.report()["trouble"]
+    assert site.refusal in trouble
+    assert "JobHeldAdmin" in trouble
