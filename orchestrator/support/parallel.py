@@ -5,15 +5,23 @@ the same code on one thread, so the results do not depend on how many there are.
 """
 
 import logging
+import multiprocessing.resource_tracker
+import multiprocessing.util
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future
-from typing import TypeVar
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
 
 import loky
+from loky.backend.context import LokyContext
+from loky.backend.process import LokyProcess
+from loky.process_executor import ShutdownExecutorError
 
 log = logging.getLogger("emuloop")
 Item = TypeVar("Item")
@@ -29,7 +37,10 @@ _ENVIRONMENT = {
     # glibc would hand each temporary array back to the system, and fetch it again page by page.
     "MALLOC_MMAP_THRESHOLD_": str(2**25),
     "MALLOC_TRIM_THRESHOLD_": str(2**27),
+    "PYTHONSAFEPATH": "1",  # or `python -m` would look in the working folder first
 }
+_OUR_HOME = Path(__file__).resolve().parents[2]
+_STARTING = threading.RLock()
 
 
 def side_by_side(
@@ -40,40 +51,83 @@ def side_by_side(
     `size` is how many values of curves an item has at most. Large ones get fewer processes.
     """
     room = min(max(_ROOM // max(size, 1), 2), _MOST_PROCESSES)
-    processes = min(loky.cpu_count(), room, len(items)) if worthwhile else 1
-    done = 0
-    futures: list[Future[Result]] = []
+    processes = min(loky.cpu_count(), room, len(items)) if worthwhile and not _is_in_a_pool() else 1
+    done, pool = 0, None
     try:
         if processes > 1:
-            futures = _submit(work, items, processes)
-        for future in futures:
-            yield future.result()
-            done += 1
-    except (BrokenExecutor, OSError, NotImplementedError) as error:
+            pool = _pool(processes)
+            for future in [pool.submit(work, item) for item in items]:
+                result = future.result()
+                done += 1
+                yield result
+    except (BrokenExecutor, ShutdownExecutorError, OSError, NotImplementedError) as error:
         # A process was killed, or this machine cannot start one. The work can still be done.
         log.debug("Going on in one process: %r", error)
     finally:
-        for future in futures:
-            future.cancel()
+        if pool and done < len(items):  # as after Ctrl-C: Python would wait for them at its exit
+            pool.shutdown(kill_workers=True)
     yield from map(work, items[done:])
 
 
-def _submit(
-    work: Callable[[Item], Result], items: Sequence[Item], processes: int
-) -> list[Future[Result]]:
-    pool = loky.get_reusable_executor(
-        processes,
-        timeout=_IDLE_SECONDS,
-        initializer=_end_with,
-        initargs=(os.getpid(),),
-        env=_ENVIRONMENT,
-    )
-    # The terminal's signals are for the driver to act on. Processes start here, with this mask.
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, _TERMINAL_SIGNALS)
-    try:
-        return [pool.submit(work, item) for item in items]
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+def _is_in_a_pool() -> bool:
+    """Its siblings have the other cores. It may also have no children, or wait for them to end."""
+    return multiprocessing.current_process().daemon or multiprocessing.parent_process() is not None
+
+
+def _pool(processes: int) -> Any:
+    with _starting():
+        # Left to loky, this would unblock Ctrl-C just before the first worker starts.
+        multiprocessing.resource_tracker.ensure_running()
+        return loky.get_reusable_executor(
+            processes,
+            context=_CONTEXT,
+            timeout=_IDLE_SECONDS,
+            initializer=_end_with,
+            initargs=(os.getpid(),),
+            env=_ENVIRONMENT,
+        )
+
+
+class _Process(LokyProcess):
+    def start(self) -> None:
+        self.daemon = True  # one whose start was interrupted is in no pool, but ends at our exit
+        with _starting():  # in any thread, since loky replaces one that has grown
+            super().start()
+
+
+class _Context(LokyContext):
+    Process = _Process
+
+
+_CONTEXT = _Context()
+
+
+@contextmanager
+def _starting() -> Iterator[None]:
+    """Processes that start in here neither hear the terminal nor import from the study's folder.
+
+    A script there may be called platform.py or random.py. Workers are handed `sys.path`, and
+    resource trackers the interpreter's flags. `os.environ` is no way to reach those, since another
+    thread may be starting a simulator.
+    """
+    util: Any = multiprocessing.util
+    with _STARTING:
+        path, flags = sys.path, util._args_from_interpreter_flags
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, _TERMINAL_SIGNALS)
+        try:
+            sys.path = [entry for entry in path if not _is_a_study(Path(entry).resolve())]
+            util._args_from_interpreter_flags = lambda: [*flags(), "-P"]
+            yield
+        finally:
+            sys.path, util._args_from_interpreter_flags = path, flags
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _is_a_study(folder: Path) -> bool:
+    """The working folder, that of the user's script, and any that holds a campaign."""
+    script = getattr(sys.modules["__main__"], "__file__", None)
+    own = Path.cwd(), script and Path(script).resolve().parent
+    return folder != _OUR_HOME and (folder in own or any(folder.glob("*.emuloop")))
 
 
 def _end_with(parent: int) -> None:

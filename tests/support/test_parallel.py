@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+import textwrap
 import time
 
 import numpy as np
@@ -82,3 +83,73 @@ def test_processes_need_no_main_guard_ignore_ctrl_c_and_end_with_their_driver(tm
     while any(map(is_alive, workers)):
         assert time.monotonic() < deadline
         time.sleep(0.1)
+
+
+def run_script(folder, text, *flags):
+    """On two cores, whatever the machine has. It must end by itself, and say nothing amiss."""
+    two_cores = "import loky\nloky.cpu_count = lambda: 2\n"
+    (folder / "driver.py").write_text(two_cores + textwrap.dedent(text))
+    command = [sys.executable, *flags, "driver.py"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=50)
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout.split()
+
+
+def test_an_interrupt_ends_the_work_begun_and_queued_and_later_work_goes_on(tmp_path):
+    script = """
+        import os, signal, time
+        from orchestrator.support.parallel import side_by_side
+
+        def work(item):
+            if item == b"first":
+                os.kill(os.getppid(), signal.SIGINT)
+            time.sleep(3600)
+
+        try:
+            list(side_by_side(work, [b"first", *[bytes(10**7)] * 8]))
+        except KeyboardInterrupt:
+            print(os.getpid() not in side_by_side(lambda _: os.getpid(), range(4)))
+    """
+    assert run_script(tmp_path, script) == ["True"]
+
+
+@pytest.mark.parametrize("pool", ["multiprocessing.Pool", "concurrent.futures.ProcessPoolExecutor"])
+def test_in_a_users_process_pool_the_work_is_done_in_place(tmp_path, pool):
+    script = f"""
+        import concurrent.futures, multiprocessing, os
+        from orchestrator.support.parallel import side_by_side
+
+        def is_in_place(_):
+            return set(side_by_side(lambda _: os.getpid(), range(4))) == {{os.getpid()}}
+
+        if __name__ == "__main__":
+            print(is_in_place(0))
+            with {pool}(1) as pool:
+                print(*pool.map(is_in_place, [0]))
+    """
+    assert run_script(tmp_path, script) == ["False", "True"]
+
+
+@pytest.mark.parametrize("entry", ["", "../study"])
+def test_no_process_imports_from_the_studys_folder(tmp_path, entry):
+    """Though the driver has it on its path, as the working folder or from elsewhere."""
+    folder = tmp_path / "work"
+    for place in folder, tmp_path / "study":
+        place.mkdir()
+        for name in "platform", "signal", "queue", "random", "tempfile", "colorsys":
+            (place / f"{name}.py").write_text("raise SystemExit('a script of the study was run')")
+    (tmp_path / "study" / "case.emuloop").mkdir()
+    script = f"""
+        import os, sys, tempfile
+        from orchestrator.support.parallel import side_by_side
+
+        def work(_):
+            import colorsys
+            return os.getpid()
+
+        sys.path.insert(0, {entry!r})
+        path = list(sys.path)
+        print(os.getpid() not in side_by_side(work, range(4)), sys.path == path)
+        print("PYTHONSAFEPATH" not in os.environ)
+    """
+    assert run_script(folder, script, "-P") == ["True"] * 3
