@@ -4,13 +4,13 @@ import hashlib
 import json
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import accumulate
 from math import inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from orchestrator.driver.resuming import changes, compatibility, renaming
 from orchestrator.records import ANSWERED, Level, Run, Site, Summary
@@ -26,6 +26,12 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("emuloop")
 
+T = TypeVar("T")
+
+
+class PlanningGivenUp(BaseException):
+    """Not an Exception, which would be stored as the failure of a fit."""
+
 
 class Steps:
     def __init__(self, spec: Spec, ledger: Ledger) -> None:
@@ -33,6 +39,7 @@ class Steps:
         self.ledger = ledger
         self._basis = ledger.store.basis()
         self._level: Level | None = None
+        self._is_planning = self._is_given_up = False
 
     @cached_property
     def planner(self) -> "Planner":
@@ -102,7 +109,8 @@ class Steps:
         start, level, previous = time.monotonic(), None, self.level
         if self._only_runs_changed:  # which may have undone a discard
             level, previous = self.ledger.store.last_fitted_to(basis), self.ledger.store.level()
-        level = level or self._warned_if_unexplored(self.planner.fit(runs, previous))
+        fit = partial(self.planner.fit, runs, previous)
+        level = level or self._warned_if_unexplored(self._unless_given_up(fit))
         level.summary["level"] = len(self.ledger.levels) + 1
         self.ledger.add_level(level, basis, time.monotonic() - start)
         self._basis, self._level = basis, None
@@ -114,7 +122,15 @@ class Steps:
 
     def propose(self, count: int | None = None) -> list[Run]:
         """Add up to `count` new runs; by default a batch."""
-        return self._add(self.planner.propose(self.ledger.runs, self.level, count))
+        choose = partial(self.planner.propose, self.ledger.runs, self.level, count)
+        return self._add(self._unless_given_up(choose))
+
+    def give_up_planning(self) -> None:
+        """For a signal handler. `refit` and `propose` raise PlanningGivenUp from now on."""
+        self._is_given_up = True
+        if self._is_planning:
+            self._is_planning = False  # a second signal must not cut short the clearing up
+            raise PlanningGivenUp
 
     def verdict(self) -> "Verdict | None":
         return self.planner.verdict(self.ledger.runs, self._current_levels)
@@ -155,6 +171,21 @@ class Steps:
         """Whether runs have been discarded or brought back since the last level, and no more."""
         since = [c for c in self.ledger.header.changes if c["level"] == len(self.ledger.levels)]
         return bool(since and self.ledger.levels) and all(c.get("of_runs") for c in since)
+
+    def _unless_given_up(self, plan: Callable[[], T]) -> T:
+        """`plan` writes nothing, so it can be dropped at any point, and done again on resuming."""
+        try:
+            self._is_planning = True
+            if not self._is_given_up:
+                result = plan()
+        except Exception:
+            if not self._is_given_up:  # else a library has made this of our own exception
+                raise
+        finally:
+            self._is_planning = False
+        if self._is_given_up:
+            raise PlanningGivenUp
+        return result
 
     def _add(self, sites: list[Site]) -> list[Run]:
         return self.ledger.add(sites, self._seed)

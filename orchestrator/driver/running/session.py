@@ -12,7 +12,7 @@ from orchestrator.dispatch.task import Place
 from orchestrator.driver.running.cluster import open_dispatcher
 from orchestrator.driver.running.launcher import Launcher, Stopped
 from orchestrator.driver.running.signals import stopping_gently
-from orchestrator.driver.steps import Steps
+from orchestrator.driver.steps import PlanningGivenUp, Steps
 from orchestrator.errors import Halted, InputError
 from orchestrator.spec import Spec
 from orchestrator.store import Ledger, Snapshot
@@ -41,10 +41,11 @@ def drive(
             def stop() -> None:
                 ledger.store.database.hurry()
                 launcher.stop("signal")
+                steps.give_up_planning()
 
             with stopping_gently(stop), launcher:
                 try:
-                    reason = loop(steps, launcher)
+                    reason = _until_stopped(loop, steps, launcher)
                 except KeyboardInterrupt:
                     launcher.abort()
                     raise Stopped("signal") from None
@@ -71,6 +72,13 @@ def drive(
             _notify(spec, "finished", reason)
     finally:
         watch(ledger.snapshot())
+
+
+def _until_stopped(loop: Callable[[Steps, Launcher], str], steps: Steps, launcher: Launcher) -> str:
+    with suppress(PlanningGivenUp):
+        return loop(steps, launcher)
+    launcher.wait_until(lambda load: not load.running)
+    raise Stopped("signal")
 
 
 def _progress(ledger: Ledger) -> tuple[int, int]:

@@ -4,6 +4,7 @@ import os
 import pty
 import random
 import signal
+import sys
 import time
 from contextlib import closing
 
@@ -87,6 +88,28 @@ def test_a_gentle_stop_finishes_what_is_in_flight(lab, how):
     assert snapshot.header.state == "interrupted"
     assert [run.status for run in snapshot.runs] == ["done"] * 5 + ["pending"]
     assert "Traceback" not in lab.said
+
+
+@pytest.mark.parametrize("step", ["fit", "propose"])
+def test_ctrl_c_drops_the_planning_and_finishes_what_is_in_flight(lab, step):
+    endless = (
+        "import time\n"
+        "from orchestrator import cli\n"
+        "from orchestrator.method.algorithm import Planner\n"
+        f"Planner.{step} = lambda *_: (print('planning', flush=True), time.sleep(3600))\n"
+        "cli.main()"
+    )
+    lab.set(design={"schedule": "eager"})
+    lab.hook('if mkdir "$LAB/once" 2>&-; then until [ -e "$LAB/go" ]; do sleep 0.1; done; fi')
+    driver = lab.start(sys.executable, "-c", endless, "run", lab.file)
+    wait_for(lambda: "planning" in lab.said)
+    os.killpg(driver.pid, signal.SIGINT)
+    wait_for(lambda: "Stopping after" in lab.said)
+    (lab.folder / "go").touch()
+    assert driver.wait(60) == 130
+    assert lab.status()["runs"]["done"] == lab.calls().total()
+    lab.emuloop("run")
+    lab.assert_whole()
 
 
 def test_a_second_ctrl_c_leaves_no_process(lab):
