@@ -5,7 +5,14 @@
 #
 # and the environment needs CAMPAIGN_FOLDER, CAMPAIGN_FILE, POSTGRES_PASSWORD and DASHBOARD_TOKEN:
 #
-#   docker compose -f deploy/compose.yaml up --build --scale worker=4
+#   docker compose -f deploy/compose.yaml up --detach --build --scale worker=4
+#
+# PACKAGES and PYTHON_PACKAGES add the simulator's needs to the image, from Debian and from pip.
+#
+# Everything comes back after a reboot, until `docker compose stop` or `down`. When the campaign
+# finishes, halts or is stopped, the driver idles; `docker compose restart driver` runs it again.
+# For a folder on a network disk, give docker.service a RequiresMountsFor= with its path: a
+# container does not see a disk that is mounted after it has started.
 #
 # Only the dashboard is published, on the host's loopback. Dask speaks plain TCP inside the
 # project's own network; on a host shared with others, give it TLS (docs/clusters.md).
@@ -17,6 +24,7 @@ x-emuloop: &emuloop
     dockerfile: deploy/Dockerfile
     args:
       PACKAGES: ${PACKAGES:-}
+      PYTHON_PACKAGES: ${PYTHON_PACKAGES:-}
   init: true
   user: ${OWNER:-1000:1000}  # of the campaign's folder
   volumes:
@@ -54,7 +62,9 @@ services:
   driver:
     <<: *emuloop
     hostname: driver  # so that a new container takes over its predecessor's lease
-    command: [emuloop, run, "${CAMPAIGN_FILE:?set it to the name of the campaign file}"]
+    # Docker restarts it after any exit, hence --stay; and at boot ignores depends_on, hence --wait.
+    restart: unless-stopped
+    command: [emuloop, run, "${CAMPAIGN_FILE:?set it to the name of the campaign file}", --wait, --stay]
     environment: *store
     stop_grace_period: 24h  # a stop waits for the runs in flight
     depends_on:

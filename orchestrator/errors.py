@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class Halted(RuntimeError):
     """The campaign cannot go on for now. All finished work is kept, and it can be resumed."""
+
+
+class Outage(Halted):
+    """A halt that needs no person: a server or a disk is away, and may come back by itself."""

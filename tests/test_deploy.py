@@ -41,7 +41,23 @@ def test_the_image_copies_all_that_the_wheel_needs():
     packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
     assert sorted(copied) == sorted([*packages, "pyproject.toml", project["project"]["readme"]])
     extras = re.search(r"/src\[(.*)\]", dockerfile)[1].split(",")
+    assert "fmu" in extras
     assert set(extras) <= set(project["project"]["optional-dependencies"])
+
+
+def test_the_users_python_packages_reach_pip_from_compose(tmp_path):
+    dockerfile = (ROOT / "deploy" / "Dockerfile").read_text()
+    arguments = yaml.safe_load(COMPOSE)["services"]["worker"]["build"]["args"]
+    assert sorted(arguments) == sorted(re.findall(r"^ARG (\w+)", dockerfile, re.M))
+    install = re.search(r"^RUN (pip .*) &&", dockerfile, re.M)[1]
+    script = f"PYTHON_PACKAGES='pandas pvlib>=0.11'; printf '%s\\n' {install}"
+    words = subprocess.check_output(["sh", "-c", script], cwd=tmp_path, text=True).splitlines()
+    assert words[-2:] == ["pandas", "pvlib>=0.11"]
+
+
+def test_every_container_comes_back_after_a_reboot():
+    services = yaml.safe_load(COMPOSE)["services"].values()
+    assert {each.get("restart") for each in services} == {"unless-stopped"}
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")

@@ -1,12 +1,13 @@
 """The commands that run a campaign, stop it, and give its failed runs another chance."""
 
-import signal
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from orchestrator.cli import wording
 from orchestrator.cli.common import CampaignFile, open_campaign
+from orchestrator.cli.service import Service
 from orchestrator.cli.terminal import say
 from orchestrator.records import MUCH_DOUBT
 from orchestrator.support.words import counted
@@ -27,12 +28,23 @@ def run(
             help="Go on although the simulator was edited: finished runs would come out the same.",
         ),
     ] = False,
+    wait: Annotated[
+        bool,
+        typer.Option(
+            "--wait",
+            help="Wait for a file, store or scheduler that is away, as after a reboot.",
+        ),
+    ] = False,
+    stay: Annotated[
+        bool,
+        typer.Option(
+            "--stay",
+            help="Afterwards, idle until a signal: for a container that restarts on any exit.",
+        ),
+    ] = False,
 ) -> None:
     """Start a campaign, or resume it."""
-    # For the moments before and after the loop, which has handlers of its own.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    signal.signal(signal.SIGHUP, lambda *_: None)
-    run_with_progress(*open_campaign(file), accept_changes)
+    Service(wait, stay).run(file, partial(run_with_progress, accept_changes=accept_changes))
 
 
 def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False) -> None:

@@ -18,9 +18,9 @@ from orchestrator.dispatch import attempt, task
 from orchestrator.dispatch.attempt import Order
 from orchestrator.dispatch.outcome import Result
 from orchestrator.dispatch.parcel import Parcel
-from orchestrator.dispatch.pools import Pool, answered
+from orchestrator.dispatch.pools import Pool, RemotePool, answered
 from orchestrator.dispatch.task import Place
-from orchestrator.errors import Halted
+from orchestrator.errors import Halted, Outage
 from orchestrator.records import Jobs
 from orchestrator.support.deadline import NoAnswer
 
@@ -207,7 +207,8 @@ class Dispatcher:
             raise
         except Exception as error:
             lost = self._pool.client.status != "running" or isinstance(error, OSError | NoAnswer)
-            raise Halted(
+            halt = Outage if lost and isinstance(self._pool, RemotePool) else Halted
+            raise halt(
                 "The Dask scheduler was lost. Runs in flight go on: run again when it is back."
                 if lost
                 else f"A Dask worker could not take a run ({error!r}). See its log, and run again."

@@ -19,7 +19,7 @@ from distributed.comm import inproc
 from adapters import Adapter
 from adapters.hints import shorten
 from orchestrator.dispatch import task
-from orchestrator.errors import Halted, InputError
+from orchestrator.errors import Halted, InputError, Outage
 from orchestrator.records import Jobs
 from orchestrator.support.deadline import NoAnswer, call_within
 
@@ -134,7 +134,7 @@ class RemotePool(Pool):
         try:
             self.client = Client(address, security=security, timeout=15, set_as_default=False)
         except (OSError, RuntimeError, TypeError, ValueError) as error:
-            raise Halted(
+            raise Outage(
                 f"Cannot join the Dask scheduler at {address}: {error.__cause__ or error}. Check "
                 "that it is running, and `cluster.address` and `cluster.tls`; then run again."
             ) from None
@@ -145,7 +145,7 @@ class RemotePool(Pool):
         if threads or not in_hand:
             self._staffed, self._complained = now, False
         elif now > self._staffed + _DESERTED:
-            raise Halted(
+            raise Outage(
                 f"The scheduler at {self._address} has had no worker for {_DESERTED / 60:.0f} "
                 "minutes. Start some, and run again."
             )
@@ -153,6 +153,16 @@ class RemotePool(Pool):
             self._complained = True
             log.warning("The scheduler at %s has no workers. Waiting for some.", self._address)
         return min(threads, self._slots or threads)
+
+
+def require_workers(address: str, security: Security | None) -> None:
+    """Raises Outage unless that scheduler is up, and has a worker."""
+    pool, threads = RemotePool(address, None, security), {}
+    with suppress(OSError, NoAnswer):
+        threads = answered(pool.client.nthreads)
+    pool.close(runs_in_flight=False)
+    if not threads:
+        raise Outage(f"The scheduler at {address} has no workers.")
 
 
 def answered(question: Callable[[], T]) -> T:

@@ -1,6 +1,7 @@
 """Connections and transactions on SQLite and PostgreSQL, and the version of the schema."""
 
 import json
+import re
 import sqlite3
 import time
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from typing import Any, TypeVar
 import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 
-from orchestrator.errors import Halted, InputError
+from orchestrator.errors import Halted, InputError, Outage
 from orchestrator.records.curves import Curve
 from orchestrator.store import schema
 from orchestrator.store.location import NEEDS_PSYCOPG, parse
@@ -23,6 +24,8 @@ PATIENCE = 120.0  # seconds for which a locked or restarting database is tried a
 _HURRIED = 4.0  # the same, once the user has asked for a stop
 _ONE_TRY = 6.0  # more, for a server that neither answers nor hangs up
 _CHECK_THE_SERVER = "Check the server and the `store` setting"
+# A refused connection has no error code, only the server's words.
+_NOT_ADMITTED = re.compile("authentication failed|no password|pg_hba.conf|does not exist")
 # So that a connection on which packets vanish is dropped, and another tried.
 _LIBPQ_DEFAULTS = {
     "connect_timeout": "10",
@@ -148,18 +151,15 @@ class Database:
         try:  # a write that is given up on may yet commit, but only under the lease that it had
             return call_within(lambda: self._patience + _ONE_TRY, persist)
         except NoAnswer as silence:
-            raise self._halt(str(silence), _CHECK_THE_SERVER) from None
+            raise self._halt(str(silence), _CHECK_THE_SERVER, Outage) from None
         finally:
             is_wanted = False
 
     def _may_pass(self, error: DBAPIError) -> bool:
         if self.is_sqlite:
             return _code(error).startswith(("SQLITE_BUSY", "SQLITE_LOCKED"))
-        dropped = error.connection_invalidated or isinstance(
-            error, OperationalError | InterfaceError
-        )
         # A server that has never answered is more likely misspelt than restarting.
-        return dropped and self._reached
+        return _is_dropped(error) and self._reached
 
     def _explain(self, error: DBAPIError) -> Exception:
         cause = str(error.orig).strip().partition("\n")[0]
@@ -172,12 +172,14 @@ class Database:
             cure = "Close the program that holds it open"
         elif self.is_sqlite:
             cure = "Make sure that its disk has room and can be written"
+        elif _is_dropped(error) and not _NOT_ADMITTED.search(cause):
+            return self._halt(cause, _CHECK_THE_SERVER, Outage)
         else:
             cure = _CHECK_THE_SERVER
         return self._halt(cause, cure)
 
-    def _halt(self, cause: str, cure: str) -> Halted:
-        return Halted(f"{self}: the store cannot be used ({cause}). {cure}, then try again.")
+    def _halt(self, cause: str, cure: str, kind: type[Halted] = Halted) -> Halted:
+        return kind(f"{self}: the store cannot be used ({cause}). {cure}, then try again.")
 
     def _migrate(self, db: sa.Connection) -> None:
         from alembic import command
@@ -188,6 +190,10 @@ class Database:
         config = Config(attributes={"connection": db})
         config.set_main_option("script_location", "orchestrator.store:migrations")
         command.upgrade(config, "head")
+
+
+def _is_dropped(error: DBAPIError) -> bool:
+    return error.connection_invalidated or isinstance(error, OperationalError | InterfaceError)
 
 
 def _code(error: DBAPIError) -> str:

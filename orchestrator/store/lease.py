@@ -33,6 +33,8 @@ class Holder:
             return False
         if self.host != socket.gethostname():
             return True
+        if heartbeat < psutil.boot_time():  # whoever has its id now is another
+            return False
         try:
             process = psutil.Process(self.pid)
             if process.status() in (psutil.STATUS_ZOMBIE, psutil.STATUS_STOPPED):

@@ -1,11 +1,14 @@
 """One suite, on SQLite and on a real PostgreSQL."""
 
 import math
+import os
+import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 
+import psutil
 import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
@@ -123,6 +126,13 @@ def test_one_holder_at_a_time(store):
         ledger.set_state("running")
         assert store.header().state == "running"
     assert store.header().state == "interrupted"
+
+
+def test_a_holder_from_before_the_boot_is_dead_whoever_has_its_id(monkeypatch):
+    holder = lease.Holder("u", socket.gethostname(), os.getppid(), born=0.0)
+    assert holder.is_alive(heartbeat=time.time())
+    monkeypatch.setattr(psutil, "boot_time", lambda: time.time() - 10)
+    assert not holder.is_alive(heartbeat=time.time() - 20)
 
 
 def test_a_far_holder_lapses_in_silence_and_is_then_fenced(store):

@@ -17,12 +17,17 @@ def stored_name(spec: Spec, database: Database) -> str:
 
     A store of its own holds no other. In a shared one, the runs' folder has a file named by its id.
     """
-    ids = {path.name[1:] for path in spec.runs_folder.glob("." + "[0-9a-f]" * 32)}
+    ids = marked_ids(spec)
     if spec.store and not ids:
         return spec.name
     known = database.names_by_id()
     names = [name for key, name in known.items() if key in ids or not spec.store]
     return names[0] if len(names) == 1 and spec.name not in known.values() else spec.name
+
+
+def marked_ids(spec: Spec) -> set[str]:
+    """Of the campaigns that have been run in this file's folder."""
+    return {path.name[1:] for path in spec.runs_folder.glob("." + "[0-9a-f]" * 32)}
 
 
 def refuse_if_left_behind(spec: Spec, database: Database) -> None:
