@@ -9,6 +9,7 @@ from typing import Literal
 
 from adapters import Adapter, Failure
 from adapters.base import Found, Unfinished
+from adapters.workspace.results import finite
 from orchestrator.dispatch.supervision.supervisor import Record
 
 
@@ -86,6 +87,9 @@ def _judge(outcome: Record, adapter: Adapter, folder: Path, home: Path) -> Resul
         )
     try:
         reading = adapter.examine(folder, home)
+        for name, value in reading.outputs.items():  # another package's adapter may know no markers
+            if isinstance(value, float):
+                finite(name, value)
     except Exception as error:
         reason = "; ".join([reason_for(error, "read the outputs"), *warnings]).rstrip(".")
         return Result(

@@ -87,6 +87,9 @@ class Document:
         items = self._nearest(place).value
         return [(node.plain(), str(node.value)) for node in items if isinstance(node, _Node)]
 
+    def is_quoted(self, place: Place) -> bool:
+        return self._nearest(place).quoted
+
     def _nearest(self, place: Place) -> _Node:
         node = self._root
         for step in place:

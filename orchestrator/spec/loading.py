@@ -1,5 +1,6 @@
 """From a campaign file to a Spec. No other file is opened until observations are asked for."""
 
+import logging
 import os
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
@@ -37,7 +38,10 @@ from orchestrator.spec.sections import (
 from orchestrator.spec.space import Space
 from orchestrator.spec.values import MAX_RUNS, Mistake, check_name, explain
 
+log = logging.getLogger("emuloop")
+
 OUR_COLUMNS = ("run", "level", "status", "fidelity")
+_SWITCHES = {"yes", "no"}, {"on", "off"}  # which older YAML takes for booleans
 
 Typed = Mapping[str, Mapping[Value, Value]]  # by input: its choices as stored, and as written
 
@@ -214,8 +218,13 @@ def _typed_choices(keys: CampaignKeys, document: Document) -> Typed:
     typed = {}
     for name, axis in keys.inputs.items():
         if axis.choices:
-            written = starmap(as_typed, document.typed(("inputs", name, "choices")))
+            place = "inputs", name, "choices"
+            written = starmap(as_typed, document.typed(place))
             typed[name] = dict(zip(axis.choices, written, strict=True))
+            words = {str(choice).lower() for choice in axis.choices}
+            if words in _SWITCHES and not document.is_quoted((*place, 0)):
+                problem = "these are words, and both test as true. Write true and false for "
+                log.warning("%s", document.error(place, problem + "booleans, or quote the words."))
     return typed
 
 

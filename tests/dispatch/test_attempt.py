@@ -12,6 +12,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
+from adapters import Adapter, Step
 from adapters.registry import build
 from orchestrator.dispatch import attempt
 from orchestrator.dispatch.attempt import Order
@@ -219,3 +220,23 @@ def test_a_torn_claim_or_a_silent_far_supervisor_is_given_up(lab, monkeypatch, c
     (lab.folder / ".0001-1.claim").write_text(claim)
     assert perform(lab).status == "lost"
     assert not lab.calls()
+
+
+class Dry(Adapter):
+    """Another package's, which knows nothing of markers."""
+
+    def prepare(self, inputs, folder, home, run):
+        return [Step(("true",))]
+
+    def read(self, folder):
+        return {"head": -1e30}
+
+    def fingerprint(self, home):
+        return {}
+
+
+def test_a_marker_is_no_result_whatever_the_adapter(lab):
+    order = Order(1, 1, {}, Dry(), None)
+    result = attempt.perform(order, lab.folder / "0001-1", lab.home, lab.environment)
+    assert result.status == "failed"
+    assert "head is -1e+30, which marks no value" in result.reason

@@ -92,3 +92,11 @@ def test_a_campaign_runs_both_ways(tmp_path):
     campaign.run()
     runs = campaign._store.snapshot().runs
     assert {(run.inputs["damped"], run.outputs["y"]) for run in runs} == {("true", 1), ("false", 2)}
+
+
+@pytest.mark.parametrize(("choices", "count"), [("on, off", 1), ("No, Yes", 1), ("'on', 'off'", 0)])
+def test_words_that_look_like_booleans_get_a_warning(tmp_path, caplog, choices, count):
+    file = campaign_file(tmp_path, "manual")
+    file.write_text(file.read_text().replace("False, TRUE", choices))
+    load(file)
+    assert caplog.text.count("line 3: inputs.damped.choices: these are words") == count

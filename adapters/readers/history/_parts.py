@@ -19,6 +19,7 @@ from adapters.readers.history._rows import is_time
 from adapters.workspace.results import result_files, several, written
 
 _NUMBERED = re.compile(r"([_.-](part|restart)?\d+)+")  # what a later start adds to a file's stem
+_FIGURE = re.compile(r"\d[\d.]*")
 _OPENFOAM = re.compile(rb"^#\s*Time\b", re.MULTILINE)
 _CLOCKS = 2.0  # seconds by which files that were copied together may differ in age
 
@@ -36,6 +37,12 @@ class Part(NamedTuple):
         stretch = self.history.stretch
         return is_time(stretch.name(stretch.clock))
 
+    def continues(self, earlier: "Part") -> bool:
+        """The history of another thing would cover the same time."""
+        end, earlier_end = (rough_number(each.history.rows[-1].time) for each in (self, earlier))
+        is_later = self.start > earlier.start and end > earlier_end
+        return earlier.is_timed and self.is_timed and is_later
+
 
 def read_parts(
     folder: Path, pattern: str, read: Callable[[Path], History], is_chosen: bool
@@ -45,13 +52,16 @@ def read_parts(
     later = [path for each in named for path in later_openfoam_files(folder, each)]
     paths = [path for path in dict.fromkeys([*named, *later]) if not _is_only_a_header(path)]
     parts = [Part(path, read(path)) for path in paths or named[:1]]
-    others: list[Part] = []
-    if len(named) == 1 and parts[0].is_timed and not later:
-        for part in _numbered_alike(folder, parts[0], read):
-            (parts if part.start > parts[0].start else others).append(part)
-    parts.sort(key=lambda part: (part.start, len(part.path.name)))
-    if len(parts) > 1 and not all(_restarts(*pair) for pair in pairwise(parts)):
+    parts.sort(key=lambda part: (part.start, *_rank(part.path)))
+    if not all(b.path in later or b.continues(a) for a, b in pairwise(parts)):
         raise several(folder, pattern, [part.path for part in parts])
+    others = []
+    if len(named) == 1 and parts[0].is_timed and not later:
+        for part in sorted(_numbered_alike(folder, parts[0], read), key=lambda part: part.start):
+            if part.continues(parts[-1]):
+                parts.append(part)
+            elif part.path.parent == parts[0].path.parent:
+                others.append(part)
     histories = [part.history for part in parts]
     if is_chosen:
         return histories, []
@@ -73,8 +83,8 @@ def read_parts(
 
 def later_openfoam_files(folder: Path, path: Path) -> list[Path]:
     """What later starts wrote in place of this file, if it is one of OpenFOAM's histories."""
-    start = rough_number(path.parent.name)
-    if not start >= 0 or path.parent == folder or not _is_openfoam_history(path):
+    is_in_a_time = path.parent != folder and rough_number(path.parent.name) >= 0
+    if not (is_in_a_time and _is_openfoam_history(path)):
         return []
     stem = path.stem.removesuffix(f"_{path.parent.name}")
     above = glob.escape(str(path.parent.parent.relative_to(folder)))
@@ -82,9 +92,14 @@ def later_openfoam_files(folder: Path, path: Path) -> list[Path]:
         each
         for each in written(folder, f"{above}/*/{glob.escape(stem)}*")
         if each.name in (stem + path.suffix, f"{stem}_{each.parent.name}{path.suffix}")
-        if (rough_number(each.parent.name), len(each.name)) > (start, len(path.name))
+        if rough_number(each.parent.name) >= 0 and _rank(each) > _rank(path)
         if not _is_only_a_header(each)
     ]
+
+
+def _rank(path: Path) -> tuple[float, int]:
+    """In OpenFOAM's order: by the folder's time, and then a second start, whose name is longer."""
+    return max(0.0, rough_number(path.parent.name)), len(path.name)
 
 
 def _is_openfoam_history(path: Path) -> bool:
@@ -99,21 +114,19 @@ def _is_only_a_header(path: Path) -> bool:
 
 
 def _numbered_alike(folder: Path, first: Part, read: Callable[[Path], History]) -> list[Part]:
-    """The files beside it whose names add a number, and whose tables have its columns."""
-    path, found = first.path, []
-    stem = glob.escape(str(path.with_suffix("").relative_to(folder)))
-    for each in written(folder, f"{stem}?*{glob.escape(path.suffix)}"):
-        if _NUMBERED.fullmatch(each.name.removeprefix(path.stem).removesuffix(path.suffix)):
-            with suppress(Failure):
-                found.append(Part(each, read(each)))
-    return [part for part in found if part.history.columns.names == first.history.columns.names]
-
-
-def _restarts(earlier: Part, later: Part) -> bool:
-    is_second_try = later.path == earlier.path.with_stem(
-        f"{earlier.path.stem}_{earlier.path.parent.name}"
+    """Files with its columns whose names add a number to its own, or differ in a folder's."""
+    path, found = first.path.relative_to(folder), []
+    beside = written(
+        folder, f"{glob.escape(str(path.with_suffix('')))}?*{glob.escape(path.suffix)}"
     )
-    return earlier.is_timed and later.is_timed and (later.start > earlier.start or is_second_try)
+    paths = [each for each in beside if _NUMBERED.fullmatch(each.stem.removeprefix(path.stem))]
+    if (name := _FIGURE.sub("*", path.parent.name)) != path.parent.name:
+        above = glob.escape(str(path.parent.parent))
+        paths += written(folder, f"{above}/{name}/{glob.escape(path.name)}")
+    for each in (each for each in paths if each != first.path):
+        with suppress(Failure):
+            found.append(Part(each, read(each)))
+    return [part for part in found if part.history.columns.names == first.history.columns.names]
 
 
 def _require_one_clock(earlier: Part, later: Part) -> None:

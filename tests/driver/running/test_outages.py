@@ -110,8 +110,9 @@ def test_a_silent_network_ends_in_a_halt_and_loses_nothing(lab, request, monkeyp
         link("up")
         postgres.crash()  # which drops the sessions that it still takes for alive
         postgres.start()
+        # A minute goes by. Another token keeps a write that was given up on from landing after it.
         with psycopg_connection(lab) as db:
-            db.execute("UPDATE emuloop_campaigns SET heartbeat = 0")  # a minute goes by
+            db.execute("UPDATE emuloop_campaigns SET heartbeat = 0, lease = 'lapsed'")
         lab.emuloop("run")
         lab.assert_whole()
 
