@@ -50,6 +50,16 @@ def line(a, b):
     return {"y": Curve.of(a + b * T, tuple(T))}
 
 
+def test_a_front_does_not_push_the_posterior_away_from_itself():
+    def front(a, b):
+        jump = 5 * (np.abs(T - 0.5) < 0.03) * (b + 0.3 * a > 0.5)
+        return {"y": Curve.of(a + 0.3 * np.sin(3 * a * T) + jump, tuple(T))}
+
+    found = calibrated(front, [seen("y", 0, 0.1, at) for at in T[::20]], count=48)
+    b = SQUARE.from_unit(found.draw(4000)[0])[:, 1]  # which is uniform up to the front
+    assert np.quantile(b, [0.25, 0.5, 0.75]) == pytest.approx([-0.625, -0.25, 0.125], abs=0.09)
+
+
 def test_the_sampler_weighs_separate_modes():
     modes = [(0.2, [0.2] * 4, 0.01), (0.8, [0.8, 0.3, 0.7, 0.5], 0.03)]
 

@@ -27,7 +27,7 @@ from orchestrator.records.curves import Curve
 
 @dataclass(frozen=True)
 class Joint:
-    """One model of some points of several outputs, which predicts as their own models do."""
+    """One model of some points of several outputs, with the means of their own models."""
 
     points: Mapping[str, np.ndarray]  # by output, in the order of the model's columns
     importance: np.ndarray
@@ -35,7 +35,9 @@ class Joint:
 
     def model(self, data: Callable[[str], TrainingData]) -> OutputModel:
         side_by_side = joined([data(name) for name in self.points], list(self.points.values()))
-        weighted = side_by_side.mapped(lambda _, each: replace(each, importance=self.importance))
+        weighted = side_by_side.mapped(
+            lambda _, each: replace(each, importance=self.importance, for_likelihood=True)
+        )
         return restore(self.stored, weighted)
 
     def to_dict(self) -> dict[str, Any]:

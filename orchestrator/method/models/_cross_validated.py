@@ -25,6 +25,7 @@ Holdout = list[list[float]]  # [runs that the model was fitted to, its score on 
 _NEIGHBOURS = 5  # runs within reach of a point's local scale
 _FAR_WEIGHT = 0.2  # of all runs together in it, as a share of one run at the point
 _WORST_RATIO, _WORST_HOLDOUT = 30, 4  # at which a leave-one-out score, and a holdout's, is capped
+_WORST_OF_NEAR = 3  # times the median, at which a score is capped for a likelihood
 _FORGETTING = 4  # a holdout counts as this power of its model's share of today's runs
 _PERSISTENCE = 2 / 3  # the power of the holdout score that outlasts a refit
 _PRIOR_HOLDOUTS = 4  # perfect scores that the real ones are averaged with
@@ -170,10 +171,15 @@ class CrossValidated:
     def _local_scale(self, U: np.ndarray) -> np.ndarray:
         """The mean leave-one-out score of the runs near each point.
 
-        It lets the error be large where the response is hard and small where it is easy.
+        It lets the error be large where the response is hard and small where it is easy. But a
+        likelihood falls where the sd is large, so beside a front it would push the posterior away
+        from sites that match. It gets one robust scale.
         """
         if len(self.data.U) < FEWEST_RUNS:
             return np.ones(len(U))
+        if self.data.for_likelihood:
+            near = self._loo_scores[self.data.near]
+            return np.full(len(U), np.minimum(near, _WORST_OF_NEAR * np.median(near)).mean())
         rates, scores = 1 / self.regressor.encoded_lengths, self._loo_scores
         U, sites = (indicators(each, self.data.counts) * rates for each in (U, self.data.U))
         k, usual = min(_NEIGHBOURS, len(scores)) - 1, scores[self.data.near].mean()

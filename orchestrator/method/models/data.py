@@ -35,6 +35,7 @@ class Data:
     importance: np.ndarray | float = 1.0  # of an error at each point
     near: np.ndarray | slice = field(default_factory=lambda: slice(None))  # rows that matter most
     focus: Focus | None = None  # for a fit
+    for_likelihood: bool = False  # whose sd must not follow the few runs that were missed widely
     erratic: Sequence[int] = ()  # points, if they were found before the fit
     lacking: Sequence[int] = ()  # places among those runs of the ones that gave no usable value
 
