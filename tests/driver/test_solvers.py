@@ -131,13 +131,13 @@ def test_a_mended_reader_costs_no_simulation(lab):
 
 
 def test_a_short_table_is_warned_of_and_fails_when_read_at_a_time(lab):
-    lab.set(simulator={"read": {"f": {"column": "f"}}})
+    lab.set(simulator={"read": {"f": {"column": "h"}}})
     lab.hook(
-        """echo t f; seq "$(awk -v x=$x 'BEGIN { print (x > 0.5 ? 2 : 10) }')" | sed 's/$/ 1/'"""
+        """echo t h; seq "$(awk -v x=$x 'BEGIN { print (x > 0.5 ? 2 : 10) }')" | sed 's/$/ 1/'"""
     )
     [warning] = Campaign.open(lab.file).run()["warnings"]
     assert "much shorter" in warning
-    lab.set(simulator={"read": {"f": {"column": "f", "at": {"t": 10}}}})
+    lab.set(simulator={"read": {"f": {"column": "h", "at": {"t": 10}}}})
     assert "stops at t 2, before t 10" in lab.emuloop("reread").stderr
     status = lab.status()
     assert (status["runs"]["failed"], status["warnings"]) == (3, [])
