@@ -195,8 +195,12 @@ def _from_pair(output: str, at: list[Any], values: list[Any], grid: Grid) -> tup
     return joined_at(grid, positions, lambda k: finite(output, values[k]), output)
 
 
+def spacing(grid: Grid, k: int) -> float:
+    """From point k to its nearer neighbour; 0 if it is alone."""
+    return min((b - a for a, b in pairwise(grid[max(k - 1, 0) : k + 2])), default=0)
+
+
 def _slack(grid: Grid, k: int) -> float:
     """How far short of point k a series may end, and still count as reaching it."""
-    printed = _PRINTED * abs(grid[k])
-    step = min((b - a for a, b in pairwise(grid[max(k - 1, 0) : k + 2])), default=0)
+    printed, step = _PRINTED * abs(grid[k]), spacing(grid, k)
     return min(max(printed, _SLIVER * step), step / 4) if step else printed

@@ -150,13 +150,13 @@ class Reader(Settings):
             if self.column:
                 return self._from_table(output, self.column, grid, folder)
             path, source = result_file(folder, self.file or STDOUT), self.file or "standard output"
+            if self.key:
+                return Reading({output: self._from_json(output, grid, path, source)})
             stale = [
                 f"{source} may be stale, as a restart wrote {later.relative_to(folder)}. Read it "
                 "by `column`, which joins them."
                 for later in later_openfoam_files(folder, path)[-1:]
             ]
-            if self.key:
-                return Reading({output: self._from_json(output, grid, path, source)})
             reading = self._from_text(output, grid, path, source)
             return replace(reading, warnings=(*stale, *reading.warnings))
         except Failure as failure:

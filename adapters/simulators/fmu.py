@@ -5,7 +5,6 @@ import zipfile
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,6 +13,7 @@ from pydantic import Field
 from adapters.base import Failure, Grid, Reading, Step
 from adapters.functions import calls
 from adapters.hints import suggestion
+from adapters.series import spacing
 from adapters.settings import Number, Text, refuse_unknown, require
 from adapters.simulators import _fmu_script as child
 from adapters.simulators._common import BuiltIn
@@ -137,7 +137,7 @@ def _is_finer(grid: Grid, times: Sequence[float]) -> bool:
     for k, x in enumerate(grid):
         after = min(max(bisect_left(times, x), 1), len(times) - 1)
         start, end = times[after - 1], times[after]
-        spacing = min(b - a for a, b in pairwise(grid[max(k - 1, 0) : k + 2]))
-        if min(x - start, end - x) > 1e-6 * spacing and end - start > spacing:
+        step = spacing(grid, k)
+        if min(x - start, end - x) > 1e-6 * step and end - start > step:
             return True
     return False

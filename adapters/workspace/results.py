@@ -19,6 +19,10 @@ from adapters.workspace.layout import made_by_the_run
 NO_VALUE = "which marks no value, as for a dry cell or a probe that was not found in the mesh"
 
 
+class Marked(Failure):
+    """A solver's marker stands in place of a value."""
+
+
 def _in_the_attempts_folder(file: str) -> str:
     if not stays_inside(file):
         raise ValueError("must be a relative path inside the folder in which the command runs")
@@ -69,6 +73,10 @@ def finite(output: str, value: object) -> float:
         raise Failure(f"{output} is {shorten(repr(value))}, which is not a number") from None
     if not math.isfinite(number):
         raise Failure(f"{output} is {number}, which is not a finite number")
+    return unmarked(output, number)
+
+
+def unmarked(output: str, number: float) -> float:
     if is_marker(number):
-        raise Failure(f"{output} is {number:g}, {NO_VALUE}")
+        raise Marked(f"{output} is {number:g}, {NO_VALUE}")
     return number

@@ -9,21 +9,13 @@ import numpy as np
 from adapters import Failure
 from adapters.base import Unfinished
 from adapters.series import are_at, joined_at
-from adapters.tables import is_marker, parse_number, point_column, point_of
-from adapters.workspace.results import NO_VALUE
+from adapters.tables import parse_number, point_column, point_of
+from adapters.workspace.results import Marked, unmarked
 from orchestrator.errors import InputError
 from orchestrator.records.curves import Curve, Grid
 from orchestrator.spec import Spec
 
 Series = tuple[list[float], list[float | None]]  # positions, and the values there or blanks
-
-
-class NoResult(Exception):
-    """A row shows that its run did not give an output. The message is the reason."""
-
-
-class Marked(NoResult):
-    """It has a solver's marker in place of a value."""
 
 
 class Cells(Protocol):
@@ -78,13 +70,13 @@ class Entries:
 
 
 def curve_of(row: Cells, name: str, grid: Grid) -> Curve:
-    """All NaN if a value that it needs is not finite. Raises NoResult if it lacks any other.
+    """All NaN if a value that it needs is not finite. Raises Unfinished or Marked if it lacks one.
 
     Runs may have steps of their own, and so blanks at the others'; but not on the grid itself.
     """
     positions, values = row.series(name)
     if not any(value is not None for value in values):
-        raise NoResult(f"{name} has no values")
+        raise Unfinished(f"{name} has no values")
     if are_at(grid, positions):
         last = max(k for k, value in enumerate(values) if value is not None)
         if None in values[:last]:
@@ -102,14 +94,8 @@ def curve_of(row: Cells, name: str, grid: Grid) -> Curve:
 
     try:
         found = joined_at(grid, [at for at, _ in known], number, name)
-    except Unfinished as early:
-        raise NoResult(str(early)) from None
+    except (Unfinished, Marked):
+        raise
     except Failure as failure:
         raise InputError(f"{row.place}: {failure}") from None
     return Curve.of(found, grid)
-
-
-def unmarked(column: str, value: float) -> float:
-    if is_marker(value):
-        raise Marked(f"{column} is {value:g}, {NO_VALUE}")
-    return value

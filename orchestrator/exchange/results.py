@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from adapters import Failure
+from adapters.base import Unfinished
 from adapters.series import values_at
 from adapters.tables import Table, TableError, column_key, open_table
-from adapters.workspace.results import NO_VALUE
+from adapters.workspace.results import NO_VALUE, Marked, unmarked
 from orchestrator.errors import InputError
-from orchestrator.exchange._rows import Cells, Entries, Marked, NoResult, curve_of, unmarked
+from orchestrator.exchange._rows import Cells, Entries, curve_of
 from orchestrator.records import SEED, Response, Status, Value, extremes, is_finite, sd_name
 from orchestrator.records.curves import Grid
 from orchestrator.spec import Spec
@@ -238,7 +239,7 @@ def _existing(spec: Spec, row: Cells, absent: Sequence[str], outside: Outside) -
         return result("pending", {}, None)
     try:
         outputs = _outputs(spec, row)
-    except NoResult as lack:
+    except (Unfinished, Marked) as lack:
         return result("failed", {}, str(lack))
     for name in (name for name, value in outputs.items() if not is_finite(value)):
         what = "not finite at some point" if name in spec.grids else outputs[name]
@@ -286,7 +287,7 @@ def _told(spec: Spec, row: Cells) -> Result:
     else:
         try:
             outputs = _outputs(spec, row)
-        except NoResult as lack:
+        except (Unfinished, Marked) as lack:
             early = str(lack)
         if early or not all(map(is_finite, outputs.values())):
             status, outputs = "failed", {}

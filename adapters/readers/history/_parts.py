@@ -143,10 +143,10 @@ def _require_one_clock(earlier: Part, later: Part) -> None:
 
 def _require_order(parts: Sequence[Part]) -> None:
     """A start from an earlier time leaves the files of later times stale."""
-    for earlier, later in pairwise(parts):
+    for number, (earlier, later) in enumerate(pairwise(parts), 1):
         if earlier.path.stat().st_mtime > later.path.stat().st_mtime + _CLOCKS:
             raise Ambiguous(
                 f"{later.history.stretch.source} is older than {earlier.history.stretch.source}, "
                 "so it may be left from an earlier try; delete it before starting again, or "
-                f"choose with where: {{set: {parts.index(earlier) + 1}}}"
+                f"choose with where: {{set: {number}}}"
             )
