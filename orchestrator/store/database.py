@@ -4,6 +4,7 @@ import json
 import re
 import sqlite3
 import time
+import weakref
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -46,6 +47,7 @@ class Database:
         self._url = parse(location, home or Path.cwd())
         self.file = Path(self._url.database or "") if self.is_sqlite else None
         self._engine = _sqlite_engine(self.file) if self.file else _postgres_engine(self._url)
+        weakref.finalize(self, self._engine.dispose)  # as a `Campaign` is never closed
         self._reached = False
         self._current = False
         self._patience = PATIENCE

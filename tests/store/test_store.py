@@ -1,5 +1,6 @@
 """One suite, on SQLite and on a real PostgreSQL."""
 
+import gc
 import math
 import os
 import socket
@@ -193,6 +194,15 @@ def test_a_bad_url_is_refused_without_its_password(url):
     with pytest.raises(InputError) as refusal:
         Database(url)
     assert "hunter2" not in str(refusal.value)
+
+
+def test_a_database_that_is_dropped_closes_its_connections(postgres):
+    database = Database(postgres.new_database())
+    connection = database.read(lambda db: db.connection.driver_connection)
+    assert not connection.closed
+    del database
+    gc.collect()
+    assert connection.closed
 
 
 def test_libpqs_keywords_name_a_server(postgres, tmp_path):
