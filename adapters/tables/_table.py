@@ -11,6 +11,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from functools import lru_cache
 from typing import NamedTuple, TextIO
 
+from adapters.dates import parse_date
 from adapters.hints import closest
 from adapters.tables._numbers import Notation, parse_number
 from adapters.tables._sheets import (
@@ -45,11 +46,15 @@ def point_column(curve: str, position: float) -> str:
 
 
 def point_of(column: str) -> tuple[str, float] | None:
-    """The key of the curve and the position, if a column is named like `rate@36.5`."""
+    """The key of the curve and the position, in a name like `rate@36.5` or `rate@2021-01-31`."""
     name, mark, position = column.rpartition("@")
+    if not mark:
+        return None
     with suppress(ValueError):
-        if mark and math.isfinite(number := parse_number(position.strip().replace(",", "."))):
-            return column_key(name), number
+        number = parse_number(position.strip().replace(",", "."))
+        return (column_key(name), number) if math.isfinite(number) else None
+    with suppress(ValueError):
+        return column_key(name), parse_date(position)
     return None
 
 

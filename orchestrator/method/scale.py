@@ -27,12 +27,14 @@ class Scale:
     optional: bool = False
     grid: Grid = ()  # of a curve
     offset: float = 0.0
+    dated: bool = False  # whether the grid is of days since 1970
 
     @classmethod
     def of(cls, output: OutputDescription) -> Self:
         low, high = output.get("range", (None, None))
         grid = positions_of(output.get("grid"))
-        return cls("scale" in output, low, high, output.get("optional", False), grid)
+        optional, dated = output.get("optional", False), output.get("dated", False)
+        return cls("scale" in output, low, high, optional, grid, dated=dated)
 
     @property
     def points(self) -> int:

@@ -13,7 +13,10 @@ class Observation(TypedDict):
     value: float
     sd: float
     discrepancy: float  # the sd of the simulator's own departure from the real thing
-    length: float | None  # over which errors are correlated along the curve, if that is known
+    length: float | None  # of the correlation along the curve: the discrepancy's, or else the sd's
+    relative: NotRequired[bool]  # the sd was given as a share of the value, and is above its floor
+    side: NotRequired[Literal["below", "above"]]  # of the value, which is then only a limit
+    estimated: NotRequired[str]  # the family, or output, whose one sd is unknown; `sd` is then 0
 
 
 class Jobs(TypedDict):
@@ -31,6 +34,9 @@ class OutputDescription(TypedDict):
     range: NotRequired[list[float | None]]
     optional: NotRequired[bool]
     grid: NotRequired[WrittenGrid]
+    dated: NotRequired[bool]  # its positions, and those of its observations, are days since 1970
+    axis: NotRequired[str]  # the user's label for them
+    family: NotRequired[str]  # with which its name begins, before a colon
 
 
 class Change(TypedDict):

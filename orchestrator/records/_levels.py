@@ -7,6 +7,7 @@ ANSWERED = "target", "settled", "unmatched"  # reasons to stop that leave planne
 MUCH_DOUBT = 0.2  # of a calibration, at which more runs would change its answer
 USELESS = "useless cheap code: "  # begins that part of a warning
 FidelityUse = Literal["used", "on trial", "useless"]
+Gain = Literal["match", "posterior", "forecasts", "nothing"]  # what more runs may find or sharpen
 
 
 class Errors(TypedDict):
@@ -77,6 +78,14 @@ class Marginal(TypedDict):
     p95: float
 
 
+class Band(TypedDict):
+    """A forecast under the posterior. That of a curve is of its last point."""
+
+    p05: float
+    p50: float
+    p95: float
+
+
 class Standing(TypedDict):
     """Where a calibration stands at one level."""
 
@@ -86,6 +95,9 @@ class Standing(TypedDict):
     best_run: int
     best_misfit: float  # its root mean square, in sds
     inputs: dict[str, Marginal]
+    # Levels of store format 2 have neither of these.
+    forecasts: NotRequired[dict[str, Band]]  # by output, but none that a reading gives; if matched
+    gain: NotRequired[Gain]
 
 
 class Summary(TypedDict):

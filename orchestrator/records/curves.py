@@ -9,7 +9,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 Grid = tuple[float, ...]  # the rising positions of a curve's points
-WrittenGrid = Mapping[str, float] | Sequence[float]  # {from, to, points}, or those positions
+WrittenGrid = Mapping[str, Any] | Sequence[float]  # {from, to, points, scale}, or the positions
 
 
 class Arrays(Protocol):
@@ -24,18 +24,31 @@ class Curve:
     to the one stored copy.
     """
 
-    digest: str
+    digest: str  # of its values, which are NaN beyond its end if it ends early
     grid: str
     low: float
     high: float
     arrays: Arrays = field(compare=False, repr=False)
+    series: str | None = None  # of the run's own steps, if it gave any apart from the grid
+    thinning: float = 0.0  # the most by which those that were kept depart from them all
 
     @classmethod
-    def of(cls, values: Sequence[float] | np.ndarray, grid: Grid) -> Self:
+    def of(
+        cls,
+        values: Sequence[float] | np.ndarray,
+        grid: Grid,
+        series: np.ndarray | None = None,
+        thinning: float = 0.0,
+    ) -> Self:
+        """`series` is (2, steps): rising positions, and values that straight lines join."""
         array, (key, positions) = np.array(values, float), _keyed(grid)
         digest = _digest(array)
         arrays = {digest: array, key: positions}
-        return cls(digest, key, float(array.min()), float(array.max()), arrays)
+        if series is None:
+            return cls(digest, key, float(array.min()), float(array.max()), arrays)
+        arrays[steps := _digest(series)] = series.ravel()
+        low, high = float(np.fmin.reduce(array)), float(np.fmax.reduce(array))
+        return cls(digest, key, low, high, arrays, steps, thinning)
 
     @property
     def values(self) -> np.ndarray:
@@ -45,11 +58,31 @@ class Curve:
     def positions(self) -> np.ndarray:
         return self.arrays[self.grid]
 
+    @property
+    def steps(self) -> np.ndarray:
+        """As `series` in `of`; or the grid's points, if they are all that is known."""
+        if self.series is None:
+            return np.array([self.positions, self.values])
+        return self.arrays[self.series].reshape(2, -1)
+
+    @property
+    def digests(self) -> list[str]:
+        """Of all its arrays."""
+        return [self.digest, self.grid, *filter(None, [self.series])]
+
+    def at(self, positions: Sequence[float]) -> np.ndarray:
+        """What the run gave there, and NaN where it did not reach."""
+        steps, values = self.steps
+        found = np.interp(positions, steps, values, left=np.nan, right=np.nan)
+        points = np.searchsorted(self.positions[:-1], positions)
+        return np.where(self.positions[points] == positions, self.values[points], found)
+
     def to_dict(self) -> dict[str, Any]:
-        return {"digest": self.digest, "grid": self.grid, "low": self.low, "high": self.high}
+        stored = {"digest": self.digest, "grid": self.grid, "low": self.low, "high": self.high}
+        return stored | ({"series": self.series, "thinning": self.thinning} if self.series else {})
 
     def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
-        """Another process gets the numbers, and needs no store."""
+        """Another process gets the numbers on the grid, and needs no store."""
         arrays = {self.digest: self.values, self.grid: self.positions}
         return type(self), (self.digest, self.grid, self.low, self.high, arrays)
 
@@ -60,8 +93,11 @@ class Curve:
 def positions_of(grid: WrittenGrid | None) -> Grid:
     """Empty for a scalar. Even steps are rounded, so that the fourth of 0.1 is 0.3."""
     if not isinstance(grid, Mapping):
-        return tuple(map(float, grid or ()))
+        return tuple(x if isinstance(x, float) else float(x) for x in grid or ())
     start, end, steps = grid["from"], grid["to"], int(grid["points"]) - 1
+    if grid.get("scale") == "log":
+        between = np.geomspace(start, end, steps + 1)[1:-1]
+        return float(start), *(float(f"{x:.12g}") for x in between), float(end)
     return tuple(float(f"{(start * (steps - k) + end * k) / steps:.15g}") for k in range(steps + 1))
 
 

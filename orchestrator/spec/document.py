@@ -31,6 +31,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 _URL = re.compile(r"://[^'\"]*")
 # Values directly under these keys stay as they were typed: version 3.10 is not version 3.1.
 _TEXT_KEYS = {"name", "unit", "env", "command", "notify", "outputs", "store", "output"}
+_TEXT_KEYS |= {"each", "axis"}
 _TOO_DEEP = f"nesting is deeper than the limit of {MAX_DEPTH}; flatten it"
 _QUOTE_PLACEHOLDERS = "put text that holds {{ }} or ${ } in quotes"
 

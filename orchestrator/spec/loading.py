@@ -93,6 +93,7 @@ class Spec:
     is_named: bool = False  # by `name`, and not by its file
     measured: Path | tuple[Observation, ...] = ()  # the observations, or their table
     typed: Typed = field(default_factory=dict)
+    families: Mapping[str, Sequence[str]] = field(default_factory=dict)  # their outputs' names
 
     @cached_property
     def observations(self) -> list[Observation]:
@@ -241,7 +242,7 @@ def _spec(keys: CampaignKeys, typed: Typed, path: Path) -> Spec:
         name=_folder_name(keys.name or path.stem.strip()),
         seed=keys.seed,
         space=space,
-        outputs=keys.outputs,
+        outputs=keys.all_outputs,
         budget=budget,
         design=keys.design,
         model=(keys.model.model_dump(exclude_none=True) or None) if keys.model else None,
@@ -253,6 +254,7 @@ def _spec(keys: CampaignKeys, typed: Typed, path: Path) -> Spec:
         is_named=keys.name is not None,
         measured=_measured(keys, path.parent),
         typed=typed,
+        families=keys.families,
     )
 
 
@@ -275,7 +277,7 @@ def _measured(keys: CampaignKeys, home: Path) -> Path | tuple[Observation, ...]:
     found = []
     for index, each in enumerate(keys.observations or ()):
         with _at("observations", index):
-            found.append(observation(each, keys.outputs))
+            found.append(observation(each, keys.all_outputs))
     return tuple(found)
 
 
@@ -296,27 +298,31 @@ def _check_columns(keys: CampaignKeys) -> None:
     taken = {name: f"the column {name!r} of emuloop's tables" for name in OUR_COLUMNS}
     if keys.is_stochastic:
         taken[SEED] = "the seed that a stochastic simulator is given"
-    for name, output in keys.outputs.items():
+    for name, output in keys.all_outputs.items():
         taken[column_key(sd_name(name))] = f"the column for the standard deviation of {name!r}"
         further = ["low", "high"] * bool(output.range or output.scale == "log")
         further += ["missing"] * output.optional + ["scatter"] * keys.is_stochastic
         taken |= {column_key(f"{name}_{end}"): "a column of `predict`" for end in further}
-    curves = {column_key(name): name for name in _grids(keys.outputs)}
-    for name in (*keys.inputs, *keys.outputs):
+    curves = {column_key(name): name for name in _grids(keys.all_outputs)}
+    for name in (*keys.inputs, *keys.all_outputs):
         point = point_of(name) or point_of(name.rpartition("_")[0])
         if point and point[0] in curves:
             taken[column_key(name)] = f"the columns of the curve {curves[point[0]]!r}"
     _check_distinct(list(keys.inputs), "inputs", "the input", taken)
-    _check_distinct(list(keys.outputs), "outputs", "the output", taken)
+    for name in keys.outputs:  # a family's own name is a key of what a function returns
+        _check_distinct([name], "outputs", "the output", taken)
+        _check_distinct(keys.families.get(name, ()), "outputs", "the output", taken, name)
     _check_distinct(list(keys.fidelities or ()), "fidelities", "the fidelity", {})
 
 
-def _check_distinct(names: Sequence[str], section: str, noun: str, taken: dict[str, str]) -> None:
+def _check_distinct(
+    names: Sequence[str], section: str, noun: str, taken: dict[str, str], under: str = ""
+) -> None:
     for name in names:
-        check_name(name, section, name)
+        check_name(name, section, under or name)
         if other := taken.get(column_key(name)):
             problem = f"the name clashes with {other} (tables ignore letter case); rename it"
-            raise Mistake(problem, section, name)
+            raise Mistake(problem, section, under or name)
         taken[column_key(name)] = f"{noun} {name!r}"
 
 
@@ -335,14 +341,14 @@ def _space(keys: CampaignKeys) -> Space:
 
 
 def _simulators(keys: CampaignKeys, typed: Typed) -> dict[str | None, Simulator]:
-    optional = [name for name, output in keys.outputs.items() if output.optional]
+    optional = [name for name, output in keys.all_outputs.items() if output.optional]
     examples = {name: next(iter(choices.values())) for name, choices in typed.items()}
 
     def simulator(given: SimulatorKeys, cost: float, *place: str) -> Simulator:
         with _at(*place, "simulator"):
             settings = given.model_extra
             inputs = [*keys.inputs, *[SEED] * given.stochastic]
-            outputs, grids = list(keys.outputs), _grids(keys.outputs, given.stochastic)
+            outputs, grids = list(keys.all_outputs), _grids(keys.all_outputs, given.stochastic)
             stated = [sd_name(name) for name in outputs if given.stochastic]
             dispensable = [*optional, *map(sd_name, optional * given.stochastic)]
             adapter = settings and build(

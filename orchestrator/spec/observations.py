@@ -58,8 +58,8 @@ def observation(keys: ObservationKeys, outputs: Mapping[str, Output]) -> Observa
         at=None if at is None else float(at),
         value=float(keys.value),
         sd=float(sd),
-        discrepancy=float(output.discrepancy.of(keys.value)) if output.discrepancy else 0.0,
-        length=output.correlation_length,
+        discrepancy=float(output.discrepancy.sd.of(keys.value)) if output.discrepancy else 0.0,
+        length=(output.discrepancy and output.discrepancy.length) or output.correlation_length,
     )
 
 

@@ -3,18 +3,17 @@
 import math
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from orchestrator.errors import InputError
 from orchestrator.records import Value
-from orchestrator.records.curves import Grid, WrittenGrid, positions_of
+from orchestrator.records.curves import Grid, positions_of
 from orchestrator.spec.axes import Distribution, Input
+from orchestrator.spec.grids import GridKeys, written_grid
 from orchestrator.spec.values import (
     Mistake,
-    Natural,
     Number,
     Positive,
     Section,
@@ -25,7 +24,6 @@ from orchestrator.spec.values import (
 )
 
 MAX_CHOICES = 30
-MAX_POINTS = 5000  # of one curve
 
 _PARAMETERS = {
     "uniform": set(),
@@ -162,30 +160,35 @@ class InputKeys(Section):
         return Input.among(name, choices, self.unit)
 
 
-class GridKeys(Section):
-    """Evenly spaced positions."""
+class DiscrepancyKeys(Section):
+    """The simulator's departure from the real thing. 5% is short for {sd: 5%}."""
 
-    start: Number = Field(alias="from")
-    to: Number
-    points: Natural
+    sd: Spread = Field(description="In the output's unit, or relative, as 5%.")
+    length: Positive | None = Field(
+        default=None, description="Along a curve, over which it is correlated; with dates, in days."
+    )
 
 
-def _grid(value: Any) -> WrittenGrid:
-    if isinstance(value, dict):
-        written: WrittenGrid = GridKeys.model_validate(value).model_dump(by_alias=True)
-        count = number(value["points"])
-    elif isinstance(value, list):
-        written, count = list(map(number, value)), len(value)
-    else:
-        raise ValueError("a grid is written {from: 0, to: 10, points: 101}, or as [0, 1, 2, 5]")
-    if count < 2:
-        raise ValueError("a curve needs at least two points; for one number, delete `grid`")
-    if count > MAX_POINTS:
-        raise ValueError(f"{count:.0f} points are over the limit of {MAX_POINTS}; use fewer")
-    for before, after in pairwise(float(f"{x:.15g}") for x in positions_of(written)):
-        if not before < after < math.inf:
-            raise ValueError(f"must rise, but {after:g} comes after {before:g}; put it in order")
-    return written
+def _sized(value: Any) -> Any:
+    return value if isinstance(value, dict) else {"sd": value}
+
+
+def _members(value: Any) -> Any:
+    if not isinstance(value, list):
+        raise ValueError("must list the family's members, as in [PRO-1, PRO-4]")
+    for at, member in enumerate(value):
+        if not isinstance(member, str):
+            raise Mistake(f"must be a name, not {shown(member)}; put it in quotes", at)
+        check_name(member, at)
+        if member in value[:at]:
+            raise Mistake(f"{shown(member)} is listed twice; delete one", at)
+    return value
+
+
+Discrepancy = Annotated[DiscrepancyKeys, BeforeValidator(_sized, float | str | DiscrepancyKeys)]
+Members = Annotated[
+    tuple[str, ...], Field(min_length=1), BeforeValidator(_members, list[str | float])
+]
 
 
 class Output(Section):
@@ -197,13 +200,14 @@ class Output(Section):
     scale: Literal["linear", "log"] = "linear"
     range: Ends | None = Field(default=None, description="Known bounds; null for an open end.")
     optional: bool = Field(default=False, description="A run without it still gives the others.")
-    grid: Annotated[Any, BeforeValidator(_grid, GridKeys | list[float])] = Field(
+    grid: Annotated[Any, BeforeValidator(written_grid, GridKeys | list[float | str])] = Field(
         default=None, description="The positions of its points, which make it a curve."
     )
-    discrepancy: Spread = Field(
-        default=None,
-        description="The sd of the simulator's departure from what is observed, or 5%.",
+    axis: str | None = Field(default=None, description="A label for those positions.")
+    each: Members | None = Field(
+        default=None, description="Makes a family of outputs, named NAME:MEMBER."
     )
+    discrepancy: Discrepancy | None = None
     correlation_length: Positive | None = Field(
         default=None, description="Over which the errors of its observations go together."
     )
@@ -224,6 +228,22 @@ class Output(Section):
             raise Mistake("must run from a lower bound to a higher one; correct it", "range")
         if self.scale == "log" and high <= 0:
             raise Mistake("must reach above zero for a log scale; correct it", "range")
-        if self.correlation_length and not self.grid:
-            raise Mistake("applies to a curve; give a `grid`, or delete it", "correlation_length")
         return self
+
+    @model_validator(mode="after")
+    def _suits_its_grid(self) -> Self:
+        length = self.discrepancy and self.discrepancy.length
+        of_a_curve = {
+            ("axis",): self.axis,
+            ("correlation_length",): self.correlation_length,
+            ("discrepancy", "length"): length,
+        }
+        for place in filter(of_a_curve.get, of_a_curve if not self.grid else ()):
+            raise Mistake("applies to a curve; give a `grid`, or delete it", *place)
+        if length and self.correlation_length:
+            raise Mistake("the `discrepancy` has its own length; delete this", "correlation_length")
+        return self
+
+
+def member_name(family: str, member: str) -> str:
+    return f"{family}:{member}"

@@ -1,11 +1,12 @@
 """The keys of a campaign file. These models validate it, and are the source of its JSON Schema."""
 
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, model_validator
 
 from orchestrator.spec.observations import MAX_OBSERVATIONS, ObservationKeys
-from orchestrator.spec.quantities import InputKeys, Output, Range
+from orchestrator.spec.quantities import InputKeys, Output, Range, member_name
 from orchestrator.spec.values import (
     Command,
     Count,
@@ -300,6 +301,24 @@ class CampaignKeys(Section):
             self._check_fidelities(self.fidelities)
         return self
 
+    @cached_property
+    def families(self) -> dict[str, tuple[str, ...]]:
+        """The names of each one's outputs."""
+        return {
+            name: tuple(member_name(name, member) for member in output.each)
+            for name, output in self.outputs.items()
+            if output.each
+        }
+
+    @cached_property
+    def all_outputs(self) -> dict[str, Output]:
+        """With its members in place of each family."""
+        return {
+            own: output
+            for name, output in self.outputs.items()
+            for own in self.families.get(name, [name])
+        }
+
     @property
     def is_stochastic(self) -> bool:
         """Whether any of its simulators is."""
@@ -323,11 +342,16 @@ class CampaignKeys(Section):
         return self
 
     @model_validator(mode="after")
-    def _can_have_its_curves(self) -> Self:
-        curves, points = [name for name, output in self.outputs.items() if output.grid], 0
-        for count, name in enumerate(curves, 1):
-            points += len(self.outputs[name].positions)
-            if count > MAX_CURVES or points > MAX_ALL_POINTS:
+    def _can_have_its_outputs(self) -> Self:
+        outputs = curves = points = 0
+        for name, output in self.outputs.items():
+            count = len(output.each or [name])
+            outputs, curves = outputs + count, curves + count * bool(output.grid)
+            points += count * len(output.positions)
+            if outputs > MAX_OUTPUTS:
+                problem = f"this is over the limit of {MAX_OUTPUTS} outputs; use fewer"
+                raise Mistake(problem, "outputs", name, "each")
+            if curves > MAX_CURVES or points > MAX_ALL_POINTS:
                 limits = f"{MAX_CURVES} curves, and {MAX_ALL_POINTS} points in all"
                 raise Mistake(
                     f"this is over the limit of {limits}; use fewer", "outputs", name, "grid"

@@ -46,7 +46,7 @@ def array_rows(runs: Iterable[Run]) -> list[dict[str, Any]]:
     arrays: dict[str, np.ndarray] = {}
     for value in (value for run in runs for value in run.outputs.values()):
         if isinstance(value, Curve) and not isinstance(value.arrays, StoredArrays):
-            arrays |= {value.digest: value.values, value.grid: value.positions}
+            arrays |= {digest: value.arrays[digest] for digest in value.digests}
     return [
         {"digest": key, "doubles": each.astype("<f8").tobytes()} for key, each in arrays.items()
     ]

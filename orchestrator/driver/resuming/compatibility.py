@@ -2,6 +2,7 @@
 
 from adapters import Failure
 from adapters.base import COMPLETION, HELPER, READING
+from adapters.dates import are_dates
 from adapters.workspace.files import digest
 from orchestrator.errors import InputError
 from orchestrator.records import Description, OutputDescription, Run
@@ -30,7 +31,11 @@ def describe(spec: Spec, workers: int) -> Description:
 
 
 def outputs_of(spec: Spec) -> dict[str, OutputDescription]:
-    return {name: _described(output) for name, output in spec.outputs.items()}
+    described = {name: _described(output) for name, output in spec.outputs.items()}
+    for family, names in spec.families.items():
+        for name in names:
+            described[name]["family"] = family
+    return described
 
 
 def _described(output: Output) -> OutputDescription:
@@ -43,6 +48,10 @@ def _described(output: Output) -> OutputDescription:
         described["optional"] = True
     if output.grid:
         described["grid"] = output.grid
+    if are_dates(output.positions):
+        described["dated"] = True
+    if output.axis:
+        described["axis"] = output.axis
     return described
 
 
