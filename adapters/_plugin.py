@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from adapters.base import GRID, Adapter, Found, Grid, Reading, Step, Supervision
-from adapters.series import curve_from
+from adapters.gathering import gathered
+from adapters.lists import as_lists, curve_from
 from adapters.workspace.files import digest
 
 
@@ -18,16 +19,18 @@ class OnGrids(Adapter):
     grids: Mapping[str, Grid]
 
     def read(self, folder: Path) -> Mapping[str, Found]:
-        return self.examine(folder, folder).outputs
+        return self.examine(folder, folder).whole()
 
     def examine(self, folder: Path, home: Path) -> Reading:
         reading = self.inner.examine(folder, home)
-        curves = {
-            name: curve_from(name, _as_lists(found), self.grids[name], "give (positions, values)")
-            for name, found in reading.outputs.items()
-            if name in self.grids
-        }
-        return replace(reading, outputs={**reading.outputs, **curves})
+
+        def read(name: str) -> Found:
+            found, cure = reading.outputs[name], "give (positions, values)"
+            grid = self.grids.get(name)
+            return curve_from(name, as_lists(found), grid, cure) if grid else found
+
+        found = gathered(reading.outputs, (), read)
+        return replace(reading, outputs=found.outputs, shortfall=found.shortfall)
 
     def fingerprint(self, home: Path) -> dict[str, str]:
         grids = {GRID + name: digest(grid) for name, grid in self.grids.items()}
@@ -56,8 +59,3 @@ class OnGrids(Adapter):
 
     def check_inputs(self, home: Path, corners: Sequence[Mapping[str, Any]]) -> None:
         self.inner.check_inputs(home, corners)
-
-
-def _as_lists(found: Any) -> Any:
-    found = found.tolist() if hasattr(found, "tolist") else found
-    return list(map(_as_lists, found)) if isinstance(found, list | tuple) else found

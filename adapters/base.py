@@ -8,9 +8,10 @@ again with a corrected pattern.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from adapters.logs import tail, telling_lines
 
@@ -29,12 +30,29 @@ Grid = tuple[float, ...]  # the rising positions of a curve's points
 Found = float | tuple[float, ...]  # an output: a number, or a curve's values on its grid
 
 
+class Sampled(tuple[float, ...]):
+    """A curve's values on its grid, with the series from which they were taken."""
+
+    steps: Any  # an array (2, n): rising positions, and values that straight lines join
+
+
 class Failure(Exception):
     """An attempt gave no usable result. The message is the reason, for the user."""
+
+    def reworded(self, reason: str) -> Self:
+        other = copy(self)
+        other.args = (reason,)
+        return other
 
 
 class Unfinished(Failure):
     """The simulator did not get to its end, so nothing that it wrote is a result."""
+
+
+class EndsEarly(Unfinished):
+    """A series stops short of its grid. What it gave until then may be all that was observed."""
+
+    curve: Sampled | None = None  # with NaN at the points that it did not reach
 
 
 class Ambiguous(Failure):
@@ -81,6 +99,12 @@ class Reading:
     outputs: Mapping[str, Found]
     warnings: tuple[str, ...] = ()  # each goes on from "Run 7: ", and ends with the cure
     rows: dict[str, int] = field(default_factory=dict)  # by output, of the table that it came from
+    shortfall: str | None = None  # which curve ends early, if one does; outputs may then be lacking
+
+    def whole(self) -> Mapping[str, Found]:
+        if self.shortfall:
+            raise Unfinished(self.shortfall)
+        return self.outputs
 
 
 class Adapter(ABC):

@@ -12,8 +12,8 @@ _EPOCH, _DAY = datetime(1970, 1, 1), timedelta(days=1)
 _EIGHT_DIGIT_YEARS = range(1800, 2300)  # outside them, such a number is taken for a number
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = (
-    {"jly": 7, "sept": 9}
-    | {  # JLY is ECLIPSE's
+    {"jly": 7, "sept": 9}  # JLY is ECLIPSE's
+    | {
         spelling: number
         for number, name in enumerate(_MONTHS.split(), 1)
         for spelling in (name, name[:3])
@@ -59,6 +59,18 @@ class Day(float):
 
 def are_dates(positions: Sequence[float]) -> bool:
     return len(positions) > 0 and isinstance(positions[0], Day)
+
+
+def has_dates(items: Iterable[object]) -> bool:
+    """Whether the first looks like one, though it may be ambiguous or impossible."""
+    first = next(iter(items), None)
+    if not isinstance(first, str) or first.strip().replace(".", "", 1).isdigit():
+        return False
+    try:
+        parse_date(first)
+    except ValueError as error:
+        return not isinstance(error, NotADate)
+    return True
 
 
 def plain(position: float) -> float | str:

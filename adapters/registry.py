@@ -6,6 +6,7 @@ from typing import Any
 
 from adapters._plugin import OnGrids
 from adapters.base import Adapter, Grid, SettingsError
+from adapters.lists import Families
 from adapters.settings import parse, refuse_unknown
 from adapters.simulators import BuiltIn, CommonSettings
 from adapters.simulators.command import Command, CommandSettings
@@ -31,6 +32,7 @@ def build(
     examples: Mapping[str, Any] | None = None,
     grids: Mapping[str, Grid] | None = None,
     stated: Sequence[str] = (),
+    families: Families | None = None,
 ) -> Adapter:
     """The adapter whose kind is a key of `settings`. None of the user's files is touched.
 
@@ -57,8 +59,16 @@ def build(
     adapter, model = BUILT_IN[kinds[0]]
     parsed = parse(model, settings)
     read = [name for name in stated if name in getattr(parsed, "read", ())]
-    names = tuple(inputs), (*outputs, *read), tuple(optional)
-    return adapter(parsed, *names, dict(examples or {}), dict(grids or {}), tuple(stated))
+    return adapter(
+        parsed,
+        tuple(inputs),
+        (*outputs, *read),
+        tuple(optional),
+        dict(examples or {}),
+        dict(grids or {}),
+        tuple(stated),
+        dict(families or {}),
+    )
 
 
 def json_schemas() -> list[dict[str, Any]]:

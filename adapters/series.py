@@ -3,21 +3,19 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import groupby, pairwise
 from statistics import fmean
-from typing import Any, Literal, TypeVar
+from typing import Literal, TypeVar
 
-from adapters.base import Ambiguous, Failure, Grid, Unfinished
-from adapters.hints import shorten
-from adapters.workspace.results import finite
+from adapters.base import Ambiguous, EndsEarly, Failure, Grid, Sampled, Unfinished
+from adapters.dates import Day, are_dates, eight_digit_days
+from adapters.rounding import AGREEMENT, PRINTED, SECOND, SLIVER
 
 Reduction = Literal["last", "first", "min", "max", "mean"]
 T = TypeVar("T")
 
-_PRINTED = 3e-7  # relative: positions come in single precision, or with as few digits
-_SLIVER = 1e-3  # of a step, within which a position may be taken for its end
 _MOST_TURNS = 0.25  # of the steps; a history that goes back more often is in no order
-_AGREEMENT = 1e-3  # relative: between the values of two passages through one position
 
 
 class TurnsBack(Ambiguous):
@@ -43,19 +41,28 @@ def values_at(
     """Interpolated linearly or, if `stepwise`, as at the end of the step that holds each point.
 
     Two values at one position are a jump, and the later one holds from there. If the positions
-    turn back, each branch that reaches a point must give it the same value.
+    turn back, each branch that reaches a point must give it the same value. A curve comes with
+    its series, if that tells more than its grid does.
     """
+    grid, positions = _on_one_axis(grid, positions, subject)
     found: list[list[float]] = [[] for _ in grid]
     for branch in branches(positions):
         for k, value in _along(grid, positions, branch, number, stepwise):
             found[k].append(value)
     sense = _sense(positions)
     for wanted, values in zip(grid, found, strict=True):
-        if values and max(values) - min(values) > _AGREEMENT * max(map(abs, values)):
+        if values and max(values) - min(values) > AGREEMENT * max(map(abs, values)):
             raise TurnsBack(
                 f"{subject} turns back, and has both {min(values):g} and {max(values):g} at "
                 f"{axis} {wanted:g}"
             )
+    curve = tuple(values[-1] if values else math.nan for values in found)
+    if len(grid) > 1 and any(found) and (stepwise or not are_at(grid, positions)):
+        from adapters.polyline import polyline  # and numpy, which a scalar does without
+
+        curve = Sampled(curve)
+        every = list(map(partial(_or_nan, number), range(len(positions))))
+        curve.steps = polyline(positions, every, branches(positions), stepwise, are_dates(grid))
     for wanted in (x for x, values in zip(grid, found, strict=True) if not values):
         if sense * wanted < sense * positions[0]:
             cure = "; begin the grid later" * (len(grid) > 1)
@@ -63,8 +70,36 @@ def values_at(
                 f"{subject} starts at {axis} {positions[0]:g}, after {axis} {wanted:g}{cure}"
             )
         end, reach = grid[-1 if sense > 0 else 0], max(positions, key=lambda x: sense * x)
-        raise Unfinished(f"{subject} stops at {axis} {reach:g}, before {axis} {end:g}")
-    return tuple(values[-1] for values in found)
+        early = EndsEarly(f"{subject} stops at {axis} {reach:g}, before {axis} {end:g}")
+        early.curve = curve if isinstance(curve, Sampled) else None
+        raise early
+    return curve
+
+
+def _on_one_axis(
+    grid: Grid, positions: Sequence[float], subject: str
+) -> tuple[Grid, Sequence[float]]:
+    """Both as dates, or neither. 20201231 and 20210101 are a day apart."""
+    wanted = grid if are_dates(grid) else eight_digit_days(grid)
+    if not wanted and are_dates(positions):
+        cure = "give the positions that are wanted as dates too"
+        raise Ambiguous(f"{subject} has dates, such as {positions[0]}; {cure}")
+    if wanted and (given := positions if are_dates(positions) else eight_digit_days(positions)):
+        return tuple(wanted), given
+    if are_dates(grid):
+        raise Ambiguous(
+            f"{subject} has positions such as {positions[0]:g}, and dates are wanted; have it "
+            "give dates, or ask for numbers"
+        )
+    return grid, positions
+
+
+def _or_nan(number: Callable[[int], float], index: int) -> float:
+    """A spoilt value that no point of the grid needs fails nothing."""
+    try:
+        return number(index)
+    except Failure:
+        return math.nan
 
 
 def joined_at(
@@ -131,7 +166,7 @@ def _along(
             continue
         start, end = xs[after - 1], xs[after]
         # A held value changes at once, so a position must not pass a step's end by rounding.
-        slack = (max if stepwise else min)(_PRINTED * abs(x), _SLIVER * (end - start))
+        slack = (max if stepwise else min)(_printed(grid[k]), SLIVER * (end - start))
         if x - start <= min(slack, end - x):
             yield k, number(branch[after - 1])
         elif end - x <= slack:
@@ -175,26 +210,6 @@ def one_to_a_point(grid: Grid, count: int, subject: str, cure: str) -> range:
     return range(count)
 
 
-def curve_from(output: str, found: Any, grid: Grid, cure: str) -> tuple[float, ...]:
-    """From a list of values, a pair of lists (positions, values), or a list of such pairs."""
-    if not isinstance(found, list):
-        raise Failure(f"{output} is {shorten(repr(found))}, and a curve needs a list of numbers")
-    if found and all(isinstance(each, list) for each in found):
-        if len(found) > 2 and {len(each) for each in found} in ({1}, {2}):
-            found = [list(column) for column in zip(*found, strict=True)]
-        if len(found) == 2:
-            return _from_pair(output, found[0], found[1], grid)
-        found = found[0] if len(found) == 1 else found
-    return tuple(finite(output, found[at]) for at in one_to_a_point(grid, len(found), output, cure))
-
-
-def _from_pair(output: str, at: list[Any], values: list[Any], grid: Grid) -> tuple[float, ...]:
-    if len(at) != len(values) or not at:
-        raise Failure(f"{output} has {len(at)} positions and {len(values)} values")
-    positions = [finite(f"{output} has a position that", each) for each in at]
-    return joined_at(grid, positions, lambda k: finite(output, values[k]), output)
-
-
 def spacing(grid: Grid, k: int) -> float:
     """From point k to its nearer neighbour; 0 if it is alone."""
     return min((b - a for a, b in pairwise(grid[max(k - 1, 0) : k + 2])), default=0)
@@ -202,5 +217,9 @@ def spacing(grid: Grid, k: int) -> float:
 
 def _slack(grid: Grid, k: int) -> float:
     """How far short of point k a series may end, and still count as reaching it."""
-    printed, step = _PRINTED * abs(grid[k]), spacing(grid, k)
-    return min(max(printed, _SLIVER * step), step / 4) if step else printed
+    printed, step = _printed(grid[k]), spacing(grid, k)
+    return min(max(printed, SLIVER * step), step / 4) if step else printed
+
+
+def _printed(position: float) -> float:
+    return SECOND if isinstance(position, Day) else PRINTED * abs(position)

@@ -13,6 +13,7 @@ from typing import Any, Literal, Self, get_args, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from adapters.dates import Day, plain
 from orchestrator.errors import Halted, InputError
 from orchestrator.method import planner
 from orchestrator.method.algorithm import Planner, refine
@@ -66,7 +67,9 @@ class Emulator:
     ) -> None:
         self.space, self.output, self.unit, self.levels = space, output, unit, levels
         self._state, self._scale, self._takes_codes = state, state.scale(output), False
-        self.grid = np.array(self._scale.grid) if self._scale.grid else None
+        self._positions = tuple(map(Day if self._scale.dated else float, self._scale.grid))
+        kind = "datetime64" if self._scale.dated else float
+        self.grid = np.array(list(map(plain, self._positions)), kind) if self._positions else None
 
     @classmethod
     def from_levels(

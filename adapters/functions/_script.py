@@ -9,13 +9,14 @@ import importlib.util
 import json
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 CALL = "emuloop.call"
 RESULT = "emuloop.result"
 
 _MOST_UNASKED = 20_000  # numbers of an array that is no output yet, but that `reread` may want
+_AXES = "floating", "datetime64", "date"  # of a pandas series that is by its positions
 
 
 def load(call: dict[str, Any]) -> Any:
@@ -39,22 +40,44 @@ def portable(value: Any, room: int) -> float | dict[str, Any]:
             return float(number)
     except (TypeError, ValueError, OverflowError, RuntimeError):
         pass
-    return {"other": repr(value)[:200], "items": listed(value, room)}
+    found: dict[str, Any] = {"other": repr(value)[:200], "items": listed(value, room)}
+    if has_names(value) and 0 < len(entries := dict(value.items())) <= room:  # as a family has
+        inner = room // max(len(entries), 2)
+        found["entries"] = {str(key): portable(x, inner) for key, x in entries.items()}
+    return found
+
+
+def has_names(value: Any) -> bool:
+    """A mapping does, and so do a table of pandas and a series that is indexed by words."""
+    is_by_words = getattr(getattr(value, "index", None), "inferred_type", "") == "string"
+    return isinstance(value, Mapping) or is_by_words or hasattr(value, "columns")
 
 
 def listed(value: Any, room: int) -> list[Any] | None:
-    """An array of any library as lists of floats, with None for what is no number."""
+    """An array of any library as lists of floats and dates' texts, with None for all else."""
     try:
         if isinstance(value, str | bytes | dict | set) or max(len(value), 1) > room:
             return None
+        if getattr(getattr(value, "dtype", None), "str", "").startswith("<M8"):
+            value = value.astype("datetime64[us]")  # or nanoseconds would come as integers
         items = value.tolist() if hasattr(value, "tolist") else list(value)
-        if getattr(getattr(value, "index", None), "inferred_type", "") == "floating":
+        if getattr(getattr(value, "index", None), "inferred_type", "") in _AXES:
             items = [value.index.tolist(), items]  # a series of pandas, by its positions
     except Exception:  # it may be anything, and need not be an output at all
         return None
     inner = room // max(len(items), 2)
-    found = (each if type(each) is float else portable(each, inner) for each in items)
-    return [each["items"] if isinstance(each, dict) else each for each in found]
+    return [each if type(each) is float else item(each, inner) for each in items]
+
+
+def item(value: Any, room: int) -> Any:
+    if type(value).__name__ == "datetime64":
+        value = value.astype("datetime64[us]").item()
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
+    if isinstance(value, str):
+        return value[:60]
+    found = portable(value, room)
+    return found["items"] if isinstance(found, dict) else found
 
 
 def simulate(
@@ -70,9 +93,11 @@ def simulate(
     if hasattr(value, "_asdict"):
         value = value._asdict()
     is_series = hasattr(value, "tolist") and hasattr(value, "items")
-    if not hasattr(value, "items") or (is_series and curves and curves[0] not in value):
+    if not hasattr(value, "items") or (
+        is_series and curves and not any(name in value for name in curves)
+    ):
         return {"single": portable(value, sys.maxsize if curves else _MOST_UNASKED)}
-    rooms = dict.fromkeys(curves, sys.maxsize)
+    rooms = dict.fromkeys([*curves, *(name.partition(":")[2] for name in curves)], sys.maxsize)
     return {
         "named": {str(key): portable(x, rooms.get(key, _MOST_UNASKED)) for key, x in value.items()}
     }

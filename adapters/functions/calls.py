@@ -15,8 +15,8 @@ from typing import Any
 from adapters.base import STDERR, STDOUT, Failure, Found, Grid, NotInstalled
 from adapters.functions import _script as child
 from adapters.hints import shorten, suggestion
+from adapters.lists import Families, curve_from, family_of, member_of
 from adapters.logs import tail, telling_lines
-from adapters.series import curve_from
 from adapters.workspace.results import finite
 
 # No script folder on the path, no __pycache__ among the user's files, no output held back in a
@@ -76,22 +76,14 @@ def complaint(folder: Path) -> str:
 
 
 def returned(
-    answer: Mapping[str, Any], outputs: Sequence[str], grids: Mapping[str, Grid], output: str
+    answer: Mapping[str, Any],
+    outputs: Sequence[str],
+    grids: Mapping[str, Grid],
+    families: Families,
+    output: str,
 ) -> Found:
     """One of the outputs, from the `result` of the function."""
-    named = answer.get("named")
-    if named is None:
-        if len(outputs) > 1:
-            value = answer["single"]
-            what = shorten(value["other"]) if isinstance(value, dict) else "one number"
-            raise Failure(
-                f"the function returned {what}; return a mapping with {', '.join(outputs)}"
-            )
-        named = {outputs[0]: answer["single"]}
-    if output not in named:
-        cure = suggestion(output, named, "names that it returned")
-        raise Failure(f"the function returned no {output!r}; {cure}")
-    value = named[output]
+    value = _named(answer, outputs, families, output)
     items = value.get("items") if isinstance(value, dict) else None
     if output in grids and items is not None:
         return curve_from(output, items, grids[output], "return (positions, values)")
@@ -101,3 +93,26 @@ def returned(
         cure = "; to emulate a curve, give that output a `grid`" * bool(items)
         raise Failure(f"the function returned {what} for {output}, not {need}{cure}")
     return finite(output, value)
+
+
+def _named(
+    answer: Mapping[str, Any], outputs: Sequence[str], families: Families, output: str
+) -> Any:
+    """As `portable` gave it. A sole output, or a sole family, needs no name."""
+    keys = list(dict.fromkeys(family_of(name, families) or name for name in outputs))
+    named, family = answer.get("named"), family_of(output, families)
+    if named is None:
+        if len(keys) > 1:
+            value = answer["single"]
+            what = shorten(value["other"]) if isinstance(value, dict) else "one number"
+            raise Failure(f"the function returned {what}; return a mapping with {', '.join(keys)}")
+        named = {keys[0]: answer["single"]}
+    if output in named:
+        return named[output]
+    if family and (family in named or keys == [family]):
+        whole = named.get(family, {"entries": named})
+        parts = whole.get("entries") or whole["items"] if isinstance(whole, dict) else whole
+        part = member_of(parts, output, family, families[family])
+        return {"other": repr(part), "items": part} if isinstance(part, list) else part
+    cure = suggestion(family or output, named, "names that it returned")
+    raise Failure(f"the function returned no {family or output!r}; {cure}")

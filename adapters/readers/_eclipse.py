@@ -7,22 +7,25 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 from adapters.base import Ambiguous, Failure, Unfinished
+from adapters.dates import Day
 from adapters.hints import shorten, suggestion
 from adapters.settings import require
 from adapters.workspace.files import stays_inside
 from adapters.workspace.results import result_file, written
 
-_CASE_SUFFIXES = (".DATA", ".SMSPEC", ".UNSMRY", ".FSMSPEC", ".FUNSMRY")
+CASE_SUFFIXES = (".DATA", ".SMSPEC", ".UNSMRY", ".FSMSPEC", ".FUNSMRY")
 _STEP = "[0-9]" * 4
 _CUT = "a summary cuts names to 8 characters, so make them differ within the first 8"
 _NOBODY = ":+:+:+:+"
 # After the letter for the owner: a phase's production, injection or flow rate, or a ratio of rates.
 _RATE = re.compile(r"L?[FGWCRSA]((GM|[OWGLVTNSEC])[PIF]R|WCT|GOR|OGR|WGR|GLR|AQR|GLIR|GSR|GCR).*")
 _TOTAL = re.compile(r"L?[FGWCRSA](GM|[OWGLVTNSEC])[PIF]T.*")
+_WELL_PRESSURES = "WBHP", "WTHP"  # which go with a step's rates, and have no value before it
 _NUMBERED = ("A", "B", "C", "R", "S")  # aquifers, blocks, connections, regions and segments
 _BETWEEN_REGIONS = re.compile(r"R\w?\wF[RT][-+]?")
 _REGION_BASE = 32768  # the flow from r to s is numbered r + 32768 (s + 10)
@@ -34,11 +37,20 @@ class Vector:
     values: list[float]
     is_rate: bool  # so that a value holds over the step that ends at its time
     at_start: float | None = None  # a summary begins after the first step, but this may be known
+    start: tuple[int, ...] = ()  # of day zero: day, month, year; perhaps hour, minute, microsecond
+
+    def start_date(self) -> Day:
+        try:
+            day, month, year, hour, minute, microseconds = (*self.start, 0, 0, 0)[:6]
+            start = datetime(year, month, day, hour, minute)
+        except ValueError:
+            raise Ambiguous("the summary has no start date; ask for days, not dates") from None
+        return Day.of(start + timedelta(microseconds=microseconds))
 
     def from_day_zero(self) -> "Vector":
         if self.at_start is None or self.days[0] <= 0:
             return self
-        return Vector([0.0, *self.days], [self.at_start, *self.values], self.is_rate)
+        return replace(self, days=[0.0, *self.days], values=[self.at_start, *self.values])
 
     def until(self, days: list[float], values: list[float]) -> "Vector":
         """With these later steps in place of its own."""
@@ -48,7 +60,7 @@ class Vector:
 
 def read_vector(folder: Path, file: str, vector: str, well: str | None) -> Vector:
     stem, suffix = os.path.splitext(file)
-    case = Path(stem if suffix.upper() in _CASE_SUFFIXES else file)
+    case = Path(stem if suffix.upper() in CASE_SUFFIXES else file)
     cases = [case, case.with_name(case.name.upper())]  # Flow writes its names in capitals
     header = result_file(folder, *(f"{c}.{f}SMSPEC" for c in cases for f in ("", "F")))
     return _vector(folder, header, vector, well)
@@ -78,17 +90,21 @@ def _vector(folder: Path, header: Path, vector: str, well: str | None, *later: P
         )
     is_in_hours = _words(description.get("UNITS", []))[columns[0] :][:1] == ["HOURS"]
     days = [time / 24 for time in times] if is_in_hours else times
-    is_rate = bool(_RATE.fullmatch(keyword))
+    is_rate, start = (
+        bool(_RATE.fullmatch(keyword)),
+        tuple(map(int, description.get("STARTDAT", ()))),
+    )
     if not (origin := "".join(_words(description.get("RESTART", [])))):
-        at_start = values[0] if is_rate else 0.0 if _TOTAL.fullmatch(keyword) else None
-        return Vector(days, values, is_rate, at_start)
+        is_of_its_step = is_rate or keyword in _WELL_PRESSURES
+        at_start = values[0] if is_of_its_step else 0.0 if _TOTAL.fullmatch(keyword) else None
+        return Vector(days, values, is_rate, at_start, start)
     # A restart's first step began at some later day. The steps before are in the case it names.
     case = glob.escape(os.path.relpath(header.parent / origin, folder))
     bases = written(folder, f"{case}.SMSPEC", f"{case}.FSMSPEC") if stays_inside(case) else []
     with suppress(Failure):  # it may lack the vector, as of a well that was drilled since
         for other in (each for each in bases if each not in (header, *later)):
             return _vector(folder, other, vector, well, header, *later).until(days, values)
-    return Vector(days, values, is_rate)
+    return Vector(days, values, is_rate, start=start)
 
 
 def _columns(description: dict[str, Any], keyword: str, owner: list[str]) -> list[int]:

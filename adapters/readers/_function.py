@@ -18,7 +18,7 @@ def value(target: Target, output: str, grid: Grid | None, folder: Path) -> Found
     with _called(target, folder, grids) as (scratch, status):
         if status:
             raise Failure(f"{target.text} failed: {calls.complaint(scratch)}")
-        return calls.returned(calls.result(scratch), [output], grids, output)
+        return calls.returned(calls.result(scratch), [output], grids, {}, output)
 
 
 def check(target: Target) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from adapters.base import Failure
+from adapters.dates import has_dates
 from adapters.logs import last_match, matches_from_end
 
 # Fortran drops the exponent's letter to make room for a third digit.
@@ -44,6 +45,8 @@ def whole_number(match: re.Match[str], regex: str) -> str:
     """What the first group that took part holds, completed where it is part of a number."""
     text, (start, end) = match.string, match.span(_group(match))
     captured = text[start:end]
+    if has_dates([captured]):
+        return captured
     start, end = end - len(captured.lstrip()), start + len(captured.rstrip())
     digits = start + (text[start : start + 1] in "+-−")
     window = max(start - _CONTEXT, 0), end + _CONTEXT

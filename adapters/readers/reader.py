@@ -1,5 +1,6 @@
 """An entry of `read`: where one output is found, and which reader finds it."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,12 +11,14 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from adapters.base import STDOUT, Failure, Found, Grid, Reading, SettingsError
+from adapters.dates import Day, are_dates, eight_digit_days, has_dates, parse_date
 from adapters.functions.target import FunctionName, Target
+from adapters.lists import curve_from, positions_from
 from adapters.readers import _eclipse, _function, _pattern
 from adapters.readers.history import ANY, Query, later_openfoam_files
 from adapters.readers.json_values import follow, load_json
-from adapters.series import Reduction, curve_from, reduced, restarts, values_at
-from adapters.settings import Number, Regex, Scalar, Settings, Text, require
+from adapters.series import Reduction, reduced, restarts, values_at
+from adapters.settings import Regex, Scalar, Settings, Text, require
 from adapters.workspace import files
 from adapters.workspace.results import ResultName, finite, result_file
 
@@ -27,6 +30,7 @@ _WAYS = {
     "vector": ("file", "reduce", "at", "well", "time", "along"),
     "python": (),
 }
+_CLOCKS = "time", "date"
 
 
 def _column(value: object) -> object:
@@ -47,8 +51,17 @@ def _by_column(value: object) -> object:
     return {int(key) if str(key).isdigit() else key: x for key, x in value.items()}  # keys are text
 
 
+def _moment(value: Any) -> float:
+    if has_dates([str(value)]):
+        return parse_date(str(value))
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise ValueError("must be a number, or a date such as 2021-01-31")
+    return float(value)
+
+
+Moment = Annotated[Any, BeforeValidator(_moment), WithJsonSchema({"type": ["number", "string"]})]
 Column = Annotated[Any, BeforeValidator(_column), WithJsonSchema({"type": ["string", "integer"]})]
-Position = Annotated[dict[Column, Number], BeforeValidator(_one_position), Field(max_length=1)]
+Position = Annotated[dict[Column, Moment], BeforeValidator(_one_position), Field(max_length=1)]
 Labels = Annotated[dict[Column, Scalar], BeforeValidator(_by_column)]
 
 
@@ -67,8 +80,8 @@ class Reader(Settings):
     """A vector of an ECLIPSE summary, such as FOPT, RPR:2 or BPR:1,1,3."""
     well: Scalar | None = None
     """The well or group of that vector."""
-    time: Number | None = None
-    """The time at which that vector is read, in days."""
+    time: Moment | None = None
+    """The time at which that vector is read: in days, or as a date."""
     python: FunctionName | None = None
     """file.py:function, which is given the attempt's folder and returns the output."""
     reduce: Reduction | None = None
@@ -96,14 +109,14 @@ class Reader(Settings):
             raise SettingsError(f"'{ANY}' pools rows for `reduce`; choose one value", ("where",))
         if self.vector and self.file is None:
             raise ValueError("a summary vector needs the case's `file`")
-        if self.vector and str(self.along or "time").lower() != "time":
-            raise SettingsError("a summary is read along its time in days; delete it", ("along",))
+        if self.vector and str(self.along or "time").lower() not in _CLOCKS:
+            raise SettingsError("a summary is read along its own time; delete it", ("along",))
         if self.regex and self.along:
             try:
                 re.compile(str(self.along))
             except re.error as error:
                 raise SettingsError(f"is not a regular expression: {error}", ("along",)) from None
-        if self.vector and self.at and str(*self.at).lower() != "time":
+        if self.vector and self.at and str(*self.at).lower() not in _CLOCKS:
             raise SettingsError("a summary is read by time; write {time: DAYS}", ("at",))
         return self
 
@@ -111,6 +124,11 @@ class Reader(Settings):
     def _choices(self) -> list[str]:
         """The keys that say which part of a series is wanted."""
         return [key for key in ("time", "at", "reduce", "along") if getattr(self, key) is not None]
+
+    @property
+    def is_by_position(self) -> bool:
+        """Whether what it reads of a scalar is the same, however soon after that the run stops."""
+        return self.at is not None or self.time is not None or self.reduce == "first"
 
     def require_fit(self, output: str, is_curve: bool) -> None:
         """Raise SettingsError if it reads a number for a curve, or the reverse."""
@@ -161,7 +179,7 @@ class Reader(Settings):
             return replace(reading, warnings=(*stale, *reading.warnings))
         except Failure as failure:
             named = str(failure).startswith(f"{output} ")
-            raise type(failure)(str(failure) if named else f"{output}: {failure}") from failure
+            raise failure.reworded(str(failure) if named else f"{output}: {failure}") from failure
 
     def _from_text(self, output: str, grid: Grid | None, path: Path, source: str) -> Reading:
         def from_end(regex: object) -> Iterator[str]:
@@ -176,13 +194,14 @@ class Reader(Settings):
         cure = "give the pattern of its positions as `along`"
         if not self.along:
             return Reading({output: curve_from(output, texts, grid, cure)})
-        positions = [finite(f"{output} has a position that", x) for x in from_end(self.along)][::-1]
+        cells = list(from_end(self.along))[::-1]
+        positions = positions_from(output, cells)
         start = max((k for k in restarts(positions) if positions[k] <= positions[0]), default=0)
         warning = (
             f"{output} starts over in {source}, and its last passage was read. If that is not a "
             "second try, narrow the patterns, or use a `python` reader."
         )
-        found = [positions[start:], texts[start:]]
+        found = [cells[start:], texts[start:]]
         return Reading({output: curve_from(output, found, grid, cure)}, (warning,) * bool(start))
 
     def _from_json(self, output: str, grid: Grid | None, path: Path, source: str) -> Found:
@@ -215,5 +234,7 @@ class Reader(Settings):
         if not (days := grid if day is None else (day,)):
             steps = range(len(vector.days))
             return Reading({output: reduced(steps, self.reduce, number)}, rows={output: len(steps)})
-        values = values_at(days, vector.days, number, "the summary", "day", vector.is_rate)
+        is_dated = are_dates(days) or eight_digit_days(days)
+        times = [Day(vector.start_date() + x) for x in vector.days] if is_dated else vector.days
+        values = values_at(days, times, number, "the summary", "day", vector.is_rate)
         return Reading({output: values if grid else values[0]})

@@ -17,19 +17,18 @@ from adapters.base import (
     GRID,
     HELPER,
     Adapter,
-    Ambiguous,
     Failure,
     Found,
     Grid,
-    NotInstalled,
     Reading,
     SettingsError,
     Step,
     Supervision,
-    Unfinished,
 )
 from adapters.choices import Flag, Numeral
 from adapters.functions.calls import run_logged
+from adapters.gathering import gathered
+from adapters.lists import Families
 from adapters.simulators import _completion, _scripts
 from adapters.simulators._settings import CommonSettings
 from adapters.simulators._setup import after_setup
@@ -49,7 +48,6 @@ _INCIDENTAL = re.compile(
 _EXPORT = re.compile(r"\s*export (\w+)=[^\s;&|]*\s*")
 _PROBE_SECONDS = 120
 
-T = TypeVar("T")
 S = TypeVar("S", bound=CommonSettings)
 
 
@@ -64,6 +62,7 @@ class BuiltIn(Adapter, Generic[S]):
     examples: Values = field(default_factory=dict)  # for trials, of inputs that cannot be 1
     grids: Mapping[str, Grid] = field(default_factory=dict)  # of the outputs that are curves
     stated: tuple[str, ...] = ()  # further values that a run may give
+    families: Families = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in self.settings.constants:
@@ -71,7 +70,7 @@ class BuiltIn(Adapter, Generic[S]):
                 raise SettingsError("is an input, so it cannot be constant", ("constants", name))
 
     def read(self, folder: Path) -> Mapping[str, Found]:
-        return self.examine(folder, folder).outputs
+        return self.examine(folder, folder).whole()
 
     def examine(self, folder: Path, home: Path) -> Reading:
         success, failure = self.settings.success, self.settings.failure
@@ -163,17 +162,8 @@ class BuiltIn(Adapter, Generic[S]):
     def _outputs(self, folder: Path, home: Path) -> Reading:
         """Of a run that has finished."""
 
-    def _each(self, read: Callable[[str], T]) -> dict[str, T]:
-        """By output, leaving out an optional one that cannot be read from a finished run."""
-        found = {}
-        for output in self.outputs:
-            try:
-                found[output] = read(output)
-            except Failure as failure:
-                is_missing = not isinstance(failure, Unfinished | NotInstalled | Ambiguous)
-                if not (is_missing and output in self.optional):
-                    raise
-        return found
+    def _each(self, read: Callable[[str], Found]) -> Reading:
+        return gathered(self.outputs, self.optional, read)
 
     def _results(self) -> list[str]:
         """The files that are read afterwards, or wildcards for them."""

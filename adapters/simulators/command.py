@@ -4,16 +4,18 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from adapters.base import READING, STDERR, STDOUT, Failure, Reading, SettingsError, Step
+from adapters.base import READING, STDERR, STDOUT, Failure, Found, Reading, SettingsError, Step
 from adapters.choices import Flag
 from adapters.logs import complaints, tail
+from adapters.readers.entries import readers
 from adapters.readers.reader import Reader
-from adapters.settings import Texts, refuse_unknown
+from adapters.settings import Texts
 from adapters.simulators._common import log
 from adapters.simulators._diagnosis import warn_of_files_left_behind
 from adapters.simulators._external import External
@@ -22,6 +24,7 @@ from adapters.simulators._settings import CommonSettings
 from adapters.workspace import files
 from adapters.workspace.layout import Layout, template_entries
 from adapters.workspace.placeholders import placeholders
+from adapters.workspace.results import ResultName
 from adapters.workspace.templates import Template, TemplateFile
 
 _BEFORE_A_POWER = re.compile(r"\{\{\s*(\w+)\s*\}\} *(?:\*\*|\^) *[\d(]")
@@ -37,6 +40,26 @@ class CommandSettings(CommonSettings):
     """Files in which {{ name }} is replaced by that input's value, or folders that hold some."""
     read: dict[str, Reader] = {}  # noqa: RUF012
     """Where each output is found."""
+    read_from: ResultName | None = None
+    """A summary, table or JSON file, in which an output with no entry in `read` has its name."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_file_for_all(cls, given: Any) -> Any:
+        """It is also that of any vector, column or key whose entry names none."""
+        read = given.get("read") if isinstance(given, dict) else None
+        if isinstance(read, str) or (isinstance(read, dict) and isinstance(read.get("file"), str)):
+            file = read if isinstance(read, str) else read["file"]
+            problem = f"takes an entry for each output; for one file, write `read_from: {file}`"
+            raise SettingsError(problem, ("read",))
+        if not (isinstance(read, dict) and isinstance(file := given.get("read_from"), str)):
+            return given
+        lacking = {
+            name: {"file": file} | entry
+            for name, entry in read.items()
+            if isinstance(entry, dict) and entry.keys() & {"vector", "column", "key"}
+        }
+        return given | {"read": read | lacking}
 
     @field_validator("command")
     @classmethod
@@ -59,15 +82,12 @@ class CommandSettings(CommonSettings):
 class Command(External[CommandSettings]):
     def __post_init__(self) -> None:
         super().__post_init__()
-        refuse_unknown(self.settings.read, self.outputs, "output", ("read",))
-        for output in self.outputs:
-            if output not in self.settings.read:
-                raise SettingsError(
-                    f"`read` does not say where {output} is found; add a line such as "
-                    f"{output}: {{file: out.txt, regex: '{output} = (\\S+)'}}",
-                    ("read",) if self.settings.read else (),
-                )
-            self.settings.read[output].require_fit(output, output in self.grids)
+        _ = self._readers  # which raises if the entries do not fit the outputs
+
+    @cached_property
+    def _readers(self) -> dict[str, Reader]:
+        entries, shared = self.settings.read, self.settings.read_from
+        return readers(entries, shared, self.outputs, self.grids, self.families)
 
     def prepare(self, inputs: Mapping[str, Any], folder: Path, home: Path, run: int) -> list[Step]:
         values, commands = self._values(inputs), self._commands(home)
@@ -78,8 +98,8 @@ class Command(External[CommandSettings]):
 
     def sources(self, home: Path) -> list[str]:
         templates = map(os.path.normpath, files.matches(self.settings.templates, home, "template"))
-        readers = (name for reader in self.settings.read.values() for name in reader.sources(home))
-        return sorted({*super().sources(home), *templates, *readers})
+        code = (name for reader in self._readers.values() for name in reader.sources(home))
+        return sorted({*super().sources(home), *templates, *code})
 
     def fingerprint(self, home: Path) -> dict[str, str]:
         return {
@@ -91,7 +111,7 @@ class Command(External[CommandSettings]):
                 )
                 for name, path in template_entries(self.settings.templates, home).items()
             },
-            **{READING + name: each.fingerprint(home) for name, each in self.settings.read.items()},
+            **{READING + name: each.fingerprint(home) for name, each in self._readers.items()},
         }
 
     def check(self, home: Path) -> None:
@@ -102,7 +122,7 @@ class Command(External[CommandSettings]):
             log.warning("no template or command has a placeholder for %s", ", ".join(unused))
         self._warn_of_unfilled_placeholders(commands.layout)
         warn_of_files_left_behind(commands, only_explicit=True)
-        for reader in self.settings.read.values():
+        for reader in self._readers.values():
             reader.check(home)
         self._check_commands(commands)
 
@@ -138,25 +158,31 @@ class Command(External[CommandSettings]):
         return False
 
     def _results(self) -> list[str]:
-        read = [each.file for each in self.settings.read.values() if each.file and not each.vector]
-        return [*super()._results(), *read]
+        read = [each.file for each in self._readers.values() if each.file and not each.vector]
+        return [*super()._results(), *dict.fromkeys(read)]
 
     def _outputs(self, folder: Path, home: Path) -> Reading:
+        parts: list[Reading] = []
+
+        def read(name: str) -> Found:
+            parts.append(self._readers[name].read(name, folder, home, self.grids.get(name)))
+            return parts[-1].outputs[name]
+
         try:
-            parts = self._each(
-                lambda name: self.settings.read[name].read(name, folder, home, self.grids.get(name))
-            ).values()
+            reading = self._each(read)
         except Failure as failure:
-            # Many programs exit with 0 whatever happened, and only say so in their log.
-            said = complaints(tail(folder / STDERR)) or complaints(tail(folder / STDOUT))
-            if not said:
-                raise
-            raise type(failure)(f"{failure} (the simulator said: {' | '.join(said)})") from failure
+            raise failure.reworded(_with_complaints(str(failure), folder)) from failure
         return Reading(
-            {name: x for part in parts for name, x in part.outputs.items()},
+            {name: x for name, x in reading.outputs.items() if self._stands(name, reading)},
             tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
             {name: count for part in parts for name, count in part.rows.items()},
+            reading.shortfall and _with_complaints(reading.shortfall, folder),
         )
+
+    def _stands(self, output: str, reading: Reading) -> bool:
+        """The last row of a run that stopped early is not the value that was meant."""
+        is_placed = output in self.grids or self._readers[output].is_by_position
+        return is_placed or not reading.shortfall or bool(self.settings.success)
 
     def _warn_of_unfilled_placeholders(self, layout: Layout) -> None:
         filled = {path.resolve() for path in layout.templates.values()}
@@ -166,3 +192,9 @@ class Command(External[CommandSettings]):
             if is_deck and path.resolve() not in filled:
                 for text in list(filter(inputs.search, placeholders(path)))[:1]:
                     log.warning("%s holds %s, but is not under `templates`", name, text)
+
+
+def _with_complaints(reason: str, folder: Path) -> str:
+    """Many programs exit with 0 whatever happened, and only say so in their log."""
+    said = complaints(tail(folder / STDERR)) or complaints(tail(folder / STDOUT))
+    return f"{reason} (the simulator said: {' | '.join(said)})" if said else reason

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -146,7 +147,7 @@ class Dakota(External[DakotaSettings]):
             values = tuple(finite(output, matched.get(each)) for each in self._functions([output]))
             return values if output in self.grids else values[0]
 
-        return Reading(self._each(value), tuple(warnings))
+        return replace(self._each(value), warnings=tuple(warnings))
 
     def _functions(self, outputs: Iterable[str]) -> tuple[str, ...]:
         """Dakota's labels, in its order: scalars, and then the fields' elements, from 1."""

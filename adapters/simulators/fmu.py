@@ -4,6 +4,7 @@ import os
 import zipfile
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +12,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from adapters.base import Failure, Grid, Reading, Step
+from adapters.dates import are_dates
 from adapters.functions import calls
 from adapters.hints import suggestion
 from adapters.series import spacing
@@ -57,15 +59,15 @@ class Fmu(BuiltIn[FmuSettings]):
 
     def _outputs(self, folder: Path, home: Path) -> Reading:
         answer = calls.result(folder)
-        outputs = self._each(partial(calls.returned, answer, self.outputs, self.grids))
+        reading = self._each(partial(calls.returned, answer, self.outputs, self.grids, {}))
         warnings = [
             f"the FMU was not recorded at every point of {name}, whose grid is finer than its "
             "steps, so those were interpolated. Give a smaller `step`, or a coarser `grid`."
-            for name in outputs
+            for name in reading.outputs
             if name in self.grids
             if _is_finer(self.grids[name], answer["named"][name]["items"][0])
         ]
-        return Reading(outputs, tuple(warnings))
+        return replace(reading, warnings=tuple(warnings))
 
     def sources(self, home: Path) -> list[str]:
         return sorted({*super().sources(home), os.path.normpath(self.settings.fmu)})
@@ -98,6 +100,8 @@ class Fmu(BuiltIn[FmuSettings]):
         if self.settings.stop_time is None and own_stop is None:
             raise Failure(f"{name} has no stop time of its own; give `stop_time`")
         stop = float(own_stop or 0) if self.settings.stop_time is None else self.settings.stop_time
+        for output in (output for output, grid in self.grids.items() if are_dates(grid)):
+            raise Failure(f"an FMU has no dates; write the grid of {output} in its own time")
         for output in (output for output, grid in self.grids.items() if grid[-1] > stop):
             raise Failure(
                 f"the grid of {output} goes beyond the stop time, {stop:g}; shorten it, or give a "

@@ -1,6 +1,7 @@
 """A simulator that is a Python function."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ class Python(BuiltIn[PythonSettings]):
         values, layout = self._values(inputs), self._layout(home)
         layout.fill(folder, values, run, self._results())
         arguments = {name: bool(x) if isinstance(x, Flag) else x for name, x in values.items()}
-        argv = self._target(home).function().write_call(folder, arguments, self.grids)
+        argv = self._target(home).function().write_call(folder, arguments, self._arrays)
         return self._steps([argv], folder, layout, self._env(values, run))
 
     def sources(self, home: Path) -> list[str]:
@@ -53,15 +54,21 @@ class Python(BuiltIn[PythonSettings]):
 
     def _outputs(self, folder: Path, home: Path) -> Reading:
         answer = calls.result(folder)
-        read = partial(calls.returned, answer, self.outputs, self.grids)
-        outputs, warnings = self._each(read), []
+        read = partial(calls.returned, answer, self.outputs, self.grids, self.families)
+        reading = self._each(read)
+        outputs, warnings = dict(reading.outputs), []
         for name in (name for name in self.stated if name in answer.get("named", ())):
             try:
                 outputs[name] = read(name)
             except Failure as failure:
                 if name.removesuffix("_sd") in outputs:
                     warnings.append(f"{failure}, so {name} was not used. Correct it, or omit it.")
-        return Reading(outputs, tuple(warnings))
+        return replace(reading, outputs=outputs, warnings=tuple(warnings))
+
+    @property
+    def _arrays(self) -> list[str]:
+        """The names under which the function may return any amount of numbers."""
+        return [*self.grids, *self.families]
 
     def _tells_from_text(self, flag: str, home: Path) -> bool:
         return True

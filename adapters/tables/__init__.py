@@ -4,6 +4,7 @@ The caller says which columns it wants. The header is then the line that names m
 also settles the separator and skips whatever stands above it.
 """
 
+from adapters.tables._clocks import clock_among
 from adapters.tables._encodings import WINDOWS_FALLBACK, detect_encoding
 from adapters.tables._numbers import Notation, is_marker, parse_number
 from adapters.tables._sheets import (
@@ -33,6 +34,7 @@ __all__ = [
     "Row",
     "Table",
     "TableError",
+    "clock_among",
     "column_key",
     "detect_encoding",
     "is_marker",

@@ -108,6 +108,10 @@ class Row:
         return [position for position, _ in points], values
 
     @property
+    def notation(self) -> Notation:
+        return self._table.notation
+
+    @property
     def place(self) -> str:
         return f"{self._table.source}, line {self.line}"
 
@@ -147,6 +151,16 @@ class Table:
                     continue
                 cells = self._fitted(line, cells)
             yield Row(self, line, cells)
+
+    def take_the_rest(self) -> list[str]:
+        """The names of the columns that were not asked for, by which they now can be."""
+        rest = {
+            cell.strip() or f"column {at + 1}": at
+            for at, cell in reversed(list(enumerate(self._header)))
+            if at not in self.columns.values()
+        }
+        self.columns = rest | self.columns
+        return list(rest)[::-1]
 
     def require(self, names: Iterable[str], remarks: Mapping[str, str] | None = None) -> None:
         """Raise TableError, with a guess at the misspelling, unless all these columns are there."""

@@ -4,6 +4,7 @@ from typing import TypedDict
 
 import numpy as np
 
+from adapters.dates import plain
 from orchestrator.analysis.caveats import notes, patches
 from orchestrator.analysis.sampling import Sampler
 from orchestrator.analysis.sobol import Indices, sobol
@@ -20,7 +21,7 @@ class CurveAnalysis(TypedDict):
 
     level: int
     runs: int
-    grid: list[float]
+    grid: list[float | str]  # numbers, or dates as in 2021-01-31
     mean: list[float]
     sd: list[float]
     p10: list[float]
@@ -34,7 +35,7 @@ class CurveAnalysis(TypedDict):
 
 
 def analyze_curve(emulator: Emulator, sampler: Sampler) -> CurveAnalysis:
-    space, level, grid = sampler.space, emulator.levels[-1], emulator._scale.grid
+    space, level, grid = sampler.space, emulator.levels[-1], emulator._positions
     affordable = _WORK / ((len(space.inputs) + 2) * (level.runs + len(grid)))
     A, B = sampler.pair(int(np.clip(2 ** np.floor(np.log2(affordable)), _FEWEST, _MOST)))
     Y, missing = emulator.predict(np.vstack([A, B])), emulator.missing(np.vstack([A, B]))
@@ -57,7 +58,7 @@ def analyze_curve(emulator: Emulator, sampler: Sampler) -> CurveAnalysis:
     return CurveAnalysis(
         level=level.level,
         runs=level.runs,
-        grid=list(grid),
+        grid=list(map(plain, grid)),
         mean=(origin + (Y - origin).mean(axis=0)).tolist(),
         sd=(Y - origin).std(axis=0).tolist(),
         p10=p10,

@@ -17,7 +17,7 @@ from orchestrator.dispatch.supervision.supervisor import Record
 class Result:
     status: Literal["done", "failed", "lost"]
     reason: str | None = None
-    outputs: Mapping[str, Found] = field(default_factory=dict)
+    outputs: Mapping[str, Found] = field(default_factory=dict)  # if it failed: as far as it got
     # Why it was lost: it never began; the user ended it; it was signalled; it vanished; no room;
     # it shared files with another.
     loss: Literal["unstarted", "aborted", "terminated", "vanished", "disk", "overlapped"] | None = (
@@ -96,8 +96,8 @@ def _judge(outcome: Record, adapter: Adapter, folder: Path, home: Path) -> Resul
             "failed", reason, completed=True, unreadable=not isinstance(error, Unfinished)
         )
     return Result(
-        "done",
-        None,
+        "failed" if reading.shortfall else "done",
+        reading.shortfall and "; ".join([reading.shortfall, *warnings]).rstrip("."),
         reading.outputs,
         completed=True,
         warnings=(*warnings, *reading.warnings),

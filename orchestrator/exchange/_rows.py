@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Mapping
+from datetime import date
 from typing import Any, Protocol
 
 import numpy as np
 
 from adapters import Failure
-from adapters.base import Unfinished
+from adapters.base import Ambiguous, Unfinished
+from adapters.dates import has_dates
+from adapters.lists import as_lists, member_of, positions_from
 from adapters.series import are_at, joined_at
 from adapters.tables import parse_number, point_column, point_of
 from adapters.workspace.results import Marked, unmarked
 from orchestrator.errors import InputError
-from orchestrator.records.curves import Curve, Grid
+from orchestrator.records.curves import Curve
 from orchestrator.spec import Spec
 
 Series = tuple[list[float], list[float | None]]  # positions, and the values there or blanks
@@ -33,6 +36,7 @@ class Entries:
         if not isinstance(given, Mapping):
             raise InputError(f"{place}: give a mapping with the run's number and its outputs")
         self.place, self._grids = place, spec.value_grids
+        given = {**_members(spec, place, given), **given}
         lacking = (name for name in spec.outputs if given.get(name, 0) is None)
         self._values = {name: value for name, value in given.items() if value is not None}
         self._values |= {name: "nan" if name in spec.optional else "failed" for name in lacking}
@@ -54,7 +58,12 @@ class Entries:
     def series(self, name: str) -> Series:
         grid = self._grids[name]
         try:
-            found: np.ndarray = np.ma.filled(np.ma.asarray(self._values[name], float), np.nan)
+            given = as_lists(self._values[name])
+            if _is_dated(given):
+                return positions_from(name, given[0]), np.array(given[1], float).tolist()
+            found = np.array(given, float)
+        except Failure as failure:
+            raise InputError(f"{self.place}: {failure}") from None
         except (KeyError, TypeError, ValueError, OverflowError):
             found = np.empty(0)
         if found.ndim == 2 and len(found) == 2 and found.size and np.isfinite(found[0]).all():
@@ -69,11 +78,35 @@ class Entries:
         return list(grid), found.ravel().tolist()
 
 
-def curve_of(row: Cells, name: str, grid: Grid) -> Curve:
+def _is_dated(given: Any) -> bool:
+    """Whether it is a pair of as many dates as values."""
+    if not (isinstance(given, list) and [type(each) for each in given] == [list, list]):
+        return False
+    at, values = given
+    return 0 < len(at) == len(values) and (isinstance(at[0], date) or has_dates(at))
+
+
+def _members(spec: Spec, place: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The outputs of the families that are given as one."""
+    found = {}
+    for family in spec.families.keys() & given.keys():
+        whole, names = given[family], spec.families[family]
+        whole = dict(whole.items()) if hasattr(whole, "items") else as_lists(whole)
+        for name in names:
+            try:
+                found[name] = None if whole is None else member_of(whole, name, family, names)
+            except Failure as failure:
+                if isinstance(failure, Ambiguous) or name not in spec.optional:
+                    raise InputError(f"{place}: {failure}") from None
+    return found
+
+
+def curve_of(spec: Spec, row: Cells, name: str) -> Curve:
     """All NaN if a value that it needs is not finite. Raises Unfinished or Marked if it lacks one.
 
     Runs may have steps of their own, and so blanks at the others'; but not on the grid itself.
     """
+    grid = spec.value_grids[name]
     positions, values = row.series(name)
     if not any(value is not None for value in values):
         raise Unfinished(f"{name} has no values")
@@ -98,4 +131,4 @@ def curve_of(row: Cells, name: str, grid: Grid) -> Curve:
         raise
     except Failure as failure:
         raise InputError(f"{row.place}: {failure}") from None
-    return Curve.of(found, grid)
+    return spec.curve(name, found) if np.isfinite(found).all() else Curve.of(found, grid)

@@ -1,11 +1,14 @@
 """The stored runs as a table."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from adapters.dates import Day, are_dates, eight_digit_days
 from adapters.tables import point_column
 from orchestrator.records import SEED, Description, Run, sd_name
-from orchestrator.records.curves import Curve, Grid, grid_key, key_of, positions_of
+from orchestrator.records.curves import Curve, Grid, grid_key, key_of
+from orchestrator.records.positions import grid_of
 
 
 def exported(
@@ -23,21 +26,25 @@ def exported(
     points = ([point_column(name, x) for x in grid] or [name] for name, grid in grids.items())
     yield header + [column for columns in points for column in columns]
     for run in (run for run in runs if (run.origin == "validation") == validation):
-        values = vars(run) | {"run": run.number}
-        ours = {name: values[name] for name in ("run", "level", "status", "fidelity", SEED)}
+        fields = vars(run) | {"run": run.number}
+        ours = {name: fields[name] for name in ("run", "level", "status", "fidelity", SEED)}
         row = list(map((ours | run.inputs).get, header))
         for name, grid in grids.items():
             value = run.outputs.get(name)
             if value is None or key_of(value) != grid_key(grid):
                 row += [None] * (len(grid) or 1)
             else:
-                row += value.values.tolist() if isinstance(value, Curve) else [value]
+                values = value.values.tolist() if isinstance(value, Curve) else [value]
+                row += [None if math.isnan(x) else x for x in values]  # as where it ended early
         yield row
 
 
 def _grid(description: Description, runs: Sequence[Run], output: str) -> Grid:
     """That of the finished runs, which wait for `reread` once the file's has changed."""
+    described = grid_of(description["outputs"][output])
     for run in runs:
         if run.status == "done" and (value := run.outputs.get(output)) is not None:
-            return tuple(value.positions.tolist()) if isinstance(value, Curve) else ()
-    return positions_of(description["outputs"][output].get("grid"))
+            stored = value.positions.tolist() if isinstance(value, Curve) else ()
+            is_dated = are_dates(described) and not eight_digit_days(stored)
+            return tuple(map(Day if is_dated else float, stored))
+    return described

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 
@@ -12,7 +12,7 @@ from adapters.tables import point_column
 from orchestrator.errors import InputError
 from orchestrator.exchange.results import Result, for_each
 from orchestrator.records import Response, Run, Site, Value
-from orchestrator.records.curves import Curve
+from orchestrator.records.curves import Curve, Grid
 from orchestrator.spec import Spec
 from orchestrator.spec.axes import Input
 
@@ -31,6 +31,7 @@ class Matcher:
     ) -> None:
         """A result that belongs to no run becomes an imported run of `level`."""
         self._space, self._repeats, self._flying = spec.space, spec.takes_repeats, flying
+        self._grids = spec.value_grids
         self._runs = {run.number: run for run in runs}
         self._stored, self._level = runs, level
         self._cube = self._unit(runs)
@@ -76,7 +77,11 @@ class Matcher:
             if not _is_told_as(axis, exact, given := result.inputs.get(axis.name, exact)):
                 problem = f"run {run.number} has {axis.name} = {exact!r}, not {given!r}"
                 raise InputError(f"{result.place}: {problem}; {cure}")
-        if run.status == "discarded" and result.status != "pending" and _difference(run, result):
+        if (
+            run.status == "discarded"
+            and result.status != "pending"
+            and _difference(run, result, self._grids)
+        ):
             return self._located(replace(result, inputs=run.inputs, fidelity=run.fidelity))
         return run
 
@@ -94,7 +99,7 @@ class Matcher:
         elif self._repeats:
             runs = [run for run in runs if run.seed == result.seed]
         is_strict = not self._repeats or result.seed is not None
-        agreeing = [run for run in runs if not _difference(run, result)]
+        agreeing = [run for run in runs if not _difference(run, result, self._grids)]
         others = [
             run
             for run in runs
@@ -145,7 +150,7 @@ class Matcher:
 
     def _require_agreement(self, run: Run, result: Result) -> None:
         is_discard = result.status == "discarded"
-        known = "a result, not a discard" if is_discard else _difference(run, result)
+        known = "a result, not a discard" if is_discard else _difference(run, result, self._grids)
         if not known:
             return
         if earlier := self._places.get(run.number):
@@ -167,7 +172,7 @@ class Matcher:
         return (site.fidelity, *(site.inputs[name] for name in self._space.names))
 
 
-def _difference(run: Run, result: Result) -> str | None:
+def _difference(run: Run, result: Result, grids: Mapping[str, Grid]) -> str | None:
     """What a run has that a result contradicts, in words."""
     if run.status == "pending" or bool(run.outputs) != bool(result.outputs):
         return "a result, not a failure" if run.outputs else "no result"
@@ -175,9 +180,9 @@ def _difference(run: Run, result: Result) -> str | None:
         exact, given = run.outputs[name], result.outputs[name]
         if isinstance(exact, Curve) and isinstance(given, Curve) and exact.grid == given.grid:
             # Digits are often cut at a fixed place, so small values go by the curve's size.
-            gaps = np.abs(exact.values - given.values)
-            if gaps[k := gaps.argmax()] > _SAME_OUTPUT * np.abs(exact.values).max():
-                column = point_column(name, exact.positions[k])
+            gaps = np.nan_to_num(np.abs(exact.values - given.values))
+            if gaps[k := gaps.argmax()] > _SAME_OUTPUT * max(-exact.low, exact.high):
+                column = point_column(name, grids.get(name, exact.positions)[k])
                 return f"{column} = {exact.values[k]}, not {given.values[k]}"
         elif not _is_same(exact, given):
             return f"{name} = {exact}, not {given}".replace("None", "blank")

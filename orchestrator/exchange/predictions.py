@@ -75,7 +75,7 @@ def predictions(emulators: Sequence[Emulator], table: Table) -> Iterator[Sequenc
 def _names(emulator: Emulator) -> list[str]:
     """Of an output's columns."""
     name, scale = emulator.output, emulator._scale
-    stems = [point_column(name, position) for position in scale.grid] or [name]
+    stems = [point_column(name, position) for position in emulator._positions] or [name]
     figures = (stem + end for stem in stems for end in _endings(emulator))
     return [*figures, *[f"{name}_missing"] * scale.optional]
 

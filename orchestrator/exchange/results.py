@@ -11,14 +11,15 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from adapters import Failure
-from adapters.base import Unfinished
+from adapters.base import Ambiguous, EndsEarly, Unfinished
+from adapters.lists import family_of
 from adapters.series import values_at
 from adapters.tables import Table, TableError, column_key, open_table
 from adapters.workspace.results import NO_VALUE, Marked, unmarked
 from orchestrator.errors import InputError
 from orchestrator.exchange._rows import Cells, Entries, curve_of
 from orchestrator.records import SEED, Response, Status, Value, extremes, is_finite, sd_name
-from orchestrator.records.curves import Grid
+from orchestrator.records.curves import Curve, Grid
 from orchestrator.spec import Spec
 from orchestrator.spec.axes import Input
 from orchestrator.spec.values import MAX_RUNS
@@ -54,28 +55,34 @@ def reading(
     path: Path,
     required: Sequence[str],
     optional: Sequence[str] = (),
-    grids: Mapping[str, Grid] | None = None,
+    spec: Spec | None = None,
     remarks: Mapping[str, str] | None = None,
 ) -> Iterator[Table]:
-    """`grids` are those of the curves among the columns."""
+    """`spec` is for a table that has its outputs."""
+    grids = spec.value_grids if spec else {}
     try:
-        with open_table(path, required, optional, curves=grids or (), remarks=remarks) as table:
-            for name, grid in (grids or {}).items():
-                _require_reach(table, name, grid)
+        with open_table(path, required, optional, curves=grids, remarks=remarks) as table:
+            for name, grid in grids.items():
+                _require_reach(table, name, grid, spec.readings if spec else {})
             yield table
     except TableError as error:
         raise InputError(str(error)) from None
 
 
-def _require_reach(table: Table, curve: str, grid: Grid) -> None:
+def _require_reach(
+    table: Table, curve: str, grid: Grid, readings: Mapping[str, list[float]]
+) -> None:
+    """Of its grid or, if there are observations, of its own."""
     if positions := [position for position, _ in table.points.get(curve, ())]:
         try:
             values_at(grid, positions, float, f"the header of {curve}", "position")
         except Failure as failure:
-            problem = str(failure).partition(";")[0]
-            raise TableError(
-                f"{table.source}: {problem}; add columns, or shorten its `grid`"
-            ) from None
+            early = isinstance(failure, EndsEarly) and failure.curve
+            if readings and early and early.steps[0, -1] >= max(readings.get(curve, [-math.inf])):
+                return
+            problem, _, cure = str(failure).partition("; ")
+            cure = cure if isinstance(failure, Ambiguous) else "add columns, or shorten its `grid`"
+            raise TableError(f"{table.source}: {problem}; {cure}") from None
 
 
 def for_each(items: Iterable[Item], action: Callable[[Item], None]) -> None:
@@ -106,9 +113,7 @@ def read_existing(spec: Spec, path: Path, outside: Outside = "refuse") -> list[R
 
     optional = [*dispensable, *_remarks(spec, names), *map(sd_name, spec.outputs)]
     cure = ". If that input was fixed in these runs, give its value as `was`"
-    with reading(
-        path, required, optional, spec.value_grids, dict.fromkeys(spec.space.names, cure)
-    ) as table:
+    with reading(path, required, optional, spec, dict.fromkeys(spec.space.names, cure)) as table:
         _warn_of_unused_sds(spec, table)
         absent = [name for name in dispensable if name not in table]
         for name in absent:
@@ -135,7 +140,7 @@ def read_told(spec: Spec, path: Path) -> list[Result]:
     """Results by run number. A table that tells only of failures needs no outputs."""
     names = [*spec.space.names, *spec.outputs]
     optional = [*names, *_remarks(spec, names), *map(sd_name, spec.outputs)]
-    with reading(path, ["run"], optional, spec.value_grids) as table:
+    with reading(path, ["run"], optional, spec) as table:
         _warn_of_unused_sds(spec, table)
         if "status" not in table or any(name in table for name in spec.outputs):
             table.require(name for name in spec.outputs if name not in spec.optional)
@@ -164,9 +169,10 @@ def from_python(spec: Spec, runs: Any, outputs: Any) -> list[Result]:
 def _named(spec: Spec, outputs: Any) -> Mapping[str, Any]:
     if isinstance(outputs, Mapping):
         return outputs
-    if len(spec.outputs) > 1 and outputs is not None:
-        raise InputError(f"give the outputs as a mapping with the keys {', '.join(spec.outputs)}")
-    return {"status": "failed"} if outputs is None else dict.fromkeys(spec.outputs, outputs)
+    keys = dict.fromkeys((family_of(name, spec.families) or name for name in spec.outputs), outputs)
+    if len(keys) > 1 and outputs is not None:
+        raise InputError(f"give the outputs as a mapping with the keys {', '.join(keys)}")
+    return {"status": "failed"} if outputs is None else keys
 
 
 def _remarks(spec: Spec, names: Sequence[str]) -> list[str]:
@@ -207,10 +213,17 @@ def _results(rows: Iterable[Cells], read: Callable[[Cells], Result]) -> list[Res
     if marked := [each for each in results if NO_VALUE in (each.reason or "")]:
         words = "%s: %s. A run with such a value counts as failed (%d here)."
         log.warning(words, marked[0].place, marked[0].reason, len(marked))
+    if short := [each for each in results if any(map(_is_short, each.outputs.values()))]:
+        words = "%s: a curve ends early. A run that gave all that was observed is kept (%d here)."
+        log.warning(words, short[0].place, len(short))
     for row in odd:
         words = "%s: the status %r means nothing here; only `failed` marks a failed run."
         log.warning(words, row.place, row.text("status"))
     return results
+
+
+def _is_short(value: Response) -> bool:
+    return isinstance(value, Curve) and not value.is_whole
 
 
 def input_of(axis: Input, row: Cells) -> Value:
@@ -309,9 +322,17 @@ def _reason(spec: Spec, row: Cells) -> str:
 
 
 def _outputs(spec: Spec, row: Cells) -> dict[str, Response]:
+    """Raises Unfinished if a curve ends early, unless the run gives all that was observed."""
+    short: list[EndsEarly] = []
+
     def read(name: str) -> Response:
-        grid = spec.value_grids.get(name)
-        return curve_of(row, name, grid) if grid else unmarked(name, row.number(name))
+        if name not in spec.value_grids:
+            return unmarked(name, row.number(name))
+        try:
+            return curve_of(spec, row, name)
+        except EndsEarly as early:
+            short.append(early)
+            return spec.curve(name, early.curve) if early.curve else None
 
     def value(name: str) -> Response:
         if name in spec.optional:
@@ -319,12 +340,14 @@ def _outputs(spec: Spec, row: Cells) -> dict[str, Response]:
             with suppress(Marked):
                 return found if is_defined and is_finite(found := read(name)) else None
             return None
-        if not row.text(name):
-            cure = "fill it in, write `failed`, delete the row, or mark the output `optional`"
-            raise InputError(f"{row.place}: {name} is blank; {cure}")
-        return read(name)
+        return read(name) if row.text(name) else None
 
     outputs = {name: value(name) for name in spec.outputs}
+    if short and not spec.gives_the_readings(outputs):
+        raise short[0]
+    for name in (x for x in spec.outputs if not (short or row.text(x) or x in spec.optional)):
+        cure = "fill it in, write `failed`, delete the row, or mark the output `optional`"
+        raise InputError(f"{row.place}: {name} is blank; {cure}")
     for name, output in spec.stated.items():
         if outputs[output] is not None and row.text(name).lower() not in _UNDEFINED:
             outputs[name] = sd = read(name)

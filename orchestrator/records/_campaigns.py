@@ -16,7 +16,7 @@ class Observation(TypedDict):
     length: float | None  # of the correlation along the curve: the discrepancy's, or else the sd's
     relative: NotRequired[bool]  # the sd was given as a share of the value, and is above its floor
     side: NotRequired[Literal["below", "above"]]  # of the value, which is then only a limit
-    estimated: NotRequired[str]  # the family, or output, whose one sd is unknown; `sd` is then 0
+    estimated: NotRequired[str]  # the family, or output, whose one sd is unknown; `sd` is its floor
 
 
 class Jobs(TypedDict):

@@ -59,6 +59,10 @@ class Curve:
         return self.arrays[self.grid]
 
     @property
+    def is_whole(self) -> bool:
+        return not np.isnan(self.values).any()
+
+    @property
     def steps(self) -> np.ndarray:
         """As `series` in `of`; or the grid's points, if they are all that is known."""
         if self.series is None:

@@ -5,6 +5,9 @@ from collections.abc import Iterable, Mapping
 from adapters.tables import is_marker
 from orchestrator.records import Response, Run, extremes
 
+# These may also be true values, so they are only ever warned of.
+USUAL_MARKERS = {-1, -9, -99, -999, -9999, -99999, -999.25, 999, 9999, 99999, 1e9, 1e10, 1e20, 1e30}
+
 
 def has_marker(outputs: Mapping[str, Response]) -> bool:
     return any(is_marker(end) for y in outputs.values() if y is not None for end in extremes(y))

@@ -4,7 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from orchestrator.spec.loading import Cluster, Simulator, Spec, Tls, distribution, load
+    from orchestrator.spec.loading import distribution, load
+    from orchestrator.spec.study import Cluster, Simulator, Spec, Tls
 
 __all__ = ["Cluster", "Simulator", "Spec", "Tls", "distribution", "load"]
 

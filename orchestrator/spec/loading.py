@@ -5,184 +5,39 @@ import os
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import starmap
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import ValidationError
 
-from adapters import Adapter, SettingsError
-from adapters.base import Found
+from adapters import SettingsError
 from adapters.choices import as_typed
 from adapters.registry import build
 from adapters.tables import column_key, point_of
 from orchestrator.errors import InputError
-from orchestrator.records import SEED, Observation, Response, Run, Value, sd_name
-from orchestrator.records.curves import Curve, Grid, grid_key, key_of
+from orchestrator.records import SEED, sd_name
 from orchestrator.spec.axes import Distribution, Input
 from orchestrator.spec.constraints import Constraint
 from orchestrator.spec.document import Document
-from orchestrator.spec.observations import observation, read_observations
-from orchestrator.spec.quantities import DistributionKeys, Output
+from orchestrator.spec.measurements import Measurements, Placed
+from orchestrator.spec.observations import Subjects, TableKeys, observation, require_enough
+from orchestrator.spec.quantities import DistributionKeys
 from orchestrator.spec.sections import (
     QUEUES,
-    Budget,
     CampaignKeys,
     ClusterKeys,
-    Design,
     SimulatorKeys,
     TlsKeys,
 )
 from orchestrator.spec.space import Space
+from orchestrator.spec.study import Cluster, Simulator, Spec, Tls, Typed, grids_of
 from orchestrator.spec.values import MAX_RUNS, Mistake, check_name, explain
 
 log = logging.getLogger("emuloop")
 
 OUR_COLUMNS = ("run", "level", "status", "fidelity")
 _SWITCHES = {"yes", "no"}, {"on", "off"}  # which older YAML takes for booleans
-
-Typed = Mapping[str, Mapping[Value, Value]]  # by input: its choices as stored, and as written
-
-
-@dataclass(frozen=True)
-class Simulator:
-    adapter: Adapter | None  # None if runs are made by hand
-    timeout: float | None  # in seconds
-    retries: int
-    keep: Literal["all", "failed", "none"]
-    cost: float
-    retry_delay: float | None = None
-    stochastic: bool = False
-
-
-@dataclass(frozen=True)
-class Tls:
-    ca: Path
-    cert: Path
-    key: Path
-
-
-@dataclass(frozen=True)
-class Cluster:
-    workers: int | None
-    address: str | None
-    tls: Tls | Literal[False] | None  # None: whatever is usual for this kind of cluster
-    kind: str | None  # one of QUEUES
-    options: Mapping[str, Any]  # for dask-jobqueue
-
-
-@dataclass(frozen=True)
-class Spec:
-    """All that a campaign file says. Paths are absolute, and times are in seconds."""
-
-    path: Path
-    name: str
-    seed: int
-    space: Space
-    outputs: Mapping[str, Output]
-    budget: Budget
-    design: Design
-    model: Mapping[str, Any] | None  # arguments of Kriging; None leaves the choice to the method
-    simulators: Mapping[str | None, Simulator]  # by fidelity, cheapest first; a lone one by None
-    cluster: Cluster
-    store: str | None  # as written, with any ${NAME} unexpanded
-    notify: tuple[str, ...] | None
-    stochastic: bool = False  # of any fidelity
-    is_named: bool = False  # by `name`, and not by its file
-    measured: Path | tuple[Observation, ...] = ()  # the observations, or their table
-    typed: Typed = field(default_factory=dict)
-    families: Mapping[str, Sequence[str]] = field(default_factory=dict)  # their outputs' names
-
-    @cached_property
-    def observations(self) -> list[Observation]:
-        """Read when they are needed, so that `status`, `stop` and `export` work without them."""
-        if isinstance(self.measured, Path):
-            return read_observations(self.measured, self.outputs)
-        return list(self.measured)
-
-    @property
-    def aim(self) -> str:
-        can_calibrate = self.measured and self.design.method == "hierarchical"
-        return self.design.aim or ("calibrate" if can_calibrate else "emulate")
-
-    @property
-    def home(self) -> Path:
-        return self.path.parent
-
-    @property
-    def adapters(self) -> list[Adapter]:
-        """Of the simulators that are not run by hand."""
-        return [each.adapter for each in self.simulators.values() if each.adapter]
-
-    @property
-    def folder(self) -> Path:
-        return self.home / f"{self.name}.emuloop"
-
-    @property
-    def runs_folder(self) -> Path:
-        """Holds the attempts' folders."""
-        return self.folder / "runs"
-
-    @property
-    def is_manual(self) -> bool:
-        return any(simulator.adapter is None for simulator in self.simulators.values())
-
-    @property
-    def takes_repeats(self) -> bool:
-        """Whether runs at one site may differ."""
-        return self.stochastic or (self.model or {}).get("nugget") == "estimate"
-
-    @property
-    def optional(self) -> list[str]:
-        return [name for name, output in self.outputs.items() if output.optional]
-
-    @cached_property
-    def grids(self) -> dict[str, Grid]:
-        """Of the outputs that are curves."""
-        return _grids(self.outputs)
-
-    @cached_property
-    def stated(self) -> dict[str, str]:
-        """The outputs, by the names under which a run may state their noise."""
-        return {sd_name(name): name for name in self.outputs if self.stochastic}
-
-    @cached_property
-    def value_grids(self) -> dict[str, Grid]:
-        """As `grids`, with those of the stated noises."""
-        return _grids(self.outputs, self.stochastic)
-
-    def lacking(self, run: Run) -> list[str]:
-        """The outputs that a run did not record, or recorded on another grid."""
-        return [
-            name
-            for name, key in self._grid_keys.items()
-            if name not in run.outputs
-            or ((value := run.outputs[name]) is not None and key_of(value) != key)
-        ]
-
-    @cached_property
-    def _grid_keys(self) -> dict[str, str | None]:
-        return {name: grid_key(output.positions) for name, output in self.outputs.items()}
-
-    def given(self, inputs: Mapping[str, Value]) -> dict[str, Value]:
-        """A run's inputs for a simulator, with each choice as the file writes it."""
-        return {name: self.typed.get(name, {}).get(x, x) for name, x in inputs.items()}
-
-    def stored(self, outputs: Mapping[str, Found]) -> dict[str, Response]:
-        """What was read of a finished run, with None for each optional output that it lacks."""
-        lacking = (name for name in self.optional if name not in outputs)
-        found = {
-            name: Curve.of(value, self.value_grids[name]) if isinstance(value, tuple) else value
-            for name, value in outputs.items()
-        }
-        return {**found, **dict.fromkeys(lacking)}
-
-    @property
-    def fidelities(self) -> tuple[str, ...]:
-        """Their names, cheapest first; none if there is only one simulator."""
-        return tuple(name for name in self.simulators if name is not None)
 
 
 def load(path: str | os.PathLike[str]) -> Spec:
@@ -191,7 +46,7 @@ def load(path: str | os.PathLike[str]) -> Spec:
     document = Document(path)
     try:
         keys = CampaignKeys.model_validate(document.data)
-        return _spec(keys, _typed_choices(keys, document), path.parent.resolve() / path.name)
+        return _spec(keys, document, path.parent.resolve() / path.name)
     except ValidationError as invalid:
         problems = map(explain, invalid.errors())
         # A key that is missing from the top level has no line, and is best reported last.
@@ -229,7 +84,8 @@ def _typed_choices(keys: CampaignKeys, document: Document) -> Typed:
     return typed
 
 
-def _spec(keys: CampaignKeys, typed: Typed, path: Path) -> Spec:
+def _spec(keys: CampaignKeys, document: Document, path: Path) -> Spec:
+    typed = _typed_choices(keys, document)
     _check_columns(keys)
     space = _space(keys)
     simulators = _simulators(keys, typed)
@@ -252,7 +108,7 @@ def _spec(keys: CampaignKeys, typed: Typed, path: Path) -> Spec:
         notify=keys.notify,
         stochastic=keys.is_stochastic,
         is_named=keys.name is not None,
-        measured=_measured(keys, path.parent),
+        measured=_measured(keys, document, path),
         typed=typed,
         families=keys.families,
     )
@@ -271,14 +127,17 @@ def _at(*place: str | int) -> Iterator[None]:
         raise Mistake(str(error), *place) from None
 
 
-def _measured(keys: CampaignKeys, home: Path) -> Path | tuple[Observation, ...]:
-    if isinstance(keys.observations, str):
-        return home / os.path.expanduser(keys.observations)
-    found = []
-    for index, each in enumerate(keys.observations or ()):
-        with _at("observations", index):
-            found.append(observation(each, keys.all_outputs))
-    return tuple(found)
+def _measured(keys: CampaignKeys, document: Document, path: Path) -> Measurements | list[Placed]:
+    subjects, found = Subjects(keys.all_outputs, keys.families), list[Placed]()
+    with _at("observations"):
+        if isinstance(keys.observations, TableKeys):
+            return Measurements(keys.observations, path.parent, subjects, list(keys.inputs))
+        for index, each in enumerate(keys.observations or ()):
+            with _at(index):
+                place = f"{path}, line {document.line(('observations', index))}"
+                found.append((place, observation(each, subjects)))
+        require_enough([each for _, each in found])
+    return found
 
 
 def _folder_name(name: str) -> str:
@@ -286,11 +145,6 @@ def _folder_name(name: str) -> str:
     if "/" in name or "\\" in name:
         raise Mistake("it names a folder, so it can hold no slash; choose another", "name")
     return unicodedata.normalize("NFC", name)
-
-
-def _grids(outputs: Mapping[str, Output], with_sds: bool = False) -> dict[str, Grid]:
-    grids = {name: output.positions for name, output in outputs.items() if output.grid}
-    return grids | {sd_name(name): grid for name, grid in grids.items() if with_sds}
 
 
 def _check_columns(keys: CampaignKeys) -> None:
@@ -303,7 +157,7 @@ def _check_columns(keys: CampaignKeys) -> None:
         further = ["low", "high"] * bool(output.range or output.scale == "log")
         further += ["missing"] * output.optional + ["scatter"] * keys.is_stochastic
         taken |= {column_key(f"{name}_{end}"): "a column of `predict`" for end in further}
-    curves = {column_key(name): name for name in _grids(keys.all_outputs)}
+    curves = {column_key(name): name for name in grids_of(keys.all_outputs)}
     for name in (*keys.inputs, *keys.all_outputs):
         point = point_of(name) or point_of(name.rpartition("_")[0])
         if point and point[0] in curves:
@@ -348,11 +202,11 @@ def _simulators(keys: CampaignKeys, typed: Typed) -> dict[str | None, Simulator]
         with _at(*place, "simulator"):
             settings = given.model_extra
             inputs = [*keys.inputs, *[SEED] * given.stochastic]
-            outputs, grids = list(keys.all_outputs), _grids(keys.all_outputs, given.stochastic)
+            outputs, grids = list(keys.all_outputs), grids_of(keys.all_outputs, given.stochastic)
             stated = [sd_name(name) for name in outputs if given.stochastic]
             dispensable = [*optional, *map(sd_name, optional * given.stochastic)]
             adapter = settings and build(
-                settings, inputs, outputs, dispensable, examples, grids, stated
+                settings, inputs, outputs, dispensable, examples, grids, stated, keys.families
             )
         return Simulator(
             adapter or None,

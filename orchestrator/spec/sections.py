@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, model_validator
 
-from orchestrator.spec.observations import MAX_OBSERVATIONS, ObservationKeys
+from orchestrator.spec.observations import MAX_OBSERVATIONS, ObservationKeys, TableKeys
 from orchestrator.spec.quantities import InputKeys, Output, Range, member_name
 from orchestrator.spec.values import (
     Command,
@@ -230,7 +230,9 @@ def _listed(value: Any) -> Any:
 
 def _observations(value: Any) -> Any:
     if isinstance(value, str) and value.strip():
-        return value
+        return TableKeys(table=value)
+    if isinstance(value, dict) and "value" not in value:
+        return TableKeys.model_validate(value)
     if not isinstance(value, list):
         raise ValueError("must name a table, or be a list such as [{output: y, value: 1, sd: 0.1}]")
     return _OBSERVATIONS.validate_python(value)
@@ -273,9 +275,9 @@ class CampaignKeys(Section):
         default=(), description="Comparisons, such as k_poor < k_good."
     )
     fidelities: Fidelities | None = Field(default=None, description="In place of simulator.")
-    observations: Annotated[Any, BeforeValidator(_observations, str | ObservationList)] = Field(
-        default=None, description="A table with the columns output, at, value and sd; or a list."
-    )
+    observations: Annotated[
+        Any, BeforeValidator(_observations, str | TableKeys | ObservationList)
+    ] = Field(default=None, description="A table of measurements, or a list of them.")
     design: Design = Field(default_factory=Design)
     model: Annotated[ModelKeys, BeforeValidator(_model, Literal["auto"] | ModelKeys)] | None = None
     cluster: ClusterKeys = Field(default_factory=ClusterKeys)

@@ -108,7 +108,7 @@ class Amount(NamedTuple):
         return self.size * abs(value) if self.is_relative else self.size
 
 
-def _amount(value: Any) -> Amount:
+def amount(value: Any) -> Amount:
     is_relative = isinstance(value, str) and value.strip().endswith("%")
     size = number(value.strip()[:-1].strip()) / 100 if is_relative else number(value)
     if size < 0:
@@ -116,7 +116,7 @@ def _amount(value: Any) -> Amount:
     return Amount(size, is_relative)
 
 
-Spread = Annotated[Any, BeforeValidator(_amount, float | str)]
+Spread = Annotated[Any, BeforeValidator(amount, float | str)]
 Number = Annotated[float, BeforeValidator(number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(number)]
 Natural = Annotated[int, Field(ge=0), BeforeValidator(_whole)]

@@ -7,9 +7,10 @@ import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
+from orchestrator.records.markers import USUAL_MARKERS
+
 _FEWEST = 8  # values by which to judge
 _MOST = 1 / 3  # of them that can be suspects
-_MARKERS = {-1, -9, -99, -999, -9999, -99999, -999.25, 999, 9999, 99999, 1e9, 1e10, 1e20, 1e30}
 _HUGE = 1e12
 _APART, _FAR_APART = 3, 25  # gaps, in spans of the other values
 
@@ -35,7 +36,7 @@ def _stand_out(first: float, last: float, near: float, far: float) -> bool:
     if near in (last, far):
         return near != last and first == last and _is_telling(last)
     gap = _gap([last, near, far])
-    if first == last and (last in _MARKERS or last == 0):
+    if first == last and (last in USUAL_MARKERS or last == 0):
         # A sign that no other run has, on a value that no smooth response would happen to reach.
         is_alien = last < 0 < min(near, far) and (last <= -99 or min(near, far) > -10 * last)
         return gap > _APART or is_alien
@@ -50,7 +51,7 @@ def _stand_out(first: float, last: float, near: float, far: float) -> bool:
 
 def _is_telling(value: float) -> bool:
     """A marker that no count or flag would be by chance."""
-    return value in _MARKERS and abs(value) > 99
+    return value in USUAL_MARKERS and abs(value) > 99
 
 
 def _gap(values: Sequence[float]) -> float:

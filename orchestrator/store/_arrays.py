@@ -21,21 +21,23 @@ class StoredArrays:
     def __init__(self, fetch: Callable[[list[str]], Iterable[tuple[str, bytes]]]) -> None:
         self._fetch = fetch
         self._known: dict[str, np.ndarray] = {}
-        self._unread: dict[str, None] = {}
+        self._unread: dict[str, dict[str, None]] = {"digest": {}, "series": {}}
         self._reading = threading.Lock()
 
     def curve(self, stored: Mapping[str, Any]) -> Curve:
         with self._reading:
-            if stored["digest"] not in self._known:
-                self._unread[stored["digest"]] = None
+            for kind, unread in self._unread.items():
+                if kind in stored and stored[kind] not in self._known:
+                    unread[stored[kind]] = None
         return Curve(**stored, arrays=self)
 
     def __getitem__(self, digest: str) -> np.ndarray:
         with self._reading:
             if digest not in self._known:
-                for each, doubles in self._fetch([digest, *islice(self._unread, _AT_A_TIME)]):
+                unread = self._unread["series" if digest in self._unread["series"] else "digest"]
+                for each, doubles in self._fetch([digest, *islice(unread, _AT_A_TIME)]):
                     self._known[each] = np.frombuffer(doubles, "<f8")
-                    self._unread.pop(each, None)
+                    unread.pop(each, None)
         if digest not in self._known:
             raise InputError("the store no longer holds a run's curve; restore it from a copy")
         return self._known[digest]

@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 import sqlalchemy as sa
 
 VERSION_TABLE = "emuloop_version"
-VERSIONS = ("1", "2")  # the migrations' revisions, oldest first
+VERSIONS = ("1", "2", "3")  # the migrations' revisions, oldest first
 
 _ESCAPED = "\x1b"  # begins a text that is kept as a JSON string
 _codecs: WeakKeyDictionary[sa.Dialect, str] = WeakKeyDictionary()

@@ -167,7 +167,7 @@ def test_a_worksheets_percentages_are_relative(tmp_path):
         ("n,1,5,1", "has no `at`"),
         ("n,,0,5%", "`floor`"),
         ("n,,5,-1", "give one above zero"),
-        ("n,,5,", "sd is blank"),
+        ("n,,5,", "n has no sd"),
         ("n,,inf,1", "value is inf"),
     ],
 )

@@ -42,7 +42,7 @@ def test_an_example_is_a_valid_campaign_with_all_its_files(tmp_path, name):
     spec = load(examples.write(name, tmp_path / "new"))
     needed = {f for each in spec.simulators.values() for f in each.adapter.sources(spec.home)}
     tops = {Path(source).parts[0] for source in needed}
-    tops |= {spec.measured.name} if spec.observations else set()
+    tops |= {spec.measured.path.name} if spec.observations else set()
     assert {path.name for path in spec.home.iterdir()} == {f"{name}.yaml", *tops}
 
 

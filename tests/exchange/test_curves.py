@@ -140,7 +140,7 @@ def test_tell_takes_arrays_pairs_and_columns(study):
     study.campaign.tell([{"run": run, "y": y} for run, y in enumerate(given, 1)])
     study.campaign.tell(5, {"y@0": 0, "y@2": 4})
     assert [run.status for run in study.runs[:5]] == ["done", "done", "failed", "failed", "done"]
-    assert study.runs[0].outputs == study.runs[4].outputs
+    assert study.runs[0].outputs["y"].digest == study.runs[4].outputs["y"].digest
 
 
 def test_scale_range_choices_and_missing_curves_go_together(tmp_path):

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from adapters.base import Failure
+from adapters.dates import parse_date
 from adapters.tables import SEPARATORS, SPACES, WIDE_SPACES, column_key, parse_number, split_line
 
 Column = str | int  # a name, or a number counted from 1
@@ -16,7 +17,9 @@ _NUMERIC = re.compile(
     r"[-+−]?([.,]?\d[\d.,'’\xa0\u202f]*([eEdDqQ]?[-+]?\d+)?(#\w+)?|nan(\(\w*\))?|inf(inity)?)|\*+",
     re.IGNORECASE,
 )
-STAMP = re.compile(r"\d+[-/:.]\d+")  # how a date or a time of day begins
+STAMP = re.compile(
+    r"\d+[-/:.]\d+|\d\d?[-/ ]?[A-Za-z]{3}[-/ ]?\d{4}"
+)  # how a date or a time of day begins
 _MARK = re.compile(r"^\s*[#%]+\s*")
 _UNIT = re.compile(r"\s+(\[[^\]]*\]|\([^()]*\))")
 _CALL = r"[^\s()]*\w\([^\s()]*\)"  # such as mag(U), whose brackets hold no vector
@@ -33,6 +36,8 @@ def rough_number(cell: str) -> float:
     """For comparing rows, and never for a result. NaN if it is none."""
     with suppress(ValueError):
         return parse_number(cell.replace(",", "."))
+    with suppress(ValueError):
+        return parse_date(cell) if STAMP.match(cell) else math.nan
     return math.nan
 
 

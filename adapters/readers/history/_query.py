@@ -6,15 +6,16 @@ from functools import partial
 from pathlib import Path
 
 from adapters.base import STDOUT, Ambiguous, Failure, Found, Grid, Reading, Unfinished
+from adapters.dates import has_dates, order_of, parse_date
 from adapters.readers.history._columns import Column
 from adapters.readers.history._history import History
 from adapters.readers.history._parts import read_parts
-from adapters.readers.history._rows import Row
+from adapters.readers.history._rows import LEADING, Row
 from adapters.readers.history._scan import read_history
 from adapters.readers.history._selection import Selection, Use
 from adapters.series import Reduction, TurnsBack, one_to_a_point, reduced, values_at
 from adapters.tables import Notation
-from adapters.workspace.results import finite
+from adapters.workspace.results import finite, result_files
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class Query:
 
         if self.axis:
             axis = self.axis if isinstance(self.axis, str) else f"column {self.axis} ="
-            positions = [_number(axis.rstrip(" ="), row.position, row, notation) for row in rows]
+            positions = _positions(axis.rstrip(" ="), rows, notation)
             try:
                 points = self.grid or (self.at or 0.0,)
                 values = values_at(points, positions, lambda k: value(rows[k]), source, axis)
@@ -82,6 +83,25 @@ class Query:
             cure = "name the column of its positions as `along`"
             return tuple(value(rows[k]) for k in one_to_a_point(self.grid, len(rows), source, cure))
         return reduced(rows, self.reduce, value)
+
+
+def leading_columns(folder: Path, file: str, column: Column) -> tuple[str, ...]:
+    """The first names in the header above that column, among which its time would be."""
+    path = result_files(folder, file)[0]
+    return read_history(path, str(path.relative_to(folder)), [column], True).columns.names[:LEADING]
+
+
+def _positions(name: str, rows: list[Row], notation: Notation) -> list[float]:
+    cells = [row.position for row in rows]
+    if not has_dates(cells):
+        return [_number(name, row.position, row, notation) for row in rows]
+    order, days = order_of(cells), list[float]()
+    for row in rows:
+        try:
+            days.append(parse_date(row.position, order))
+        except ValueError as error:
+            raise Ambiguous(f"{row.place}: {error}") from None
+    return days
 
 
 def _number(name: str, cell: str, row: Row, notation: Notation) -> float:

@@ -17,7 +17,7 @@ _TIME = re.compile(
 _CALENDAR = re.compile(r"(?<![a-z])(date|(year|month|week|day|hour|minute|second)s?|yr|mon|doy)\b")
 _PLAIN_TIME = re.compile(r"(?:(?i:time|totim|date)|t)(\s*[\[(/].*)?")
 THING = "well|zone|node|patch|probe|station|sensor|gau?ge|layer|region|reach|set|case|species"
-_LEADING = 4  # columns among which the time is looked for
+LEADING = 4  # columns among which the time is looked for
 
 
 def is_iteration(name: str) -> bool:
@@ -73,7 +73,7 @@ class Stretch:
             return axis[0]
         if is_counter(self.name(0)):
             return 0
-        names = ((at, self.name(at)) for at in range(_LEADING) if at != value)
+        names = ((at, self.name(at)) for at in range(LEADING) if at != value)
         times = (
             at for at, x in names if _PLAIN_TIME.fullmatch(x) or _CALENDAR.fullmatch(x.lower())
         )

@@ -14,20 +14,10 @@ log = logging.getLogger("emuloop")
 
 
 def check(spec: Spec) -> None:
-    _check_observations(spec)
+    _ = spec.observations  # reading them finds their mistakes
     _check_simulators(spec)
     if spec.cluster.kind and not spec.is_manual:
         _check_queue(spec, spec.cluster.kind)
-
-
-def _check_observations(spec: Spec) -> None:
-    """Reading them finds their mistakes."""
-    for each in spec.observations:
-        low, high = spec.outputs[each["output"]].ends
-        if not low - 4 * each["sd"] <= each["value"] <= high + 4 * each["sd"]:
-            words = "%s is observed as %g, which is outside its `range`; check the units"
-            log.warning(words, each["output"], each["value"])
-            return
 
 
 def _check_simulators(spec: Spec) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from orchestrator.dispatch import attempt
 from orchestrator.dispatch.attempt import Order
 from orchestrator.dispatch.outcome import Result
+from orchestrator.driver.salvage import salvaged
 from orchestrator.records import SEED, Jobs, Value
 from orchestrator.spec import Spec
 
@@ -36,14 +37,14 @@ def try_once(spec: Spec, fidelity: str | None, inputs: dict[str, Value]) -> tupl
     folder = parent / attempt.folder_name(0, 1)
     order = Order(0, 1, spec.given(inputs), simulator.adapter, simulator.timeout)
     if spec.cluster.kind or spec.cluster.address:
-        return _on_a_worker(spec, order, parent), folder
+        return salvaged(spec, _on_a_worker(spec, order, parent)), folder
     try:
         result = attempt.perform(order, folder, spec.home, os.environ)
     except KeyboardInterrupt:
         attempt.abort(folder)
         raise
     assert result is not None
-    return result, folder
+    return salvaged(spec, result), folder
 
 
 def _on_a_worker(spec: Spec, order: Order, parent: Path) -> Result:

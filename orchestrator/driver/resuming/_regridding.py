@@ -5,24 +5,40 @@ from dataclasses import replace
 import numpy as np
 
 from adapters import Failure
+from adapters.base import EndsEarly, Sampled
+from adapters.dates import Day, are_dates, eight_digit_days
 from adapters.series import values_at
 from orchestrator.errors import InputError
 from orchestrator.records import Run
-from orchestrator.records.curves import Curve
+from orchestrator.records.curves import Curve, Grid
 from orchestrator.spec import Spec
 
 
 def regridded(spec: Spec, run: Run) -> Run:
-    """With each curve interpolated from its stored points, if they reach over the new grid."""
+    """With each curve read from its stored steps, if they reach over the new grid."""
     outputs = dict(run.outputs)
     for name, curve in _outdated(spec, run).items():
-        grid, values = spec.grids[name], curve.values.tolist()
+        grid, (steps, values) = spec.grids[name], curve.steps.tolist()
         try:
-            found = values_at(grid, curve.positions.tolist(), values.__getitem__, name, "position")
+            found = values_at(grid, _like(grid, steps), values.__getitem__, name, "position")
+        except EndsEarly as early:
+            if curve.is_whole or not early.curve:
+                return run
+            found = early.curve
         except Failure:
             return run
-        outputs[name] = Curve.of(found, grid)
+        else:
+            if np.isnan(found).any():
+                return run
+        # Its old points are no steps of the run's, unless it gave those.
+        series = found.steps if isinstance(found, Sampled) and curve.series else None
+        outputs[name] = Curve.of(found, grid, series, curve.thinning)
     return replace(run, outputs=outputs)
+
+
+def _like(grid: Grid, stored: list[float]) -> list[float]:
+    """As dates, if the grid is of dates."""
+    return list(eight_digit_days(stored) or map(Day, stored)) if are_dates(grid) else stored
 
 
 def refuse_relabelling(spec: Spec, run: Run, reread: Run) -> None:
@@ -30,7 +46,9 @@ def refuse_relabelling(spec: Spec, run: Run, reread: Run) -> None:
     for name, old in _outdated(spec, run).items():
         new = reread.outputs.get(name)
         if isinstance(new, Curve) and new.digest == old.digest:
-            there = np.interp(new.positions, old.positions, old.values)
+            there = np.interp(
+                new.positions, _like(spec.grids[name], list(old.positions)), old.values
+            )
             if not np.allclose(there, new.values, 0, 0.01 * (old.high - old.low)):
                 raise InputError(
                     f"{spec.path}: run {run.number} gave {name} without positions, so the new "

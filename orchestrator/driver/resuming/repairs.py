@@ -9,6 +9,7 @@ from orchestrator.dispatch.attempt import folder_name, read_again
 from orchestrator.dispatch.outcome import Result
 from orchestrator.driver.resuming import compatibility
 from orchestrator.driver.resuming._regridding import refuse_relabelling, regridded
+from orchestrator.driver.salvage import salvaged
 from orchestrator.driver.steps import Steps
 from orchestrator.errors import InputError
 from orchestrator.records import Attempt, Run, Status
@@ -137,7 +138,7 @@ def _read(steps: Steps, run: Run, attempt: Attempt | None) -> Result | None:
     if attempt is None or adapter is None:
         return None
     folder = spec.runs_folder / folder_name(attempt.run, attempt.number)
-    return read_again(adapter, folder, spec.home) if folder.is_dir() else None
+    return salvaged(spec, read_again(adapter, folder, spec.home)) if folder.is_dir() else None
 
 
 def _refuse_a_mistake(steps: Steps, finished: dict[int, Result]) -> None:

@@ -18,6 +18,7 @@ from orchestrator.driver.running.edits import EditWatch
 from orchestrator.driver.running.overlap import Overlap
 from orchestrator.driver.running.retries import Retries
 from orchestrator.driver.running.schedule import Load
+from orchestrator.driver.salvage import salvaged
 from orchestrator.errors import Halted
 from orchestrator.records import Attempt, Run
 from orchestrator.spec import Spec
@@ -177,7 +178,7 @@ class Launcher:
     def _record(self, order: Order, result: Result) -> None:
         run = next(run for run in self._ledger.runs if run.number == order.run)
         *earlier, begun = (each for each in self._ledger.attempts if each.run == order.run)
-        result = self._overlap.judge((order.run, order.attempt), result)
+        result = salvaged(self._spec, self._overlap.judge((order.run, order.attempt), result))
         simulator = self._spec.simulators[run.fidelity]
         if result.status == "done":
             self._retries.succeeded()

@@ -192,7 +192,8 @@ def test_rows_that_are_printed_again_count_once(tmp_path):
 def test_an_earlier_row_never_stands_in_for_a_bad_one(tmp_path, content, reader, kind, words):
     with pytest.raises(Failure, match=words) as caught:
         read(tmp_path, content, **{"column": "q"} | reader)
-    assert caught.type is kind
+    assert isinstance(caught.value, Unfinished) == (kind is Unfinished)
+    assert isinstance(caught.value, kind)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,75 @@
+"""A series as points that straight lines join, so that it can be read anywhere with no reader."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from adapters.rounding import AGREEMENT, PRINTED, SECOND, SLIVER
+
+
+def polyline(
+    positions: Sequence[float],
+    values: Sequence[float],
+    branches: Sequence[range],
+    stepwise: bool,
+    dated: bool,
+) -> np.ndarray:
+    """(2, n), with strictly rising positions. Between them it gives what `values_at` does.
+
+    A value is NaN where the series has none, or where its branches disagree.
+    """
+    x, y = np.array(positions, float), np.array(values, float)
+    lines = [_branch(x[each], y[each], stepwise, dated) for each in branches]
+    if len(lines) == 1:
+        return lines[0]
+    x = np.unique(np.concatenate([line[0] for line in lines]))
+    found = np.array([np.interp(x, xs, ys, left=np.nan, right=np.nan) for xs, ys in lines])
+    low, high = np.fmin.reduce(found), np.fmax.reduce(found)
+    agree = high - low <= AGREEMENT * np.maximum(np.abs(low), np.abs(high))
+    return np.array([x, np.where(agree, (low + high) / 2, np.nan)])
+
+
+def _branch(x: np.ndarray, y: np.ndarray, stepwise: bool, dated: bool) -> np.ndarray:
+    sense = -1 if x[-1] < x[0] else 1
+    x, first = np.unique(sense * x, return_index=True)
+    arriving, leaving = y[first], y[np.append(first[1:], len(y)) - 1]
+    printed = np.full(len(x), SECOND) if dated else PRINTED * np.abs(x)
+    before, after = np.diff(x, prepend=-np.inf), np.diff(x, append=np.inf)
+    if stepwise:  # a value holds until just past its step's end, and then the next does
+        held = np.minimum(np.maximum(printed, SLIVER * after), after / 2)[:-1]
+        jumps = x[:-1] + held
+        xs = np.column_stack([jumps, np.nextafter(jumps, np.inf)]).ravel()
+        ys = np.column_stack([leaving[:-1], arriving[1:]]).ravel()
+    else:  # a jump has been made at a position that only rounding puts before it
+        is_jump = (arriving != leaving) & (before < np.inf)
+        jumps = (x - np.minimum(printed, SLIVER * before))[is_jump]
+        xs = np.concatenate([x, jumps, np.nextafter(jumps, -np.inf)])
+        ys = np.concatenate([leaving, leaving[is_jump], arriving[is_jump]])
+    ends = [x[0] - printed[0], x[-1] + printed[-1]]
+    xs, order = np.unique(np.append(xs, ends), return_index=True)
+    return np.array([sense * xs, np.append(ys, leaving[[0, -1]])[order]])[:, ::sense]
+
+
+def thinned(steps: np.ndarray, most: int, wanted: Sequence[float]) -> tuple[np.ndarray, float]:
+    """About `most` of the points, and the most by which their line departs from the whole.
+
+    It is exact at the `wanted` positions. Each round adds the worst-missed point of each stretch.
+    """
+    x, y = steps
+    if len(x) <= most:
+        return steps, 0.0
+    kept, beside = np.zeros(len(x), bool), np.searchsorted(x, wanted)
+    kept[np.clip([0, len(x), *beside, *(beside - 1)], 0, len(x) - 1)] = True
+    gaps = np.flatnonzero(np.diff(np.isnan(y)))
+    kept[gaps] = kept[gaps + 1] = True
+    room = most
+    while True:
+        misses = np.nan_to_num(np.abs(np.interp(x, x[kept], y[kept]) - y))
+        stretch = np.cumsum(kept) - 1
+        worst = np.maximum.reduceat(misses, np.flatnonzero(kept))
+        if room <= 0 or not worst.any():
+            return steps[:, kept], float(worst.max())
+        found = np.flatnonzero((misses == worst[stretch]) & (misses > worst.max() / 4))
+        found = found[np.unique(stretch[found], return_index=True)[1]]
+        kept[found[np.argsort(-misses[found])[:room]]] = True
+        room -= max(len(found), most // 100)  # which also bounds the rounds
