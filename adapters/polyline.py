@@ -55,11 +55,11 @@ def thinned(steps: np.ndarray, most: int, wanted: Sequence[float]) -> tuple[np.n
 
     It is exact at the `wanted` positions. Each round adds the worst-missed point of each stretch.
     """
-    x, y = steps
+    x = steps[0]
     if len(x) <= most:
         return steps, 0.0
-    kept, beside = np.zeros(len(x), bool), np.searchsorted(x, wanted)
-    kept[np.clip([0, len(x), *beside, *(beside - 1)], 0, len(x) - 1)] = True
+    x = np.union1d(x, np.clip(wanted, x[0], x[-1]))
+    y, kept = np.interp(x, steps[0], steps[1]), np.isin(x, [x[0], x[-1], *wanted])
     gaps = np.flatnonzero(np.diff(np.isnan(y)))
     kept[gaps] = kept[gaps + 1] = True
     room = most
@@ -68,7 +68,7 @@ def thinned(steps: np.ndarray, most: int, wanted: Sequence[float]) -> tuple[np.n
         stretch = np.cumsum(kept) - 1
         worst = np.maximum.reduceat(misses, np.flatnonzero(kept))
         if room <= 0 or not worst.any():
-            return steps[:, kept], float(worst.max())
+            return np.array([x[kept], y[kept]]), float(worst.max())
         found = np.flatnonzero((misses == worst[stretch]) & (misses > worst.max() / 4))
         found = found[np.unique(stretch[found], return_index=True)[1]]
         kept[found[np.argsort(-misses[found])[:room]]] = True

@@ -7,26 +7,28 @@ from typing import Any, NamedTuple, NotRequired, TypedDict
 import numpy as np
 from scipy import stats
 
+from adapters.dates import Day, plain
 from kriging.core.numerics import one_quiet_thread
+from orchestrator.analysis.calibration_notes import Notes, on_what_is_missing
 from orchestrator.analysis.sampling import Sampler
 from orchestrator.emulator import Emulator
 from orchestrator.errors import InputError
-from orchestrator.method.aims.calibration import Calibration, Conflict, TooFewRuns, marginal
+from orchestrator.method.aims.calibration import Calibrate, Calibration, TooFewRuns, marginal
 from orchestrator.method.failing_region import FailingRegion, risk
 from orchestrator.method.levels.fitter import Fitter
 from orchestrator.method.models import Prediction
 from orchestrator.method.scale import Scale
 from orchestrator.method.strategy import Strategy
-from orchestrator.records import MUCH_DOUBT, Description, Level, Marginal, Observation, Run, Summary
+from orchestrator.records import Description, Level, Marginal, Observation, Run, Summary
+from orchestrator.records.positions import position_on
+from orchestrator.records.progress import Gain, gain
 from orchestrator.spec.axes import Input
 from orchestrator.spec.space import Space
-from orchestrator.support.words import counted
 
 _SAMPLE = 2**13
 _MOST_DISTINCT = 200_000  # a larger sample repeats some sites
 _FORECAST = 2**10  # of the sites
 _INFORMED = 0.12  # the Kolmogorov distance from the prior at which the data are seen to matter
-_MOST_NAMED = 6
 
 
 class Belief(Marginal):
@@ -39,7 +41,7 @@ class Forecast(TypedDict):
     """Of a run, with the emulator's error and any scatter. Of a curve, each figure is a list."""
 
     missing: NotRequired[float]  # the share of the posterior without it; if 1, the rest are None
-    grid: NotRequired[list[float]]
+    grid: NotRequired[list[float | str]]
     mean: Any
     sd: Any
     p05: Any
@@ -58,11 +60,7 @@ class _Draws(NamedTuple):
     def of(
         cls, U: np.ndarray, found: Prediction, scale: Scale, missing: FailingRegion | None
     ) -> "_Draws":
-        """Only each point's own distribution is wanted, so one deviate serves a whole curve."""
-        deviates = np.random.default_rng(0).normal(size=(len(U), 1))
-        return cls(
-            scale.inverse(found.mean + deviates * found.run_sd), risk(missing, U) > 0.5, scale
-        )
+        return cls(scale.inverse(_modelled_draws(found)), risk(missing, U) > 0.5, scale)
 
 
 class Posterior:
@@ -97,7 +95,8 @@ class Posterior:
             raise InputError(f"only {error}, which is too few for a posterior; make more") from None
         except ValueError as error:
             raise InputError(f"there is no posterior: {error}") from None
-        self._observations = self._found.observed.each
+        self._outputs = description["outputs"]
+        self._notes = Notes(self._found, description, self.space)
 
     @one_quiet_thread()
     def sample(self, count: int) -> np.ndarray:
@@ -116,9 +115,18 @@ class Posterior:
 
     @property
     def conflicts(self) -> list[str]:
-        found = self._found.conflicts()
-        more = [f"So it is for {len(found) - _MOST_NAMED} more."] * (len(found) > _MOST_NAMED)
-        return [*map(self._sentence, found[:_MOST_NAMED]), *more]
+        return self._notes.conflicts()
+
+    @property
+    def run_misfits(self) -> dict[int, float]:
+        """By run, the root mean square."""
+        sizes = np.sqrt(np.mean(self._found.run_misfits**2, axis=1)).tolist()
+        return {run.number: size for run, size in zip(self._found.runs, sizes, strict=True)}
+
+    @cached_property
+    def gain(self) -> Gain:
+        aim = Calibrate(self.space, self._fitter.strategy)
+        return gain(self._levels, aim.standing(self._found))
 
     @one_quiet_thread()
     def summary(self, emulators: Iterable[Emulator] = ()) -> dict[str, Any]:
@@ -129,21 +137,15 @@ class Posterior:
         found, (best, misfit, _) = self._found, self._found.best
         X, converged = self._drawn if found.matched else (None, None)
         U = found.sample[-_FORECAST:] if X is None else self.space.to_unit(X[:_FORECAST])
-        observed = {name: self._observed_draws(name, U) for name in found.observed.columns}
-        inputs, forecasts = {}, {}
+        draws = {name: self._own_draws(name, U) for name in self._fitter.focused}
+        compared, forecasts = self._compared(U, draws), {}
         if X is not None:
-            columns = zip(self.space.inputs, X.T, self.prior.T, strict=True)
-            inputs = {axis.name: _belief(axis, x, prior) for axis, x, prior in columns}
-            forecasts = {name: _forecast(draws) for name, draws in observed.items()}
-            for each in (each for each in emulators if each.output not in observed):
+            for each in (each for each in emulators if each.output not in draws):
                 predicted = each._taking_codes()._prediction(X[:_FORECAST])
                 sites = each.space.to_unit(X[:_FORECAST])
-                forecasts[each.output] = _forecast(
-                    _Draws.of(sites, predicted, each._scale, each._missing)
-                )
-            forecasts = {
-                name: forecasts[name] for name in self._fitter.strategy.scales if name in forecasts
-            }
+                draws[each.output] = _Draws.of(sites, predicted, each._scale, each._missing)
+            forecasts = {name: _forecast(draws[name]) for name in self._outputs if name in draws}
+        inputs, missing = self._beliefs, {x: y.get("missing", 0) for x, y in forecasts.items()}
         return {
             "matched": found.matched,
             "best_run": best.number,
@@ -153,17 +155,18 @@ class Posterior:
             "inputs": inputs,
             "uninformed": [name for name, belief in inputs.items() if not belief["informed"]],
             "correlations": _correlations(self.space, X),
-            "observations": self._compared(observed),
+            "observations": compared,
             "conflicts": self.conflicts,
             "forecasts": forecasts,
             "emulator_share": found.emulator_share,
+            "gain": self.gain,
             "converged": converged,
             "levels": [
                 {"level": level["level"], "runs": level["runs"], **level["calibration"]}
                 for level in self._levels
                 if "calibration" in level
             ],
-            "notes": [*self.notes, *_missing_notes(forecasts)],
+            "notes": [*self.notes, *on_what_is_missing(missing)],
         }
 
     @cached_property
@@ -171,75 +174,75 @@ class Posterior:
         U, converged = self._found.draw(_SAMPLE)
         return self.space.from_unit(U), converged
 
-    def _observed_draws(self, output: str, U: np.ndarray) -> _Draws:
-        """The posterior keeps out of wherever an observed output is missing."""
-        return _Draws.of(U, self._fitter.model(output).predict(U), self._fitter.scale(output), None)
+    @cached_property
+    def _beliefs(self) -> dict[str, Belief]:
+        if not self._found.matched:
+            return {}
+        columns = zip(self.space.inputs, self._drawn[0].T, self.prior.T, strict=True)
+        return {axis.name: _belief(axis, x, prior) for axis, x, prior in columns}
 
-    def _compared(self, draws: Mapping[str, _Draws]) -> list[dict[str, Any]]:
+    def _own_draws(self, output: str, U: np.ndarray) -> _Draws:
+        """The posterior keeps out of where a reading is missing, but a curve may end after them."""
+        data, predicted = self._fitter.data(output), self._fitter.model(output).predict(U)
+        is_short = data.lacking != self._fitter.readings(output).lacking
+        return _Draws.of(U, predicted, data.scale, data.missing if is_short else None)
+
+    def _compared(self, U: np.ndarray, draws: Mapping[str, _Draws]) -> list[dict[str, Any]]:
         """Each observation, in the order given, beside the posterior's band and the best run."""
-        found, observed = self._found, self._found.observed
-        best = observed.value + observed.sd * observed.misfits_of([found.best.run])
-        readings = observed.readings(lambda name: draws[name].values)
-        bands = np.vstack([np.percentile(readings, [5, 50, 95], axis=0), best])
+        found, observed, best = self._found, self._found.observed, self._found.best.run
+        readings = observed.readings(_modelled_draws(found.misfits.model.predict(U)))
+        for k, each in enumerate(observed.each):  # on the grid, it has the forecast's own band
+            own = draws.get(each["output"])
+            if (
+                own
+                and not own.is_missing.any()
+                and each["at"] in (grid := own.scale.grid or [None])
+            ):
+                readings[:, k] = own.values[:, list(grid).index(each["at"])]
+        figures = {
+            **dict(
+                zip(
+                    ("p05", "p50", "p95"), np.percentile(readings, [5, 50, 95], axis=0), strict=True
+                )
+            ),
+            "sd": observed.noise,
+            "total_sd": observed.sd,
+            "best": observed.readings_of(best),
+            "misfit": observed.misfits_of([best])[0],
+        }
         blamed = {k for each in found.conflicts() for k in (each.observation, *(each.rivals or ()))}
         return [
-            {key: value for key, value in observed.each[k].items() if key != "length"}
-            | dict(zip(("p05", "p50", "p95", "best"), bands[:, k].tolist(), strict=True))
+            self._given(observed.each[k])
+            | {key: float(values[k]) for key, values in figures.items()}
             | {"met": k not in blamed}
             for k in np.argsort(observed.order).tolist()
         ]
 
-    def _sentence(self, conflict: Conflict) -> str:
-        each, sd = self._observations[conflict.observation], self._found.observed.sd
-        value = each["value"] + conflict.misfit * sd[conflict.observation]
-        miss = f"{value:.4g}, which is {abs(conflict.misfit):.3g} sd away"
-        if conflict.rivals is None:
-            return f"{_named(each)} cannot be met: the nearest that was found is {miss}."
-        rivals = [_named(self._observations[k]) for k in conflict.rivals[:3]]
-        rivals += [f"{len(conflict.rivals) - 3} more"] * (len(conflict.rivals) > 3)
-        others = ", ".join(rivals) or "the others"
-        return f"{_named(each)} contradicts {others}: the best compromise gives {miss}."
+    def _given(self, each: Observation) -> dict[str, Any]:
+        at = None if each["at"] is None else position_on(self._outputs[each["output"]], each["at"])
+        kept = {key: x for key, x in each.items() if key not in ("length", "relative", "estimated")}
+        return kept | {"at": None if at is None else plain(at)}
 
-    @property
+    @cached_property
     def notes(self) -> list[str]:
         """What a reader must know before trusting the figures."""
-        return list(self._notes())
-
-    def _notes(self) -> Iterable[str]:
-        found, (best, misfit, is_match) = self._found, self._found.best
-        if not found.matched and is_match:
-            yield f"Run {best.number} does match, but the priors all but rule it out."
-        elif not found.matched:
-            yield (
-                "Check those observations, their units and their sds. Or widen the ranges, or "
-                "allow for the simulator's own error with `discrepancy`."
-            )
-        if found.emulator_share > MUCH_DOUBT:
-            effect = "sharpen or move the posterior" if found.matched else "find a match"
-            yield (
-                f"After {counted(found.runs_used, 'run')} the emulator's error still matters "
-                f"beside the observations', so more runs may {effect}."
-            )
-        if found.matched and not is_match:
-            yield (
-                f"No run matches yet (the best misses by {misfit:.3g} sd), so the match rests on "
-                "the emulator."
-            )
-        for name, drift in found.drifts.items():
-            yield (
-                f"The residuals of {name} go together over about {drift.length:.3g} along the "
-                "curve, and the posterior allows for it. If you know better, give its "
-                "`correlation_length`."
-            )
+        found, notes = self._found, list(self._notes.on_the_match(self.gain))
+        if found.matched:
+            informed = [name for name, belief in self._beliefs.items() if belief["informed"]]
+            notes += self._notes.on_the_shape(self._drawn[0], informed)
+        notes += self._notes.on_the_errors()
         if region := found.prior.region:
-            yield f"Left out, as runs fail there: {region.describe(self.space)}."
+            notes.append(f"Left out, as runs fail there: {region.describe(self.space)}.")
         if found.matched and not self._drawn[1]:
-            yield "Two independent samplings disagreed, so the posterior's figures are rough."
+            notes.append(
+                "Two independent samplings disagreed, so the posterior's figures are rough."
+            )
+        return notes
 
 
-def _named(observation: Observation) -> str:
-    place = "" if observation["at"] is None else f" at {observation['at']:g}"
-    return f"{observation['output']}{place} = {observation['value']:.6g}"
+def _modelled_draws(found: Prediction) -> np.ndarray:
+    """Only each point's own distribution is wanted, so one deviate serves a whole curve."""
+    return found.mean + np.random.default_rng(0).normal(size=(len(found.mean), 1)) * found.run_sd
 
 
 def _belief(axis: Input, x: np.ndarray, prior: np.ndarray) -> Belief:
@@ -275,18 +278,7 @@ def _forecast(draws: _Draws) -> Forecast:
     mean, sd, p05, p50, p95 = figures
     forecast = Forecast(mean=mean, sd=sd, p05=p05, p50=p50, p95=p95)
     if grid:
-        forecast["grid"] = list(grid)
+        forecast["grid"] = [str(Day(x)) if draws.scale.dated else x for x in grid]
     if draws.scale.optional or draws.is_missing.any():
         forecast["missing"] = float(draws.is_missing.mean())
     return forecast
-
-
-def _missing_notes(forecasts: Mapping[str, Forecast]) -> Iterable[str]:
-    for name, forecast in forecasts.items():
-        if (share := forecast.get("missing", 0)) == 1:
-            yield f"{name} is missing wherever the posterior lies, so it has no forecast."
-        elif share:
-            yield (
-                f"{name} is missing at {100 * share:.2g}% of the posterior, and its forecast is "
-                "of the rest."
-            )

@@ -1,10 +1,11 @@
 """The results of `analyze` as lines of text."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, cast
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, cast
 
 from orchestrator.cli import wording
-from orchestrator.support.words import counted
+from orchestrator.support.words import counted, listed
 
 if TYPE_CHECKING:
     from orchestrator.analysis import Analysis, CurveAnalysis
@@ -12,7 +13,38 @@ if TYPE_CHECKING:
 _SHOWN_POINTS = 11  # of a curve
 
 
-def of_analysis(output: str, unit: str | None, found: "Analysis | CurveAnalysis") -> Iterator[str]:
+def of_analyses(
+    results: Mapping[str, "Analysis | CurveAnalysis"], units: Mapping[str, str | None], full: bool
+) -> Iterator[str]:
+    if len(results) > 1:
+        header = ["output", "P10", "P50", "P90", "emulator error", "leading inputs (total index)"]
+        yield from wording.aligned([header, *(_row(x, units[x], results[x]) for x in results)])
+    if full or len(results) <= wording.FEW_OUTPUTS:
+        for name, found in results.items():
+            yield from [""] * (len(results) > 1)
+            yield from _details(name, units[name], found)
+        return
+    notes = Counter(note for found in results.values() for note in found["notes"])
+    yield from (f"\n{note}" for note, count in notes.items() if count == len(results))
+    noted = [x for x in results if any(notes[note] < len(results) for note in results[x]["notes"])]
+    cautions = f", with cautions on {listed(noted)}" if noted else ""
+    yield f"\n--full, or --output NAME, gives the rest{cautions}."
+
+
+def _row(output: str, unit: str | None, found: Mapping[str, Any]) -> list[str]:
+    """Of a curve, the percentiles are of its last point, and the rest is of all of it."""
+    at, keys = found.get("grid", [None])[-1], ("p10", "p50", "p90", "mean", "sd")
+    *fan, mean, sd = (found[key] if at is None else found[key][-1] for key in keys)
+    ranked = sorted(found["sobol"].items(), key=lambda item: -item[1]["total"])
+    return [
+        wording.point(f"{output} ({unit})" if unit else output, at),
+        *(wording.amount(x, mean, sd) for x in fan),
+        f"{found['emulator_rmse']:.3g}",
+        ", ".join(f"{name} {each['total']:.2f}" for name, each in ranked[:2]),
+    ]
+
+
+def _details(output: str, unit: str | None, found: "Analysis | CurveAnalysis") -> Iterator[str]:
     yield (
         f"{output}{f' ({unit})' if unit else ''}: level {found['level']}, "
         f"{counted(found['runs'], 'run')}, emulator error {found['emulator_rmse']:.3g}"
@@ -55,4 +87,4 @@ def _along(found: "CurveAnalysis") -> Iterator[str]:
         )
         total, name = max((each["total_along"][k], name) for name, each in indices.items())
         error, lead = found["emulator_rmse_along"][k], f"{name} ({total:.2f})" if total else "-"
-        yield f"  {found['grid'][k]:>10.6g} {figures} {error:>9.2g}  {lead}"
+        yield f"  {wording.value(found['grid'][k], 6):>10} {figures} {error:>9.2g}  {lead}"

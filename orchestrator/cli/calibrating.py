@@ -1,19 +1,23 @@
 """The command that says what the observations reveal of the inputs."""
 
 import json
+import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import compress
 from typing import Annotated, Any
 
 import typer
 
 from orchestrator.cli import wording
-from orchestrator.cli.common import AsJson, CampaignFile, open_campaign
+from orchestrator.cli.common import AsJson, CampaignFile, Full, open_campaign
 from orchestrator.cli.tables import print_csv
 from orchestrator.cli.terminal import plain, say
 from orchestrator.errors import InputError
 from orchestrator.support.words import counted
 
 _MOST_ROWS = 8
+_ALONG = 0.25, 0.5, 0.75, 1  # where a curve's forecast is given
 
 
 def calibrate(
@@ -22,6 +26,7 @@ def calibrate(
     samples: Annotated[
         int | None, typer.Option(metavar="N", help="Print so many sites of the posterior, as CSV.")
     ] = None,
+    full: Full = False,
 ) -> None:
     """Show which inputs agree with the observations, from the runs so far."""
     from orchestrator import campaign
@@ -39,10 +44,11 @@ def calibrate(
     elif as_json:
         print(json.dumps(campaign.calibration(spec, store), indent=1))
     else:
-        print(plain("\n".join(_account(campaign.calibration(spec, store)))))
+        full = full or len(spec.outputs) <= wording.FEW_OUTPUTS
+        print(plain("\n".join(_account(campaign.calibration(spec, store), full))))
 
 
-def _account(found: Mapping[str, Any]) -> Iterator[str]:
+def _account(found: Mapping[str, Any], full: bool) -> Iterator[str]:
     basis = f"{counted(len(found['observations']), 'observation')}, {counted(found['runs'], 'run')}"
     yield f"matched: {str(found['matched']).lower()} ({basis})"
     if not found["matched"]:
@@ -50,12 +56,37 @@ def _account(found: Mapping[str, Any]) -> Iterator[str]:
         yield from (f"  {conflict}" for conflict in found["conflicts"])
     site = ", ".join(f"{name} = {wording.value(x, 5)}" for name, x in found["best_inputs"].items())
     yield f"best run: {found['best_run']}, which misses by {found['best_misfit']:.3g} sd, at {site}"
-    sections = [_inputs, _pairs, _observations, _forecasts, _levels]
-    for section in sections if found["matched"] else [_observations]:
+    sections = [_outputs, _inputs, *[_pairs, _observations, _forecasts, _levels] * full]
+    for section in sections if found["matched"] else [_outputs, _observations]:
         if len(rows := list(section(found))) > 1:
             yield ""
-            yield from _aligned(rows)
+            yield from wording.aligned(rows)
     yield from (f"\n{note}" for note in found["notes"])
+    if found["matched"] and not full:
+        yield "\n--full adds the readings that are least well met, more forecasts, and each level."
+
+
+def _outputs(found: Mapping[str, Any]) -> Iterator[list[str]]:
+    """Those that are only forecast come first. A curve's forecast is of its last point."""
+    misfits, forecasts = defaultdict(list), found["forecasts"]
+    for each in found["observations"]:
+        misfits[each["output"]].append(each["misfit"])
+    rows = [["output", "readings", "best misfit", "forecast at", "median", "90% interval"]]
+    for name in sorted(forecasts | misfits, key=misfits.__contains__):
+        own, forecast = misfits.get(name), forecasts.get(name)
+        fit = [str(len(own)), f"{math.hypot(*own) / len(own) ** 0.5:.3g}"] if own else ["", ""]
+        if not forecast or forecast["p50"] is None:
+            rows.append([name, *fit, "", "missing" * bool(forecast), ""])
+        elif grid := forecast.get("grid"):
+            rows.append([name, *fit, wording.value(grid[-1], 6), *_band_at(forecast, -1)])
+        else:
+            rows.append([name, *fit, "", *wording.band(forecast)])
+    filled = [any(cells) for _, *cells in zip(*rows, strict=True)]
+    yield from (list(compress(row, filled)) for row in rows)
+
+
+def _band_at(forecast: Mapping[str, Any], point: int) -> tuple[str, str]:
+    return wording.band({key: forecast[key][point] for key in ("p05", "p50", "p95")})
 
 
 def _inputs(found: Mapping[str, Any]) -> Iterator[list[str]]:
@@ -67,7 +98,7 @@ def _inputs(found: Mapping[str, Any]) -> Iterator[list[str]]:
             listed = ", ".join(f"{choice} {shares[choice]:.0%}" for choice in ranked[:4])
             yield [name, ranked[0], listed, "", remark]
         else:
-            yield [name, *_band(each), _band(each["prior"])[1], remark]
+            yield [name, *wording.band(each), wording.band(each["prior"])[1], remark]
 
 
 def _pairs(found: Mapping[str, Any]) -> Iterator[list[str]]:
@@ -78,29 +109,24 @@ def _pairs(found: Mapping[str, Any]) -> Iterator[list[str]]:
 
 def _observations(found: Mapping[str, Any]) -> Iterator[list[str]]:
     every = found["observations"]
-    worst = sorted(every, key=lambda each: -abs(each["p50"] - each["value"]) / each["sd"])
+    worst = sorted(every, key=lambda each: -abs(each["misfit"]))
     title = "observation" if len(every) <= _MOST_ROWS else "least well met"
-    yield [title, "value", "sd", "predicted", "90% interval", "best run"]
+    yield [title, "value", "sd", "predicted", "90% interval", "best run", "misfit"]
     for each in every if len(every) <= _MOST_ROWS else worst[:_MOST_ROWS]:
         value, best = (
             wording.amount(each[key], each["value"], each["sd"]) for key in ("value", "best")
         )
-        yield [_point(each["output"], each["at"]), value, f"{each['sd']:.3g}", *_band(each), best]
+        value = {"below": "<", "above": ">"}.get(each.get("side"), "") + value
+        place, sd = wording.point(each["output"], each["at"]), f"{each['total_sd']:.3g}"
+        yield [place, value, sd, *wording.band(each), best, f"{each['misfit']:+.2f}"]
 
 
 def _forecasts(found: Mapping[str, Any]) -> Iterator[list[str]]:
     yield ["forecast", "median", "90% interval"]
     for name, each in found["forecasts"].items():
-        if each["p50"] is None:
-            yield [name, "missing", ""]
-        elif grid := each.get("grid"):
-            for k in sorted({round(share * (len(grid) - 1)) for share in (0.25, 0.5, 0.75, 1)}):
-                yield [
-                    _point(name, grid[k]),
-                    *_band({key: each[key][k] for key in ("p05", "p50", "p95")}),
-                ]
-        else:
-            yield [name, *_band(each)]
+        grid = each.get("grid", ()) if each["p50"] else ()
+        for k in sorted({round(share * (len(grid) - 1)) for share in _ALONG if grid}):
+            yield [wording.point(name, grid[k]), *_band_at(each, k)]
 
 
 def _levels(found: Mapping[str, Any]) -> Iterator[list[str]]:
@@ -109,24 +135,5 @@ def _levels(found: Mapping[str, Any]) -> Iterator[list[str]]:
     yield ["level", "runs", "best misfit", *names]
     for level in found["levels"][:1] + found["levels"][1:][1 - _MOST_ROWS :]:
         inputs = level["inputs"] if level["matched"] else {}
-        bands = (_band(inputs[name])[1] if name in inputs else "no match" for name in names)
+        bands = (wording.band(inputs[name])[1] if name in inputs else "no match" for name in names)
         yield [str(level["level"]), str(level["runs"]), f"{level['best_misfit']:.3g}", *bands]
-
-
-def _point(output: str, at: float | None) -> str:
-    return output if at is None else f"{output} at {at:g}"
-
-
-def _band(figures: Mapping[str, float]) -> tuple[str, str]:
-    centre, width = figures["p50"], 10 * (figures["p95"] - figures["p05"])
-    low, middle, high = (
-        wording.amount(figures[key], centre, width) for key in ("p05", "p50", "p95")
-    )
-    return middle, f"{low} to {high}"
-
-
-def _aligned(rows: list[list[str]]) -> Iterator[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for first, *rest in rows:
-        cells = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True))
-        yield "  ".join(["", first.ljust(widths[0]), *cells]).rstrip()

@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from orchestrator.store import Store
 
 CampaignFile = Annotated[Path, typer.Argument(metavar="FILE", help="The campaign file.")]
+Full = Annotated[
+    bool, typer.Option("--full", help="Give the details of every output, however many.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 
 

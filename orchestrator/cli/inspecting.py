@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from orchestrator.cli import wording
-from orchestrator.cli.common import AsJson, CampaignFile, open_campaign
+from orchestrator.cli.common import AsJson, CampaignFile, Full, open_campaign
 from orchestrator.cli.terminal import plain
 from orchestrator.errors import InputError
 from orchestrator.records import OutputDescription, Run, Summary
@@ -15,9 +15,10 @@ from orchestrator.records import OutputDescription, Run, Summary
 _BUDGETS = (("runs", "runs"), ("cost", "in cost"))
 _MOST_FAILURES = 5
 _MOST_LEVELS = 12
+_MOST_FORECASTS = _MOST_WARNINGS = 3
 
 
-def status(file: CampaignFile, as_json: AsJson = False) -> None:
+def status(file: CampaignFile, as_json: AsJson = False, full: Full = False) -> None:
     """Show where a campaign stands, and its error at each level."""
     from orchestrator.campaign import status_of
 
@@ -27,10 +28,17 @@ def status(file: CampaignFile, as_json: AsJson = False) -> None:
     if as_json:
         print(json.dumps(now, indent=1))
         return
-    lines = [*_headline(now), *_failures(snapshot.runs if snapshot else [])]
-    if now["levels"]:
-        lines += _levels(now["levels"], now["outputs"])
-    lines += [f"\nwarning: {warning}" for warning in now["warnings"]]
+    levels, outputs, warnings = now["levels"], now["outputs"], now["warnings"]
+    full = full or len(outputs) <= wording.FEW_OUTPUTS
+    lines = [wording.state(now), *_answer(levels, outputs), *_headline(now)]
+    lines += _failures(snapshot.runs if snapshot else [])
+    if levels:
+        lines += _by_level(levels, outputs) if full else _across(levels, outputs)
+        lines += _on_inputs(levels[-1], full)
+        lines += wording.cautions(levels[-1], None if full else wording.MOST_CAUTIONS)
+    if not full and len(warnings) > _MOST_WARNINGS:
+        warnings[_MOST_WARNINGS - 1 :] = [f"--full has {len(warnings) - _MOST_WARNINGS + 1} more."]
+    lines += [f"\nwarning: {warning}" for warning in warnings]
     print(plain("\n".join(lines)))
 
 
@@ -62,8 +70,14 @@ def logs(file: CampaignFile, run: Annotated[int, typer.Argument(help="The run's 
         print(plain(stored.get(attempt.number) or log_of(folder) or "(it printed nothing)"))
 
 
+def _answer(levels: list[Summary], outputs: dict[str, OutputDescription]) -> Iterator[str]:
+    if standing := levels and levels[-1].get("calibration"):
+        yield f"calibration: {wording.calibration(standing)}"
+        forecasts = wording.forecasts(standing, outputs)
+        yield from (f"  forecast: {each}" for each in forecasts[:_MOST_FORECASTS])
+
+
 def _headline(now: dict[str, Any]) -> Iterator[str]:
-    yield wording.state(now)
     if now["state"] == "running":
         yield f"driver: {now['driver']}; {wording.finish(now['expected_finish'])}"
     if now["jobs"]:
@@ -95,11 +109,33 @@ def _failures(runs: list[Run]) -> Iterator[str]:
         yield f"  and {len(failed) - _MOST_FAILURES} more; `emuloop export` lists them"
 
 
-def _levels(levels: list[Summary], outputs: dict[str, OutputDescription]) -> Iterator[str]:
+def _across(levels: list[Summary], outputs: dict[str, OutputDescription]) -> Iterator[str]:
+    """The last level, with a line for each output."""
+    last, first = levels[-1], levels[0]
+    rows = [
+        ["output", "estimated error", "90% interval", f"at level {first['level']}", "Q²", "target"]
+    ]
+    for name, fit in last["outputs"].items():
+        output, errors = outputs.get(name), fit["validation"] or fit["loo"]
+        unit = output and ("relative" if "scale" in output else output["unit"])
+        before = first["outputs"][name]["estimated_rmse"] if name in first["outputs"] else None
+        rows.append(
+            [
+                f"{name} ({unit})" if unit else name,
+                _figure(fit["estimated_rmse"]),
+                wording.interval(fit),
+                _figure(before),
+                _figure(errors["q2"] if errors else None, ".4f"),
+                _figure(output["target"] if output else None),
+            ]
+        )
+    yield f"\nlevel {last['level']}, {last['runs']} runs (--full gives each output's levels):"
+    yield from wording.aligned(rows)
+
+
+def _by_level(levels: list[Summary], outputs: dict[str, OutputDescription]) -> Iterator[str]:
     last = levels[-1]
     shown = levels if len(levels) <= _MOST_LEVELS else levels[:1] + levels[1 - _MOST_LEVELS :]
-    if standing := last.get("calibration"):
-        yield f"calibration: {wording.calibration(standing)}"
     for name, output in last["outputs"].items():
         yield ""
         yield wording.error(name, output, outputs.get(name))
@@ -119,12 +155,17 @@ def _levels(levels: list[Summary], outputs: dict[str, OutputDescription]) -> Ite
         if output["unidentified"]:
             vague = ", ".join(output["unidentified"])
             yield f"  correlation lengths that the data cannot identify: {vague}"
-    yield ""
-    yield f"active inputs: {', '.join(last['active_inputs'])}"
-    for name, screening in last["screening"].items():
-        if not screening["active"]:
-            yield f"screened out: {name} ({screening['reason']})"
-    yield from wording.cautions(last)
+
+
+def _on_inputs(last: Summary, full: bool) -> Iterator[str]:
+    yield f"\nactive inputs: {', '.join(last['active_inputs'])}"
+    dropped = {
+        name: each["reason"] for name, each in last["screening"].items() if not each["active"]
+    }
+    if full:
+        yield from (f"screened out: {name} ({reason})" for name, reason in dropped.items())
+    elif dropped:
+        yield f"screened out: {', '.join(dropped)}"
 
 
 def _figure(value: float | None, form: str = ".3g") -> str:

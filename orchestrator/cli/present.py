@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from orchestrator.cli import accounts
-from orchestrator.cli.common import AsJson, CampaignFile, open_campaign
+from orchestrator.cli.common import AsJson, CampaignFile, Full, open_campaign
 from orchestrator.cli.terminal import plain, say
 from orchestrator.errors import InputError
 
 if TYPE_CHECKING:
-    from orchestrator.analysis import Analysis, CurveAnalysis
     from orchestrator.dashboard.catalogue import Catalogue
 
 
@@ -24,26 +23,23 @@ def analyze(
     as_json: AsJson = False,
     output: Annotated[str | None, typer.Option(metavar="NAME", help="Only this output.")] = None,
     level: Annotated[int | None, typer.Option(metavar="N", help="Default: the latest.")] = None,
+    full: Full = False,
 ) -> None:
     """Show which inputs matter, how each output is spread, and where it is lowest and highest."""
     from orchestrator.analysis.study import analyze_all
     from orchestrator.campaign import emulators
 
     spec, store = open_campaign(file)
-    results: dict[str, Analysis | CurveAnalysis] = {}
     chosen = emulators(spec, store, level, output)
-    analyses = analyze_all(chosen)
-    for emulator in chosen:
-        try:
-            found = next(analyses)
-        except InputError as error:
-            raise InputError(f"{file}: {error}") from None
-        if not as_json:
-            lines = accounts.of_analysis(emulator.output, emulator.unit, found)
-            print(plain("\n" * bool(results) + "\n".join(lines)), flush=True)
-        results[emulator.output] = found
+    try:
+        results = dict(zip((each.output for each in chosen), analyze_all(chosen), strict=True))
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
     if as_json:
         print(json.dumps({"outputs": results}, indent=1))
+    else:
+        units = {each.output: each.unit for each in chosen}
+        print(plain("\n".join(accounts.of_analyses(results, units, full))))
 
 
 def report(

@@ -9,7 +9,7 @@ from orchestrator.cli import wording
 from orchestrator.cli.common import CampaignFile, open_campaign
 from orchestrator.cli.service import Service
 from orchestrator.cli.terminal import say
-from orchestrator.records import MUCH_DOUBT
+from orchestrator.records.progress import gain
 from orchestrator.support.words import counted
 
 if TYPE_CHECKING:
@@ -17,6 +17,11 @@ if TYPE_CHECKING:
     from orchestrator.store import Store
 
 INTERRUPTED = 130
+_EFFECTS = {
+    "match": "may find a match",
+    "posterior": "would sharpen the posterior",
+    "forecasts": "would sharpen the forecasts",
+}
 
 
 def run(
@@ -65,7 +70,7 @@ def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False
     if now["state"] != "finished":
         raise typer.Exit(INTERRUPTED)
     for summary in now["levels"][-1:]:
-        for caution in wording.cautions(summary):
+        for caution in wording.cautions(summary, wording.MOST_CAUTIONS):
             say(caution)
     if not now["levels"]:
         say("No run finished in time, so there is no emulator. Raise `budget.time`.")
@@ -74,9 +79,10 @@ def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False
     since = (each for each in snapshot.header.changes if each["run"] == snapshot.runs[-1].number)
     if any(of_domain(Space.from_dict(each["space"]), spec.space) for each in since):
         say("No run has been made since the study changed. Raise the budget for more.")
-    standing = now["levels"][-1].get("calibration") if now["levels"] else None
-    if standing and now["stop_reason"] == "budget" and standing["doubt"] > MUCH_DOUBT:
-        say("More runs would sharpen the posterior. Raise the budget for them.")
+    levels = snapshot.levels[snapshot.header.outdated :]
+    is_cut_short = levels and "calibration" in levels[-1] and now["stop_reason"] == "budget"
+    if is_cut_short and (effect := _EFFECTS.get(gain(levels))):
+        say(f"More runs {effect}. Raise the budget for them.")
     _warn(now["warnings"])
 
 

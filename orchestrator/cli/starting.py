@@ -85,10 +85,11 @@ def _try(spec: "Spec", fidelity: str | None) -> None:
     )
     if result.status != "done":
         raise Halted(f"The run failed{where}: {result.reason}{quoted(result.log)}\n{files}")
-    for name, value in spec.stored(result.outputs).items():
+    outputs = spec.stored(result.outputs)
+    for name, value in outputs.items():
         amount = f"= {value} {spec.outputs[spec.stated.get(name, name)].unit or ''}".rstrip()
         print(plain(f"{name} {'is missing' if value is None else amount}"))
-    for warning in result.warnings:
+    for warning in (*result.warnings, *trial.coarse_grids(spec, outputs)):
         say(f"warning: {warning}")
     took = wording.duration((result.ended or 0.0) - (result.started or 0.0))
     say(f"It took {took}{where}, and is no part of the campaign. {files}")

@@ -2,12 +2,17 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
 from orchestrator.records import Jobs, OutputDescription, OutputSummary, Standing, Summary, Value
-from orchestrator.support.words import ONLY_LOCAL
+from orchestrator.records.positions import grid_of
+from orchestrator.support.words import ONLY_LOCAL, listed
+
+FEW_OUTPUTS = 4  # whose details fit on a screen
+MOST_CAUTIONS = 5
 
 _REASONS = {
     "budget": "the budget is spent",
@@ -54,16 +59,49 @@ def duration(seconds: float) -> str:
 
 def level(summary: Summary, outputs: Mapping[str, OutputDescription]) -> str:
     errors = [error(name, each, outputs.get(name)) for name, each in summary["outputs"].items()]
-    if len(errors) > 4:
-        errors[3:] = [f"{len(errors) - 3} more outputs"]
-    if standing := summary.get("calibration"):
-        errors[0] = f"{calibration(standing)}; where the posterior lies, {errors[0]}"
+    standing = summary.get("calibration")
+    if len(errors) > FEW_OUTPUTS:
+        shown = 1 if standing else FEW_OUTPUTS - 1
+        errors[shown:] = [f"{len(errors) - shown} more outputs"]
+    if standing:
+        answer = [calibration(standing), *forecasts(standing, outputs)[:2]]
+        errors[0] = f"{'; '.join(answer)}; where the posterior lies, {errors[0]}"
     return f"level {summary['level']}, {summary['runs']} runs: {'; '.join(errors)}"
 
 
 def calibration(standing: Standing) -> str:
     best = f"run {standing['best_run']} misses by {standing['best_misfit']:.3g} sd"
-    return best if standing["matched"] else f"no match, {best}"
+    return f"{'matched' if standing['matched'] else 'no match'}, {best}"
+
+
+def forecasts(standing: Standing, outputs: Mapping[str, OutputDescription]) -> list[str]:
+    """Each with its 90% interval."""
+    found = []
+    for name, figures in standing.get("forecasts", {}).items():
+        if output := outputs.get(name):
+            middle, ends = band(figures)
+            figure = " ".join(filter(None, [middle, output["unit"]]))
+            found.append(f"{point(name, max(grid_of(output), default=None))} = {figure} ({ends})")
+    return found
+
+
+def point(output: str, at: float | str | None) -> str:
+    return output if at is None else f"{output} at {value(at, 6)}"
+
+
+def band(figures: Mapping[str, Any]) -> tuple[str, str]:
+    """The median, and the 90% interval."""
+    centre, width = figures["p50"], 10 * (figures["p95"] - figures["p05"])
+    low, middle, high = (amount(figures[key], centre, width) for key in ("p05", "p50", "p95"))
+    return middle, f"{low} to {high}"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    """A table whose first column is to the left, and whose others are to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for first, *rest in rows:
+        cells = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True))
+        yield "  ".join(["", first.ljust(widths[0]), *cells]).rstrip()
 
 
 def error(name: str, output: OutputSummary, description: OutputDescription | None) -> str:
@@ -96,18 +134,20 @@ def interval(output: OutputSummary) -> str:
     return f"{ends[0]:.2g} to {ends[1]:.2g}" if ends else "-"
 
 
-def cautions(summary: Summary) -> list[str]:
-    """What should be known before a level's figures are trusted."""
-    found = [
-        f"{name}: {words}"
-        for name, output in summary["outputs"].items()
-        if (words := output["failure"] or output["warning"])
-    ]
+def cautions(summary: Summary, most: int | None = None) -> list[str]:
+    """What should be known before a level's figures are trusted. `most` are of its outputs."""
+    doubts, regions = defaultdict(list), defaultdict(list)
+    for name, output in summary["outputs"].items():
+        doubts[output["failure"] or output["warning"]].append(name)
+        regions[output.get("missing_region")].append(name)
+    found = [f"{listed(names)}: {words}" for words, names in doubts.items() if words]
     found += [
-        f"{name} is missing in this region: {output['missing_region']}"
-        for name, output in summary["outputs"].items()
-        if "missing_region" in output
+        f"{listed(names)} {'is' if len(names) == 1 else 'are'} missing in this region: {region}"
+        for region, names in regions.items()
+        if region
     ]
+    if most and len(found) > most:
+        found[most - 1 :] = [f"`emuloop status --full` has {len(found) - most + 1} more cautions."]
     if summary["failing_region"]:
         found.append(f"Runs fail in this region: {summary['failing_region']}")
     if standing := summary.get("calibration"):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from orchestrator.analysis.calibration import Posterior
-from orchestrator.dashboard.curves import thinned
+from orchestrator.dashboard.curves import as_number, of_one_run, of_runs, thinned
 from orchestrator.dashboard.encoding import Document, rounded
 from orchestrator.emulator import Emulator
 from orchestrator.errors import InputError
@@ -13,6 +13,7 @@ from orchestrator.records import Description, Level, Run, Summary
 from orchestrator.spec.axes import Input
 
 _SAMPLE, _DOTS, _BINS = 8000, 600, 40
+_BEST_POINTS, _PRIOR_RUNS = 10_000, 30
 
 
 def calibration(
@@ -28,7 +29,20 @@ def calibration(
     except InputError as error:
         return {"unavailable": f"{str(error)[:1].upper()}{str(error)[1:]}."}
     outputs, names = list(description["outputs"]), space.names
-    found["best_inputs"] = space.matrix([found["best_inputs"]])[0].tolist()
+    site, misfits = space.matrix([found["best_inputs"]]), posterior.run_misfits
+    [best] = (run for run in runs if run.number == found["best_run"])
+    first = min(run.level for run in runs)
+    spread = [run for run in runs if run.level == first or run.origin == "validation"]
+    found |= {
+        "best_inputs": site[0].tolist(),
+        "best_places": np.clip(np.nan_to_num(space.to_unit(site)[0]), 0, 1).tolist(),
+        "best_curves": of_one_run(best, description, _BEST_POINTS),
+        "prior_curves": [
+            of_runs(spread, description, name, _PRIOR_RUNS) if "grid" in output else None
+            for name, output in description["outputs"].items()
+        ],
+        "run_misfits": {"runs": list(misfits), "sizes": rounded(list(misfits.values()), 3)},
+    }
     found["inputs"] = list(found["inputs"].values())
     if found["matched"]:
         X = posterior.sample(_SAMPLE)
@@ -37,7 +51,7 @@ def calibration(
         ):
             belief |= {"dots": rounded(x[:_DOTS]), **_histograms(axis, x, prior)}
     for each in found["observations"]:
-        each["output"] = outputs.index(each["output"])
+        each |= {"output": outputs.index(each["output"]), "at": as_number(each["at"])}
     for pair in found["correlations"]:
         pair["inputs"] = list(map(names.index, pair["inputs"]))
     for level in found["levels"]:

@@ -99,7 +99,7 @@ def _gather(documents: Documents) -> dict[str, str]:
     deadline = time.thread_time() + _CUTTING_SECONDS
     cuts = _further_cuts(overview, snapshot, kept)
     parcel.fill(takewhile(lambda _: time.thread_time() < deadline, cuts), parcel.room)
-    parcel.fill((f"run/{run.number}" for run in snapshot.runs[::-1]), _LOG_BYTES)
+    parcel.fill((f"run/{run.number}" for run in snapshot.runs[::-1]), 2 * _LOG_BYTES)
     return parcel.texts
 
 
@@ -107,6 +107,8 @@ def _essential(overview: Document) -> Iterator[str]:
     yield from ("runs", "screening")
     if overview["observations"]:
         yield "calibration"
+    if answer := overview["calibration"]:
+        yield f"run/{answer['best_run']}"
     for position, output in enumerate(overview["outputs"]):
         yield f"history/{position}"
         if "grid" in output:

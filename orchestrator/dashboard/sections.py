@@ -45,7 +45,7 @@ def prediction(emulator: Emulator, sliders: Sequence[int]) -> Document:
     mean, low, high = rounded(np.array([emulator.predict(X), *emulator.interval(X)])[:, 0], 5)
     return {
         "site": X[0].tolist(),
-        "x": emulator.grid if emulator.grid is None else rounded(emulator.grid, 6),
+        "x": emulator.grid if emulator.grid is None else rounded(emulator._positions, 6),
         "mean": mean,
         "low": low,
         "high": high,

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+from orchestrator.dashboard.curves import of_one_run
 from orchestrator.dashboard.encoding import Document, rounded
 from orchestrator.dashboard.outlook import outlook
 from orchestrator.records import (
-    MUCH_DOUBT,
     Description,
     Detail,
     OutputSummary,
@@ -18,12 +18,14 @@ from orchestrator.records import (
     no_emulator,
 )
 from orchestrator.records.curves import Curve
+from orchestrator.records.progress import gain
 from orchestrator.spec.space import Space
 from orchestrator.store import Snapshot
 
 Hindsight = Mapping[str, Mapping[int, float]]  # by output and level, the RMSE as it now appears
 
 _KINDS_OF_FAILURE = 3
+_RUN_POINTS = 1500  # of all a run's curves, so that a report has room for many runs
 _ABSENT = no_emulator("this output was added to the campaign later")
 
 
@@ -34,7 +36,6 @@ def overview(
     space = Space.from_dict(description["space"])
     levels = snapshot.levels if snapshot else []
     current = levels[snapshot.header.outdated :] or levels if snapshot else []
-    standing = levels[-1].get("calibration") if levels else None
     uses = levels[-1].get("fidelities", {}) if levels else {}
     outputs = [
         {"name": name, **output, **_standing(current, space, name, description, hindsight)}
@@ -49,13 +50,26 @@ def overview(
             for name, each in status["fidelities"].items()
         ],
         "levels": len(levels),
-        "calibration": standing
-        and {"matched": standing["matched"], "rough": standing["doubt"] > MUCH_DOUBT},
+        "calibration": _answer(current, list(description["outputs"])),
         "failing_region": levels[-1]["failing_region"] if levels else None,
         "failures": _failures(snapshot.runs if snapshot else []),
         "id": snapshot and snapshot.header.id,
         "revision": snapshot and snapshot.header.revision,
         "heartbeat": snapshot and snapshot.header.heartbeat,
+    }
+
+
+def _answer(levels: list[Summary], outputs: list[str]) -> Document | None:
+    """A calibration's, as the last level has it."""
+    if not (standing := levels and levels[-1].get("calibration")):
+        return None
+    bands = standing.get("forecasts", {})
+    return {
+        "matched": standing["matched"],
+        "best_run": standing["best_run"],
+        "best_misfit": standing["best_misfit"],
+        "ends": [bands.get(name) for name in outputs],
+        "gain": gain(levels),
     }
 
 
@@ -190,6 +204,7 @@ def run(snapshot: Snapshot, space: Space, found: Run, logs: dict[int, str]) -> D
             str(value) if isinstance(value, Curve) else value
             for value in map(found.outputs.get, snapshot.header.description["outputs"])
         ],
+        "curves": of_one_run(found, snapshot.header.description, _RUN_POINTS),
         "attempts": [
             asdict(attempt) | {"log": logs.get(attempt.number)}
             for attempt in snapshot.attempts

@@ -10,6 +10,7 @@ from orchestrator.errors import InputError
 _DESCRIPTIONS = {
     "analytic": "a Python function of three inputs, one of which hardly matters",
     "circuit": "the gain and bandwidth of a transistor amplifier (needs ngspice)",
+    "field": "five wells matched to a dated table of pressures and ratios (needs OPM Flow)",
     "reservoir": "ten years of oil rate and water cut from a faulted reservoir (needs OPM Flow)",
     "reservoir-fidelities": "that reservoir on a coarse and a fine grid (needs OPM Flow)",
     "reservoir-history": "that reservoir matched to three years of rates (needs OPM Flow)",

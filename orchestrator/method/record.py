@@ -7,7 +7,8 @@ from orchestrator.method.design import cheap_codes
 from orchestrator.method.grid import CellGrid
 from orchestrator.method.levels.fitter import Fitter
 from orchestrator.method.levels.outputs import Fit
-from orchestrator.method.levels.state import LevelState, stored_curves
+from orchestrator.method.levels.state import LevelState
+from orchestrator.method.models import training_runs
 from orchestrator.records import USELESS, Cell, Detail, Level, Screening, Summary
 
 
@@ -22,11 +23,10 @@ def record(
     cells: list[Cell],
 ) -> Level:
     space, strategy, region = aim.space, aim.strategy, fitter.region
-    entries = {name: fit.state for name, fit in fits.items() if fit.state}
     state = LevelState.encode(
         {name: fitter.sites(name) for name in strategy.fidelities},
-        entries,
-        stored_curves(entries, fitter.runs, strategy.costliest),
+        {name: training_runs(fitter.runs, name) for name in strategy.fidelities},
+        {name: fit.state for name, fit in fits.items() if fit.state},
         region,
         fitter.joint,
         aim.question,
@@ -42,7 +42,7 @@ def record(
         "failing_region": region.describe(space) if region else None,
         "outputs": {name: fit.summary for name, fit in fits.items()},
     }
-    summary.update(finding.answer if finding else {})  # type: ignore[typeddict-item]
+    summary.update(aim.answer(finding, fits) if finding else {})  # type: ignore[typeddict-item]
     if strategy.cheaper:
         uses = cheap_codes.uses(space, strategy, fitter.runs, LevelState(state), previous)
         summary["fidelities"] = uses

@@ -28,6 +28,7 @@ class Scale:
     grid: Grid = ()  # of a curve
     offset: float = 0.0
     dated: bool = False  # whether the grid is of days since 1970
+    at: Grid = ()  # where its curves are read, if not on the grid
 
     @classmethod
     def of(cls, output: OutputDescription) -> Self:
@@ -38,7 +39,7 @@ class Scale:
 
     @property
     def points(self) -> int:
-        return len(self.grid) or 1
+        return len(self.at or self.grid) or 1
 
     @property
     def is_bounded(self) -> bool:
@@ -59,8 +60,11 @@ class Scale:
         Y, key = np.full((len(responses), self.points), np.nan), grid_key(self.grid)
         for row, response in zip(Y, responses, strict=True):
             if response is not None and key_of(response) == key:
-                row[:] = response.values if isinstance(response, Curve) else response
+                row[:] = self._points_of(response) if isinstance(response, Curve) else response
         return Y
+
+    def _points_of(self, curve: Curve) -> np.ndarray:
+        return curve.at(self.at) if self.at else curve.values
 
     def with_room_for_zeros(self, Y: np.ndarray) -> Self:
         """With an offset that gives the zeros of Y a logarithm, if it has any.

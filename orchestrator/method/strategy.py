@@ -59,6 +59,11 @@ class Strategy:
     def scale(self, output: str) -> Scale:
         return self.scales.get(output, Scale())
 
+    def observed_at(self, output: str) -> tuple[float, ...]:
+        """In order, and each once. A scalar has no positions."""
+        own = (each["at"] for each in self.observations if each["output"] == output)
+        return tuple(sorted({at for at in own if at is not None}))
+
     @property
     def fidelities(self) -> list[str | None]:
         """Cheapest first. One simulator is the one fidelity None."""

@@ -13,14 +13,12 @@ from orchestrator.records._campaigns import (
 )
 from orchestrator.records._levels import (
     ANSWERED,
-    MUCH_DOUBT,
     USELESS,
     Band,
     Cell,
     Detail,
     Errors,
     FidelityUse,
-    Gain,
     LeaveOneOut,
     Level,
     Marginal,
@@ -48,7 +46,6 @@ from orchestrator.records._runs import (
 
 __all__ = [
     "ANSWERED",
-    "MUCH_DOUBT",
     "SEED",
     "USELESS",
     "Attempt",
@@ -59,7 +56,6 @@ __all__ = [
     "Detail",
     "Errors",
     "FidelityUse",
-    "Gain",
     "Jobs",
     "LeaveOneOut",
     "Level",

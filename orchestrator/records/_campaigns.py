@@ -36,6 +36,7 @@ class OutputDescription(TypedDict):
     grid: NotRequired[WrittenGrid]
     dated: NotRequired[bool]  # its positions, and those of its observations, are days since 1970
     axis: NotRequired[str]  # the user's label for them
+    discrepancy: NotRequired[bool]  # it has one
     family: NotRequired[str]  # with which its name begins, before a colon
 
 

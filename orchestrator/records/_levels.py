@@ -4,10 +4,8 @@ from dataclasses import dataclass
 from typing import Any, Literal, NotRequired, TypedDict
 
 ANSWERED = "target", "settled", "unmatched"  # reasons to stop that leave planned runs unwanted
-MUCH_DOUBT = 0.2  # of a calibration, at which more runs would change its answer
 USELESS = "useless cheap code: "  # begins that part of a warning
 FidelityUse = Literal["used", "on trial", "useless"]
-Gain = Literal["match", "posterior", "forecasts", "nothing"]  # what more runs may find or sharpen
 
 
 class Errors(TypedDict):
@@ -84,6 +82,7 @@ class Band(TypedDict):
     p05: float
     p50: float
     p95: float
+    doubt: float  # the emulator's share of its variance
 
 
 class Standing(TypedDict):
@@ -91,13 +90,12 @@ class Standing(TypedDict):
 
     observations: str  # a digest of them, and of the priors
     matched: bool
-    doubt: float  # the share of the errors' variance that is the emulator's, under the posterior
+    doubt: float  # the share of the posterior's variance that is owed to the emulator's error
     best_run: int
     best_misfit: float  # its root mean square, in sds
     inputs: dict[str, Marginal]
-    # Levels of store format 2 have neither of these.
-    forecasts: NotRequired[dict[str, Band]]  # by output, but none that a reading gives; if matched
-    gain: NotRequired[Gain]
+    # If matched, of the outputs that no reading gives. Levels of store format 2 have none.
+    forecasts: NotRequired[dict[str, Band]]
 
 
 class Summary(TypedDict):

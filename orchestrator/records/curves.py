@@ -10,6 +10,7 @@ import numpy as np
 
 Grid = tuple[float, ...]  # the rising positions of a curve's points
 WrittenGrid = Mapping[str, Any] | Sequence[float]  # {from, to, points, scale}, or the positions
+HARMLESS_DOUBT = 0.5  # of `doubt_at`, in sds, as a norm over all of an output's readings
 
 
 class Arrays(Protocol):
@@ -80,6 +81,17 @@ class Curve:
         found = np.interp(positions, steps, values, left=np.nan, right=np.nan)
         points = np.searchsorted(self.positions[:-1], positions)
         return np.where(self.positions[points] == positions, self.values[points], found)
+
+    def doubt_at(self, positions: Sequence[float]) -> np.ndarray:
+        """About how far `at` may be from what the run gave, where that was not kept."""
+        (x, y), at = self.steps, np.array(positions, float)
+        if self.series:
+            return self.thinning * ~(np.isin(at, x) | np.isin(at, self.positions))
+        # A line from a to b errs by (at − a)(b − at) y'' / 2. Of two points, y'' is a guess.
+        slopes, k = np.diff(y) / np.diff(x), np.clip(np.searchsorted(x, at), 1, len(x) - 1)
+        bends = np.diff(slopes) / (x[2:] - x[:-2]) if len(x) > 2 else slopes / np.ptp(x)
+        bends = np.pad(np.abs(bends), 1, "edge")
+        return (at - x[k - 1]) * (x[k] - at) * np.maximum(bends[k - 1], bends[k])
 
     def to_dict(self) -> dict[str, Any]:
         stored = {"digest": self.digest, "grid": self.grid, "low": self.low, "high": self.high}

@@ -25,3 +25,11 @@ def quoted(log: str) -> str:
     """The end of a simulator's output, set off so that it is not taken for a crash of ours."""
     lines = [line for line in log.splitlines() if not line.startswith("Traceback (most recent")]
     return "".join(f"\n  | {line}" for line in lines[-12:])
+
+
+def only_on_the_grid(names: list[str]) -> str:
+    return (
+        f"Some readings of {listed(names)} lie between the points that were kept of the runs, and "
+        "are compared with a straight line whose error could matter beside their sds. Have the "
+        "simulator give its own positions with the values, or put the readings' in the `grid`."
+    )

@@ -149,7 +149,7 @@ def test_dense_data_with_drifting_errors_give_no_false_certainty(declared):
     found = calibrated(line, observations, count=12)
     exact = np.sqrt(np.linalg.inv(F.T @ np.linalg.solve(covariance, F)).diagonal())
     assert found.matched
-    assert list(found.drifts) == ([] if declared else ["y"])
+    assert found.drifts["y"].is_as_declared == bool(declared)
     sd = SQUARE.from_unit(found.sample).std(axis=0)
     np.testing.assert_allclose(sd, exact, rtol=0.15 if declared else 0.45)  # independence gives 1/4
 

@@ -1,30 +1,31 @@
-// What the observations say of the inputs, and what is then forecast.
+// What the observations say of the inputs, and how that has moved.
 
-import { line, positions, valuesOf } from "./curves.js";
+import { line } from "./along.js";
+import { showAnswer } from "./answer.js";
 import { openRun } from "./detail.js";
-import { awaiting, blank, byId, caption, el, fill, hide, table } from "./dom.js";
-import { NONE, count, label, number, precise, shorten } from "./format.js";
+import { awaiting, byId, caption, el, fill, hide } from "./dom.js";
+import { count, number, precise } from "./format.js";
 import { edges } from "./plane.js";
 import { axis, axisOf, colour, drawMultiples } from "./plot.js";
 import { MOST_MULTIPLES, band } from "./sections.js";
+import { loadPosterior } from "./source.js";
 
 const OF_THE_POSTERIOR = ["beliefs", "pairs", "moves"];
 const MOST_PAIRS = 6;
-const MOST_CURVES = 12;
 
 export async function showCalibration(view) {
-  awaiting([...OF_THE_POSTERIOR, "bands"]);
-  const found = await view.get("calibration");
+  awaiting(OF_THE_POSTERIOR);
+  const found = await loadPosterior(view);
+  view.signal.throwIfAborted();
+  showAnswer(view);
   fill(byId("verdict"), !found.unavailable && verdict(view, found));
-  if (found.unavailable || !found.matched) hide(OF_THE_POSTERIOR);
-  if (found.unavailable) return blank(["bands"], found.unavailable);
+  if (!found.matched) return hide(OF_THE_POSTERIOR);
   const narrowing = ({ sd, prior }) => sd / (prior.sd || 1);
   const order = found.inputs.map((_, j) => j);
   order.sort((a, b) => narrowing(found.inputs[a]) - narrowing(found.inputs[b]));
-  if (found.matched) await beliefs(view, found, order.slice(0, MOST_MULTIPLES));
-  await bands(view, found);
-  if (found.matched) await pairs(view, found, order);
-  if (found.matched) await moves(view, found, order.slice(0, MOST_PAIRS));
+  await beliefs(view, found, order.slice(0, MOST_MULTIPLES));
+  await pairs(view, found, order);
+  await moves(view, found, order.slice(0, MOST_PAIRS));
 }
 
 function verdict(view, { matched, observations, runs, best_run, best_misfit, conflicts, notes }) {
@@ -82,61 +83,6 @@ async function beliefs({ overview, subject, signal }, found, shown) {
 function best(x, y) {
   const marker = { symbol: "diamond", size: 9, color: colour("orange") };
   return { x, y, mode: "markers", marker, cliponaxis: false, hoverinfo: "skip" };
-}
-
-async function bands({ overview, subject, signal }, { observations, forecasts, matched }) {
-  const outputs = overview.outputs.map((output, index) => ({
-    output,
-    index,
-    forecast: forecasts[index],
-    seen: observations.filter((each) => each.output === index).sort((a, b) => a.at - b.at),
-  }));
-  const known = outputs.filter(({ forecast, seen }) => forecast || seen.length);
-  known.sort((a, b) => !a.seen.length - !b.seen.length);
-  const curves = known.filter(({ output }) => output.grid);
-  const rows = known.filter(({ output }) => !output.grid).flatMap(scalarRows);
-  const headings = [el("th.text", "Output"), "Observed", "Predicted", "90% interval", "Best run"];
-  fill(byId("compared"), rows.length > 0 && table([headings], rows));
-  caption(
-    "bands",
-    matched
-      ? "Medians and 90% intervals under the posterior, with the emulator's error. "
-      : "Predictions are those of the best compromise. Red: observations that cannot be met. ",
-    curves.length > 0 && "Bars: the observations, ± one standard deviation. Orange: the best run.",
-    curves.length > MOST_CURVES && ` ${MOST_CURVES} of the ${curves.length} curves are shown.`,
-  );
-  const plots = curves.slice(0, MOST_CURVES).map(({ output, index, forecast, seen }) => {
-    const of = (key) => seen.map((each) => each[key]);
-    const { grid, p05, p50, p95 } = forecast ?? { grid: of("at"), p05: of("p05"), p50: of("p50"), p95: of("p95") };
-    const measured = {
-      x: of("at"),
-      y: of("value"),
-      error_y: { array: of("sd"), color: colour("muted"), thickness: 1, width: 0 },
-      mode: "markers",
-      marker: { size: seen.length > 60 ? 3 : 6, color: of("met").map((met) => colour(met ? "ink" : "red")) },
-      hovertemplate: "observed %{y:.4~g} at %{x:.5~g}<extra></extra>",
-    };
-    const run = line(of("at"), of("best"), "orange", { width: 1, dash: "dot" });
-    return {
-      subject: `${subject}/${index}`,
-      traces: [band(grid, p05, p95), line(grid, p50, "blue"), run, measured],
-      layout: { xaxis: positions(grid), yaxis: valuesOf(output) },
-    };
-  });
-  await drawMultiples(byId("bands"), plots, signal);
-}
-
-function scalarRows({ output, forecast, seen }) {
-  return (seen.length ? seen : [forecast]).map((each) => {
-    const amount = (value) => precise(value, 10 * (each.p95 - each.p05));
-    return [
-      el("td.text", shorten(label(output), 40), " ", each.met === false && el("span.tag.bad", "not met")),
-      seen.length ? `${amount(each.value)} ± ${number(each.sd, 2)}` : NONE,
-      el("strong", amount(each.p50)),
-      `${amount(each.p05)} to ${amount(each.p95)}`,
-      seen.length ? amount(each.best) : NONE,
-    ];
-  });
 }
 
 async function pairs({ overview, subject, signal }, found, order) {

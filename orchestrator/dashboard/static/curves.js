@@ -1,10 +1,11 @@
 // A curve: what the runs gave, each as the others predict it, and its analysis point by point.
 
+import { axesOf, line, sheaf } from "./along.js";
 import { choice, choose } from "./choices.js";
 import { openRun } from "./detail.js";
 import { blank, byId, caption, hide, offer } from "./dom.js";
 import { count, errorsOf, label, number, percent, shorten } from "./format.js";
-import { axis, colour, draw, extent, logTicks, onRunClick, plain, rule } from "./plot.js";
+import { axis, colour, draw, extent, onRunClick, plain, rule } from "./plot.js";
 import { band, ofLevel } from "./sections.js";
 
 export const CURVE_FIGURES = ["along", "fan", "doubt"];
@@ -14,23 +15,6 @@ const STROKES = ["blue", "orange", "green", "purple", "red", "ink"].map((tint, k
   ["solid", "dash", "dot"][k % 3],
 ]);
 
-export function line(x, y, tint, options = {}) {
-  const { width = 2, dash, ...rest } = options;
-  const hovertemplate = "%{y:.4~g} at %{x:.5~g}<extra></extra>";
-  return { x, y, mode: "lines", line: { color: colour(tint), width, dash }, hovertemplate, ...rest };
-}
-
-/** A grid whose steps grow by decades is drawn on a logarithmic axis. */
-export function positions(x) {
-  const middle = x[x.length >> 1];
-  const isLog = x[0] > 0 && middle - x[0] < 0.1 * (x.at(-1) - x[0]);
-  return axis("Position", isLog ? logTicks(x[0], x.at(-1)) : {});
-}
-
-export function valuesOf(output) {
-  return axis(shorten(label(output), 36), output.scale === "log" ? { type: "log" } : {});
-}
-
 export async function showCurves(view) {
   const { output, subject, get } = view;
   if (!output.grid) return hide(["curves"]);
@@ -38,23 +22,15 @@ export async function showCurves(view) {
   if (!runs.length) return blank(["curves"], "No run has given this curve yet.");
   const newest = extent(levels)[1];
   const isNew = (k) => levels[k] === newest && levels[0] < newest;
-  const group = (wanted, tint, opacity) => {
-    const rows = runs.map((_, k) => k).filter((k) => isNew(k) === wanted);
-    const joined = (each) => rows.flatMap((k) => [...each(k), null]);
-    return line(joined(() => x), joined((k) => curves[k]), tint, {
-      width: 1,
-      opacity,
-      customdata: joined((k) => x.map(() => runs[k])),
-      hovertemplate: "Run %{customdata}: %{y:.4~g} at %{x:.5~g}<extra></extra>",
-    });
-  };
+  const group = (wanted, tint, opacity) =>
+    sheaf({ x, runs, curves }, runs.map((_, k) => k).filter((k) => isNew(k) === wanted), tint, opacity);
   caption(
     "curves",
     runs.length < all ? `${runs.length} of ${all} runs.` : `${count(all, "run")}.`,
     levels[0] < newest && " Orange: those of the newest level.",
   );
   const traces = [group(false, "blue", 0.45), group(true, "orange", 0.9)];
-  await draw(byId("curves"), subject, traces, { xaxis: positions(x), yaxis: valuesOf(output) });
+  await draw(byId("curves"), subject, traces, axesOf(output));
   onRunClick(byId("curves"), (run) => openRun(view, run));
 }
 
@@ -85,7 +61,7 @@ export async function showLeftOut(view) {
     line(found.x, mean, "blue", { name: "Predicted", dash: "dash" }),
     line(found.x, actual, "ink", { name: "Simulated", width: 1.5 }),
   ];
-  const layout = { xaxis: positions(found.x), yaxis: valuesOf(output), showlegend: true };
+  const layout = { ...axesOf(output), showlegend: true };
   await draw(byId("leftout"), `${subject}/${row}`, traces, layout);
 }
 
@@ -114,7 +90,7 @@ async function errorsOfRuns({ output, subject }, runs, errors, sd, chosen) {
 /** `order` has the inputs, the most important first. */
 export async function showAlong({ overview, output, subject }, analysis, order) {
   const { grid: x, sobol, p10, p50, p90, sd } = analysis;
-  const xaxis = positions(x);
+  const { xaxis } = axesOf(output);
   const peak = (j) => extent(sobol[j].total_along)[1];
   const shown = order.filter((j, k) => k < 2 || peak(j) > 0.05).slice(0, STROKES.length);
   const indices = shown.map((j, k) => {
@@ -131,7 +107,7 @@ export async function showAlong({ overview, output, subject }, analysis, order) 
 
   caption("fan", "The median, and the band that holds 80% of the predictions at each point.");
   const fan = [band(x, p10, p90), line(x, p50, "blue")];
-  await draw(byId("fan"), subject, fan, { xaxis, yaxis: valuesOf(output) });
+  await draw(byId("fan"), subject, fan, axesOf(output));
 
   caption("doubt", "The emulator's estimated error, beside the spread that it has to explain.");
   const errors = [

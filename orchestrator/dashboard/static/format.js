@@ -52,3 +52,9 @@ export function moment(seconds, dated = false) {
   const style = { timeStyle: "short", dateStyle: dated || !today ? "medium" : undefined };
   return date.toLocaleString(undefined, style);
 }
+
+/** From days since 1970, with the time only if it is not midnight. */
+export function date(days) {
+  const text = new Date(1000 * Math.round(86400 * days)).toISOString();
+  return text.slice(0, 19).replace("T00:00:00", "").replace("T", " ");
+}

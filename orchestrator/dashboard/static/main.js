@@ -118,7 +118,7 @@ function choosePair(side, input) {
   choose({ across: pair[0], up: pair[1] });
 }
 
-for (const key of ["campaign", "output", "level", "show", "left"]) {
+for (const key of ["campaign", "output", "level", "show", "left", "family"]) {
   byId(key).onchange = ({ target }) => choose({ [key]: target.value });
 }
 for (const [side, key] of ["across", "up"].entries()) {

@@ -1,7 +1,7 @@
 // Plotly in the page's colours, with the reader's zoom kept across updates.
 
 import { el } from "./dom.js";
-import { label, shorten } from "./format.js";
+import { date, label, shorten } from "./format.js";
 import { plotlyAddress } from "./source.js";
 
 // Plotly is large, so it is loaded only once the summary is on show.
@@ -91,8 +91,10 @@ export async function draw(node, subject, traces, layout) {
     },
     dragmode: touch ? false : "zoom",
   };
+  const withDates = (trace) => ({ ...trace, x: trace.x.map((day) => (day === null ? null : date(day))) });
+  const shown = layout.xaxis?.type === "date" ? traces.map(withDates) : traces;
   // Plotly writes a zoom or contour levels into what it is given, hence the copies.
-  await Plotly.react(node, structuredClone(traces), structuredClone({ ...common, ...layout }), {
+  await Plotly.react(node, structuredClone(shown), structuredClone({ ...common, ...layout }), {
     displayModeBar: false,
     doubleClick: false,
   });

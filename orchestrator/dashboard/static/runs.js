@@ -3,13 +3,21 @@
 import { choice, choose } from "./choices.js";
 import { openRun, statusTag } from "./detail.js";
 import { byId, caption, el, fill, offer, table } from "./dom.js";
-import { NONE, count, duration, label, precise, shorten } from "./format.js";
+import { NONE, count, duration, label, number, precise, shorten } from "./format.js";
 import { extent } from "./plot.js";
+import { loadPosterior, posterior } from "./source.js";
 
 const PAGE = 100;
 
 export async function showRuns(view) {
   const runs = await view.get("runs");
+  showTable(view, runs);
+  if (posterior(view) || !(await loadPosterior(view))) return;
+  view.signal.throwIfAborted();
+  showTable(view, runs); // now with the misfits
+}
+
+function showTable(view, runs) {
   const all = runs.number.map((_, k) => k);
   const having = (status) => all.filter((k) => runs.status[k] === status);
   const statuses = ["failed", "pending", "done", ...(view.overview.discarded ? ["discarded"] : [])];
@@ -69,8 +77,10 @@ function comparing(values, direction) {
   };
 }
 
-function columnsOf({ overview }, runs) {
-  const { attempts } = runs;
+function columnsOf(view, runs) {
+  const [{ overview }, { attempts }] = [view, runs];
+  const known = posterior(view)?.run_misfits;
+  const misfits = known && new Map(known.runs.map((run, k) => [run, known.sizes[k]]));
   const last = new Map(attempts.run.map((run, k) => [run, k]));
   const lastAttempts = runs.number.map((run) => last.get(run));
   const seconds = lastAttempts.map((k) =>
@@ -110,6 +120,12 @@ function columnsOf({ overview }, runs) {
       show: status,
     },
     { key: "level", title: "Level", values: runs.level },
+    misfits && {
+      key: "misfit",
+      title: "Misfit (sd)",
+      values: runs.number.map((run) => misfits.get(run) ?? null),
+      show: (size) => number(size),
+    },
     runs.origin.some((origin) => origin !== "design") && {
       key: "origin",
       title: "Origin",

@@ -1,11 +1,11 @@
 // A slider for each input, and the outputs predicted where they stand.
 
-import { line, positions, valuesOf } from "./curves.js";
+import { axesOf, line, readings } from "./along.js";
 import { byId, caption, el, fill, table } from "./dom.js";
 import { label, precise, shorten, withUnit } from "./format.js";
 import { drawMultiples } from "./plot.js";
 import { band } from "./sections.js";
-import { load } from "./source.js";
+import { load, loadPosterior, posterior } from "./source.js";
 
 const STEPS = 1000;
 const MOST_OUTPUTS = 8;
@@ -37,19 +37,32 @@ export async function showSliders(view) {
   byId("sliders").oninput = () =>
     follow().catch((error) => view.signal.aborted || caption("predicted", error.message));
   await follow();
+  const best = (await loadPosterior(view))?.best_places;
+  view.signal.throwIfAborted();
+  if (!best) return;
+  if (!standing.isMoved) {
+    standing.at = best.map((place) => Math.round(STEPS * place));
+    byId("sliders").replaceChildren(...inputs.map(slider));
+  }
+  await follow();
 }
 
 function slider(input, j) {
-  const oninput = ({ target }) => (standing.at[j] = target.valueAsNumber);
-  const range = el("input", { type: "range", min: 0, max: STEPS, value: STEPS / 2, oninput });
+  const oninput = ({ target }) => {
+    standing.at[j] = target.valueAsNumber;
+    standing.isMoved = true;
+  };
+  const range = el("input", { type: "range", min: 0, max: STEPS, value: standing.at[j], oninput });
   range.ariaLabel = input.name;
   return el("label", el("span", shorten(input.name, 40)), el("output"), range);
 }
 
-async function predict({ campaign, overview, output, level, subject, signal }) {
+async function predict(view) {
+  const { campaign, overview, output, level, subject, signal } = view;
   const fitted = overview.outputs.map((each, index) => ({ ...each, index })).filter((o) => o.level);
-  const others = fitted.filter(({ index }) => index !== output.index).slice(0, MOST_OUTPUTS - 1);
-  const shown = [output, ...others].sort((a, b) => a.index - b.index);
+  const others = fitted.filter(({ index }) => index !== output.index);
+  others.sort((a, b) => (b.family === output.family) - (a.family === output.family));
+  const shown = [output, ...others.slice(0, MOST_OUTPUTS - 1)].sort((a, b) => a.index - b.index);
   const site = standing.at.join("/");
   const answers = await Promise.all(
     shown.map(async (each) => {
@@ -62,6 +75,7 @@ async function predict({ campaign, overview, output, level, subject, signal }) {
   caption(
     "predicted",
     known.length ? "Predictions with their 95% bands." : answers[0].unavailable,
+    posterior(view)?.best_run && !standing.isMoved && ` The sliders stand at run ${posterior(view).best_run}, the best.`,
     known.some(({ allowed }) => !allowed) && el("strong", " The constraints rule this site out."),
     known.some(({ fails }) => fails) && el("strong", " A run here is likely to fail, or to lack an output."),
     shown.length < fitted.length && " Choose another output at the top to see it here.",
@@ -78,8 +92,8 @@ async function predict({ campaign, overview, output, level, subject, signal }) {
     .filter(({ x }) => x)
     .map(({ output, x, mean, low, high }) => ({
       subject: `${subject}/${output.index}`,
-      traces: [band(x, low, high), line(x, mean, "blue")],
-      layout: { xaxis: positions(x), yaxis: valuesOf(output) },
+      traces: [band(x, low, high), line(x, mean, "blue"), readings(posterior(view), output.index)],
+      layout: axesOf(output),
     }));
   await drawMultiples(byId("predicted"), plots, signal);
 }

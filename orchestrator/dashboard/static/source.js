@@ -29,6 +29,22 @@ export async function load(name, { campaign, version, signal } = {}) {
   return content;
 }
 
+let latest = null; // the last document of a calibration that has come, and what it is of
+
+/** The calibration's document, which many views share. It may take a while. */
+export async function loadPosterior({ campaign, overview: { id, levels, observations } }) {
+  if (!observations || !levels) return null;
+  const of = JSON.stringify([campaign, id, levels, observations]);
+  const found = await load("calibration", { campaign, version: of });
+  latest = { of, found };
+  return found;
+}
+
+/** The same, if it has already come. */
+export function posterior({ campaign, overview: { id, levels, observations } }) {
+  return latest?.of === JSON.stringify([campaign, id, levels, observations]) ? latest.found : null;
+}
+
 async function unpack(name) {
   return embedded(name) ? JSON.parse(embedded(name).textContent) : { unavailable: LEFT_OUT };
 }

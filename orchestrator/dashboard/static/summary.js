@@ -1,5 +1,6 @@
 // The top of the page: is it running, how good is it, would more runs help, and what failed?
 
+import { showAnswer } from "./answer.js";
 import { choose } from "./choices.js";
 import { openRun } from "./detail.js";
 import { byId, el, fill, table } from "./dom.js";
@@ -44,6 +45,7 @@ export function showSummary(view) {
   const { overview, output } = view;
   const of = overview.outputs.length > 1 ? ` of ${shorten(output.name, 24)}` : "";
   const [answer, ...reasons] = advice(output, overview);
+  showAnswer(view);
   fill(byId("progress"), el("h2", "Campaign"), progress(overview));
   fill(byId("accuracy"), el("h2", `Estimated error${of}`), accuracy(errorsOf(output), overview));
   fill(
@@ -200,12 +202,12 @@ function advice(output, overview) {
   }
 }
 
-function adviceOnPosterior({ calibration: { matched, rough }, stop_reason }) {
+function adviceOnPosterior({ calibration: { matched, gain }, stop_reason }) {
   if (["settled", "unmatched"].includes(stop_reason)) return ["No", `${ENDINGS[stop_reason]}.`];
   if (!matched) return ["Perhaps", "No inputs that match the observations have been found."];
-  return rough
-    ? ["Yes", "The emulator's error still widens the posterior."]
-    : ["A little", "The emulator's error is small beside that of the observations."];
+  if (gain === "posterior") return ["Yes", "The emulator's error still widens the posterior."];
+  if (gain === "forecasts") return ["Yes", "The emulator's error still widens the forecasts."];
+  return ["Hardly", "More runs would not change the posterior or the forecasts by much."];
 }
 
 const span = ([low, high]) => (low === high ? low : `${low} to ${high}`);

@@ -7,6 +7,7 @@ import { showCalibration } from "./calibration.js";
 import { showConvergence } from "./convergence.js";
 import { showCurves, showLeftOut } from "./curves.js";
 import { showGrid } from "./grid.js";
+import { showMatch } from "./match.js";
 import { showResiduals } from "./residuals.js";
 import { showRuns } from "./runs.js";
 import { showSlices, showSurface } from "./sections.js";
@@ -31,6 +32,7 @@ const VIEWS = [
   [showLeftOut, "emulator", ({ level }) => [level, choice("left")]],
   [showSliders, "sliding", ({ level, overview }) => [level, overview.inputs]],
   [showCalibration, "calibration", ({ overview }) => [overview.levels, overview.observations]],
+  [showMatch, "calibration", ({ overview }) => [overview.levels, overview.observations, choice("family")]],
   [showSensitivity, "sensitivity", ({ overview }) => [overview.levels]],
   [
     showRuns,
@@ -79,7 +81,7 @@ async function update(show, view, key) {
 
 /** A level never changes; the lists grow with each level, and the runs change with each revision. */
 function get(name, { campaign, subject, overview: { revision, levels } }, signal) {
-  const stamp = { runs: revision, curves: revision, calibration: levels, history: levels, screening: levels }[name.split("/")[0]];
+  const stamp = { runs: revision, curves: revision, history: levels, screening: levels }[name.split("/")[0]];
   return load(name, { campaign, signal, version: [subject, stamp] });
 }
 

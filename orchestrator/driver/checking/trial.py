@@ -1,8 +1,11 @@
 """One run outside any campaign, to see that a simulator is wired up rightly."""
 
 import logging
+import math
 import os
 import tempfile
+from collections import Counter
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 
@@ -12,8 +15,10 @@ from orchestrator.dispatch import attempt
 from orchestrator.dispatch.attempt import Order
 from orchestrator.dispatch.outcome import Result
 from orchestrator.driver.salvage import salvaged
-from orchestrator.records import SEED, Jobs, Value
+from orchestrator.records import SEED, Jobs, Response, Value
+from orchestrator.records.curves import HARMLESS_DOUBT, Curve
 from orchestrator.spec import Spec
+from orchestrator.support.words import only_on_the_grid
 
 log = logging.getLogger("emuloop")
 
@@ -71,3 +76,14 @@ def _on_a_worker(spec: Spec, order: Order, parent: Path) -> Result:
 def _news(jobs: Jobs) -> str | None:
     waiting = "The job is queued. Ctrl-C cancels it." if jobs["queued"] else None
     return jobs["trouble"] or waiting
+
+
+def coarse_grids(spec: Spec, outputs: Mapping[str, Response]) -> list[str]:
+    """A warning, if the run gave too few points for what is to be compared with it."""
+    squares = Counter[str]()
+    for each in spec.observations:
+        curve, sd = outputs[each["output"]], math.hypot(each["sd"], each["discrepancy"])
+        if isinstance(curve, Curve) and each["at"] is not None and "estimated" not in each:
+            squares[each["output"]] += (curve.doubt_at([each["at"]])[0] / sd) ** 2
+    names = [name for name, total in squares.items() if total > HARMLESS_DOUBT**2]
+    return [only_on_the_grid(names)] if names else []

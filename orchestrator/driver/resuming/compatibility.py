@@ -50,6 +50,8 @@ def _described(output: Output) -> OutputDescription:
         described["grid"] = output.grid
     if are_dates(output.positions):
         described["dated"] = True
+    if output.discrepancy:
+        described["discrepancy"] = True
     if output.axis:
         described["axis"] = output.axis
     return described

@@ -11,6 +11,7 @@ import numpy as np
 from orchestrator.method.design.selection import Acquisition
 from orchestrator.method.design.site_rules import SiteRules
 from orchestrator.method.levels.fitter import Fitter
+from orchestrator.method.levels.outputs import Fit
 from orchestrator.method.strategy import Domain, Strategy, Verdict
 from orchestrator.records import Level, Summary
 
@@ -56,6 +57,10 @@ class Aim(ABC):
 
     @abstractmethod
     def usual_batch_size(self, runs: int, budget: int) -> int: ...
+
+    def answer(self, finding: Finding, fits: Mapping[str, Fit]) -> Mapping[str, Any]:
+        """Keys for the level's summary, once every output has been fitted."""
+        return finding.answer
 
     def verdict(self, levels: Sequence[Summary]) -> Verdict | None:
         own = list(takewhile(lambda level: level["aim"] == self.name, reversed(levels)))

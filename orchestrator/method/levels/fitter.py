@@ -1,25 +1,21 @@
 """The models of one set of runs, as an aim asks for them."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from copy import copy
 from dataclasses import replace
-from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
-from kriging.curves import Focus, erratic_points
 from orchestrator.method.failing_region import FailingRegion, witnesses
-from orchestrator.method.levels.state import Joint, LevelState
+from orchestrator.method.levels.joint import Joint, JointFit, Remoteness, Tolerances
+from orchestrator.method.levels.state import LevelState
 from orchestrator.method.models import (
-    Data,
     OutputModel,
     TrainingData,
     fit_model,
-    indicators,
     joined,
     restore,
-    stored_points,
     tested,
     training_data,
     training_runs,
@@ -28,8 +24,9 @@ from orchestrator.method.sampling import placed, unit_sites
 from orchestrator.method.scale import Scale
 from orchestrator.method.strategy import Domain, Strategy
 from orchestrator.records import Level, Run, sd_name
+from orchestrator.records.curves import Grid
 
-_NEAR = 8, 150  # the fewest and the most runs by which a model with a focus is judged
+FEWEST_FOR_A_FOCUS = 4  # runs
 
 
 class Fitter:
@@ -47,10 +44,11 @@ class Fitter:
         evidence = witnesses(space, strategy, ended, map(_has_failed, ended))
         self.region = FailingRegion.learn(*evidence, self.has_region)
         self.focused: Collection[str] = ()  # the outputs that were fitted together
-        self.joint: Joint | None = None  # their model at the points that count
+        self.joint: Joint | None = None  # the model of their readings
         kept = previous.summary["active_inputs"] if previous else space.names
         self._dropped = [j for j, name in enumerate(space.names) if name not in kept]
-        self._data: dict[str, TrainingData] = {}
+        self._read: dict[tuple[str, Grid], TrainingData] = {}
+        self._data: dict[str, TrainingData] = {}  # of the focused outputs
         self._stored: dict[str, dict[str, Any]] = {}
         self._before: dict[str, OutputModel] = {}
 
@@ -59,11 +57,7 @@ class Fitter:
         return unit_sites(self.space, training_runs(self.runs, fidelity))
 
     def data(self, output: str) -> TrainingData:
-        if output not in self._data:
-            was_missing = bool(self.earlier and self.earlier.missing(output))
-            found = training_data(self.runs, output, self.space, self.strategy, was_missing)
-            self._data[output] = found
-        return self._data[output]
+        return self._data.get(output) or self._at(output, ())
 
     def scale(self, output: str) -> Scale:
         return self.data(output).scale
@@ -88,42 +82,51 @@ class Fitter:
             self._before[output] = earlier.model(output)
         return self._before[output]
 
-    def focus(
-        self, tolerances: Mapping[str, np.ndarray], remoteness: Mapping[str | None, np.ndarray]
-    ) -> Joint:
-        """Fit some outputs together, for accuracy at some of their points and near some runs.
+    def readings(self, output: str) -> TrainingData:
+        """At the positions where it was observed, from the runs that reached them."""
+        return self._for_readings(output).read_at(self.strategy.observed_at(output))
 
-        Both arguments are as in a `Focus`: the first by output, and the second by fidelity, for the
-        runs that gave them all. Each output's model is then its own points of that fit. The result
-        is the model of the points that have a tolerance.
+    def focus(self, tolerances: Tolerances, remoteness: Remoteness) -> Joint:
+        """Fit the observed outputs together. The result is the model of their readings.
+
+        Each one's own model is its grid's points of that fit or, if some runs end early, of a
+        second fit to those that do not.
         """
-        names = list(tolerances)
-        outputs = [self.data(name) for name in names]
-        ends = [0, *accumulate(each.scale.points for each in outputs)]
-        columns = [range(*pair) for pair in pairwise(ends)]
-        every = np.concatenate([tolerances[name] for name in names])
-
-        def focused(fidelity: str | None, data: Data) -> Data:
-            data = replace(data, focus=Focus(remoteness[fidelity], every), importance=1 / every)
-            if data.is_stochastic:
-                return data
-            X = indicators(data.U, data.counts)
-            erratic = [own[j] for own in columns for j in erratic_points(X, data.Y[:, own])]
-            near = np.argsort(remoteness[fidelity], kind="stable")[: np.clip(len(X) // 2, *_NEAR)]
-            return replace(data, near=near, erratic=erratic)
-
-        whole = joined(outputs, [slice(None)] * len(names)).mapped(focused)
-        stored = fit_model(self.strategy, whole).to_dict()
-        for name, data, own in zip(names, outputs, columns, strict=True):
-            self._data[name] = data.mapped(
-                lambda f, each: replace(each.within(whole.of(f).used), near=whole.of(f).near)
-            )
-            self._stored[name] = stored_points(stored, own)
-        points = {name: np.flatnonzero(np.isfinite(tolerances[name])) for name in names}
-        asked = np.flatnonzero(np.isfinite(every))
-        stored = stored_points(stored, asked.tolist())
-        self.focused, self.joint = names, Joint(points, 1 / every[asked], stored)
+        outputs = {name: self._for_readings(name) for name in tolerances}
+        fit = JointFit.of(self.strategy, outputs, tolerances, remoteness)
+        self.joint = fit.at_the_readings(tolerances)
+        whole = {name: data for name in tolerances if (data := self._whole(name))}
+        if any(whole[name] is not outputs[name] for name in whole):
+            if len(joined(list(whole.values())).costliest.U) < FEWEST_FOR_A_FOCUS:
+                return self.joint
+            fit = JointFit.of(self.strategy, whole, tolerances, remoteness)
+        for name in whole:
+            self._data[name], self._stored[name] = fit.on_its_grid(name)
+        self.focused = list(whole)
         return self.joint
+
+    def _whole(self, output: str) -> TrainingData | None:
+        """On its grid and at its readings, if any run gave all those."""
+        grid = self.strategy.scale(output).grid
+        try:
+            return self._at(output, tuple(sorted({*grid, *self.strategy.observed_at(output)})))
+        except ValueError:
+            return None
+
+    def _for_readings(self, output: str) -> TrainingData:
+        """With its grid too, unless that would cost a run."""
+        whole = self._whole(output)
+        if whole and not any(whole.lacking):
+            return whole
+        alone = self._at(output, self.strategy.observed_at(output))
+        return whole if whole and whole.lacking == alone.lacking else alone
+
+    def _at(self, output: str, at: Grid) -> TrainingData:
+        if (output, at) not in self._read:
+            was_missing = bool(self.earlier and self.earlier.missing(output))
+            found = training_data(self.runs, output, self.space, self.strategy, was_missing, at)
+            self._read[output, at] = found
+        return self._read[output, at]
 
     def only(self, output: str) -> "Fitter":
         """With nothing of the other outputs, for another process."""
@@ -133,13 +136,14 @@ class Fitter:
             for run in self.runs
         ]
         own.earlier, own.joint, own._before = self.earlier and self.earlier.only(output), None, {}
+        own._read = {key: data for key, data in self._read.items() if key == (output, ())}
         own._data = {output: self._data[output]} if output in self._data else {}
         own._stored = {output: self._stored[output]} if output in self._stored else {}
         return own
 
     def forget(self) -> None:
         """Let go of the data and the models, which are too large to hold for a hundred outputs."""
-        self._data, self._stored, self._before = {}, {}, {}
+        self._read, self._data, self._stored, self._before = {}, {}, {}, {}
         self.focused, self.joint = (), None
 
 

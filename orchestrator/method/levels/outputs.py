@@ -19,12 +19,14 @@ from orchestrator.method.levels.state import stored_output
 from orchestrator.method.levels.stated_error import StatedError
 from orchestrator.method.models import OutputModel, training_runs
 from orchestrator.method.sampling import even_points, fresh, runnable, unit_sites
-from orchestrator.records import LeaveOneOut, OutputSummary, no_emulator
+from orchestrator.records import Band, LeaveOneOut, OutputSummary, no_emulator
 from orchestrator.support.parallel import side_by_side
 
 _MOST_FORECASTS = 100
 _MUCH_WORK = {True: 100, False: 2000}  # runs × outputs, by whether the form is searched for
 _CURVE_WORK = 4  # in scalars
+_DRAWN = 512  # sites of a sample, for a band
+_SLIGHT = 0.01  # of an output's spread: an error that matters in no band, however narrow
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Fit:
     state: dict[str, Any] | None = None
     hindsight: Sequence[tuple[int, float]] = ()  # earlier levels, with their errors as now seen
     sites: np.ndarray | None = None  # of the rows of `loo`
+    band: Band | None = None  # over an aim's sample
 
 
 def fit_outputs(fitter: Fitter, sample: np.ndarray | None) -> dict[str, Fit]:
@@ -118,7 +121,21 @@ class _Job:
             stored_output(data, model) | state,
             hindsight.errors(estimate.rmse, counted),
             model.data.U,
+            self._band(model),
         )
+
+    def _band(self, model: OutputModel) -> Band | None:
+        """Of a run's last point, unless it is mostly missing."""
+        data = self.fitter.data(self.name)
+        if self.sample is None or np.mean(risk(data.missing, self.sample) > 0.5) > 0.5:
+            return None
+        mean, sd, scatter = (x[:, -1] for x in model.predict(self._points(self.sample, _DRAWN)))
+        deviates = self.fitter.strategy.random(1).normal(size=len(mean))
+        draws = data.scale.inverse(mean + deviates * np.hypot(sd, scatter))
+        p05, p50, p95 = np.quantile(draws, [0.05, 0.5, 0.95]).tolist()
+        others = mean.var() + np.mean(scatter**2) + (_SLIGHT * model.data.Y[:, -1].std()) ** 2
+        doubt = np.mean(sd**2 / (sd**2 + others + 1e-300))
+        return Band(p05=p05, p50=p50, p95=p95, doubt=float(doubt))
 
     def _points(self, sample: np.ndarray | None, count: int) -> np.ndarray:
         """About so many, at which the output's error matters."""

@@ -1,7 +1,7 @@
 """A level's emulators as plain numbers, and back."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from functools import cached_property
 from itertools import compress
 from typing import Any, Self
@@ -10,48 +10,33 @@ import numpy as np
 
 from orchestrator.method.failing_region import FailingRegion
 from orchestrator.method.levels._upgrade import COSTLIEST, VERSION, curves_key, upgraded
+from orchestrator.method.levels.joint import Joint
 from orchestrator.method.levels.stated_error import StatedError
 from orchestrator.method.models import (
     Data,
     OutputModel,
     TrainingData,
-    joined,
     leaned_on,
     restore,
-    training_runs,
 )
 from orchestrator.method.scale import Scale
 from orchestrator.records import Response, Run
 from orchestrator.records.curves import Curve
 
-
-@dataclass(frozen=True)
-class Joint:
-    """One model of some points of several outputs, with the means of their own models."""
-
-    points: Mapping[str, np.ndarray]  # by output, in the order of the model's columns
-    importance: np.ndarray
-    stored: Mapping[str, Any]
-
-    def model(self, data: Callable[[str], TrainingData]) -> OutputModel:
-        side_by_side = joined([data(name) for name in self.points], list(self.points.values()))
-        weighted = side_by_side.mapped(
-            lambda _, each: replace(each, importance=self.importance, for_likelihood=True)
-        )
-        return restore(self.stored, weighted)
-
-    def to_dict(self) -> dict[str, Any]:
-        points = [[name, own.tolist()] for name, own in self.points.items()]
-        return {"points": points, "importance": self.importance.tolist(), "model": self.stored}
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
-        points = {name: np.array(own) for name, own in stored["points"]}
-        return cls(points, np.array(stored["importance"]), stored["model"])
+_OF_READINGS = "\n\nat its readings"  # ends the key of the curves that a joint model was fitted to
 
 
 def stored_output(data: TrainingData, model: OutputModel) -> dict[str, Any]:
     """An output's entry of a state, but for its stated error and its curves."""
+    stored = model.to_dict()
+    return _stored_data(data, stored) | {
+        "model": stored,
+        "is_exact": model.parts()[-1].model.is_exact,
+    }
+
+
+def _stored_data(data: TrainingData, model: Mapping[str, Any]) -> dict[str, Any]:
+    """Of the fidelities that the stored model rests on."""
 
     def of_runs(own: Data) -> dict[str, Any]:
         stated = None if own.sd is None else np.sqrt(np.mean(own.sd**2, axis=1)).tolist()
@@ -65,27 +50,35 @@ def stored_output(data: TrainingData, model: OutputModel) -> dict[str, Any]:
             "near": None if isinstance(own.near, slice) else own.near.tolist(),
         }
 
-    stored = model.to_dict()
     return {
         "scale": asdict(data.scale),
-        "model": stored,
-        "data": {name: of_runs(data.of(name)) for name in (COSTLIEST, *leaned_on(stored))},
+        "data": {name: of_runs(data.of(name)) for name in (COSTLIEST, *leaned_on(model))},
         "missing": data.missing and data.missing.to_dict(),
-        "is_exact": model.parts()[-1].model.is_exact,
     }
 
 
-def stored_curves(
-    outputs: Mapping[str, Mapping[str, Any]], runs: Sequence[Run], costliest: str | None
+def _stored_curves(
+    entries: Mapping[str, Mapping[str, Any]],
+    runs: Mapping[str | None, Sequence[Run]],
+    ending: str = "",
 ) -> dict[str, list[Response]]:
     """Those that the entries were fitted to. A store keeps their numbers once for all levels."""
-    found = {}
-    for name, entry in outputs.items():
+    found, costliest = {}, list(runs)[-1]
+    for name, entry in entries.items():
         for fidelity, own in entry["data"].items() if entry["scale"]["grid"] else ():
-            trained = training_runs(runs, fidelity or costliest)
+            trained = runs[fidelity or costliest]
             used = compress(trained, ~np.isin(range(len(trained)), own["unused"]))
-            found[curves_key(name, fidelity)] = [run.outputs[name] for run in used]
+            found[curves_key(name + ending, fidelity)] = [run.outputs[name] for run in used]
     return found
+
+
+def _scale(entry: Mapping[str, Any]) -> Scale:
+    stored = entry["scale"]
+    return Scale(**stored | {key: tuple(stored.get(key, ())) for key in ("grid", "at")})
+
+
+def _missing(entry: Mapping[str, Any]) -> FailingRegion | None:
+    return FailingRegion.from_dict(entry["missing"]) if entry.get("missing") else None
 
 
 class LevelState:
@@ -97,15 +90,24 @@ class LevelState:
     @staticmethod
     def encode(
         sites: Mapping[str | None, np.ndarray],
+        runs: Mapping[str | None, Sequence[Run]],
         outputs: Mapping[str, Mapping[str, Any]],
-        curves: Mapping[str, Sequence[Response]],
         region: FailingRegion | None,
         joint: Joint | None,
         question: str,
         memo: Mapping[str, Any],
     ) -> dict[str, Any]:
-        """`sites` are those of each fidelity's training runs, cheapest first."""
+        """`runs` are each fidelity's training runs, cheapest first, and `sites` are theirs."""
         *cheaper, costliest = sites
+        curves, stored_joint = _stored_curves(outputs, runs), None
+        if joint:
+            entries = {name: _stored_data(own, joint.stored) for name, own in joint.data.items()}
+            curves |= _stored_curves(entries, runs, _OF_READINGS)
+            stored_joint = {
+                "readings": list(map(list, entries.items())),
+                "importance": joint.importance.tolist(),
+                "model": joint.stored,
+            }
         return {
             "version": VERSION,
             "sites": sites[costliest].tolist(),
@@ -113,7 +115,7 @@ class LevelState:
             "outputs": outputs,
             "curves": curves,
             "failing": region and region.to_dict(),
-            "joint": joint and joint.to_dict(),
+            "joint": stored_joint,
             "question": question,
             "memo": memo,
         }
@@ -166,7 +168,10 @@ class LevelState:
 
     @property
     def joint(self) -> Joint | None:
-        return self.stored["joint"] and Joint.from_dict(self.stored["joint"])
+        if not (stored := self.stored["joint"]):
+            return None
+        data = {name: self._of(entry, name + _OF_READINGS) for name, entry in stored["readings"]}
+        return Joint(data, np.array(stored["importance"]), stored["model"])
 
     @property
     def leaned_on(self) -> set[str]:
@@ -192,17 +197,14 @@ class LevelState:
         return self.stored["outputs"].get(output, {})
 
     def scale(self, output: str) -> Scale:
-        stored = self.entry(output)["scale"]
-        return Scale(**stored | {"grid": tuple(stored["grid"])})
+        return _scale(self.entry(output))
 
     def missing(self, output: str) -> FailingRegion | None:
         """Where an optional output has no value."""
-        found = self.entry(output).get("missing")
-        return FailingRegion.from_dict(found) if found else None
+        return _missing(self.entry(output))
 
     def data(self, output: str) -> TrainingData:
-        found = {name: self._data(output, name) for name in self.entry(output)["data"]}
-        return TrainingData(self.scale(output), found.pop(COSTLIEST), found, self.missing(output))
+        return self._of(self.entry(output), output)
 
     def model(self, output: str) -> OutputModel:
         return restore(self.entry(output)["model"], self.data(output))
@@ -215,14 +217,15 @@ class LevelState:
     def _entries(self) -> list[Mapping[str, Any]]:
         return list(self.stored["outputs"].values())
 
-    def _data(self, output: str, fidelity: str) -> Data:
-        stored, scale, U = (
-            self.entry(output)["data"][fidelity],
-            self.scale(output),
-            self.sites(fidelity),
-        )
+    def _of(self, entry: Mapping[str, Any], key: str) -> TrainingData:
+        """`key` is that of its curves."""
+        found = {name: self._data(entry, key, name) for name in entry["data"]}
+        return TrainingData(_scale(entry), found.pop(COSTLIEST), found, _missing(entry))
+
+    def _data(self, entry: Mapping[str, Any], key: str, fidelity: str) -> Data:
+        stored, scale, U = entry["data"][fidelity], _scale(entry), self.sites(fidelity)
         if scale.grid:
-            Y = scale.forward(scale.table(self.stored["curves"][curves_key(output, fidelity)]))
+            Y = scale.forward(scale.table(self.stored["curves"][curves_key(key, fidelity)]))
         else:
             Y = np.array(stored["y"], float)[:, None]
         used, (low, high) = ~np.isin(range(len(U)), stored["unused"]), stored["limits"]

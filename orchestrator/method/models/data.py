@@ -15,6 +15,7 @@ from orchestrator.method.sampling import beyond, surplus, unit_sites
 from orchestrator.method.scale import Scale
 from orchestrator.method.strategy import Domain, Strategy
 from orchestrator.records import Run, sd_name
+from orchestrator.records.curves import Grid
 
 _FEWEST_INSIDE = 6  # runs by which to judge those outside
 _FURTHEST = 2.0  # ranges outside, beyond which a run is only used for want of any other
@@ -77,6 +78,22 @@ class TrainingData:
         cheaper = {name: change(name, data) for name, data in self.cheaper.items()}
         return replace(self, costliest=change(None, self.costliest), cheaper=cheaper)
 
+    def read_at(self, at: Grid) -> Self:
+        """Only some of the positions at which it was read; or, for (), those of its grid."""
+        if not self.scale.at:
+            return self
+        points = np.searchsorted(self.scale.at, at or self.scale.grid)
+
+        def narrowed(_: str | None, data: Data) -> Data:
+            sd = None if data.sd is None else data.sd[:, points]
+            return replace(data, Y=data.Y[:, points], sd=sd)
+
+        return replace(self.mapped(narrowed), scale=replace(self.scale, at=at))
+
+    @property
+    def lacking(self) -> list[Sequence[int]]:
+        return [data.lacking for data in (*self.cheaper.values(), self.costliest)]
+
     def of(self, fidelity: str | None) -> Data:
         return self.cheaper.get(fidelity or "", self.costliest)
 
@@ -86,13 +103,19 @@ def training_runs(runs: Sequence[Run], fidelity: str | None) -> list[Run]:
 
 
 def training_data(
-    runs: Sequence[Run], output: str, space: Domain, strategy: Strategy, was_missing: bool = False
+    runs: Sequence[Run],
+    output: str,
+    space: Domain,
+    strategy: Strategy,
+    was_missing: bool = False,
+    at: Grid = (),
 ) -> TrainingData:
     """From runs that are `placed`. Raises ValueError if none of the costliest is of any use.
 
-    `was_missing`: the output is already known to be missing in some region.
+    `was_missing`: the output is already known to be missing in some region. `at`: where a curve is
+    read, if not on its grid.
     """
-    scale, trained = strategy.scale(output), [run for run in runs if run.trains]
+    scale, trained = replace(strategy.scale(output), at=at), [run for run in runs if run.trains]
     values = scale.table([run.outputs.get(output) for run in trained])
     # A lone 0 on a log scale is usually a crash, but these three kinds of output do reach it.
     if (
@@ -130,15 +153,14 @@ def training_data(
     )
 
 
-def joined(outputs: Sequence[TrainingData], points: Sequence[np.ndarray | slice]) -> TrainingData:
-    """Some points of several outputs side by side, in the runs that gave them all."""
+def joined(outputs: Sequence[TrainingData]) -> TrainingData:
+    """Several outputs side by side, in the runs that gave them all."""
 
     def join(fidelity: str | None, first: Data) -> Data:
         used = np.logical_and.reduce([each.of(fidelity).used for each in outputs])
         parts = [each.of(fidelity).within(used) for each in outputs]
-        chosen = list(zip(parts, points, strict=True))
-        Y = np.hstack([data.Y[:, own] for data, own in chosen])
-        sds = [data.sd[:, own] for data, own in chosen if data.sd is not None]
+        Y = np.hstack([data.Y for data in parts])
+        sds = [data.sd for data in parts if data.sd is not None]
         return Data(
             parts[0].U, Y, used, first.counts, np.hstack(sds) if sds else None, near=first.near
         )

@@ -3,10 +3,10 @@
 import hashlib
 import json
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
-from itertools import pairwise, takewhile
+from typing import Any
 
 import numpy as np
 
@@ -23,18 +23,16 @@ from orchestrator.method.design.selection import Acquisition
 from orchestrator.method.design.site_rules import SiteRules
 from orchestrator.method.failing_region import FailingRegion
 from orchestrator.method.levels.fitter import Fitter
+from orchestrator.method.levels.outputs import Fit
 from orchestrator.method.levels.state import LevelState
 from orchestrator.method.strategy import Verdict
 from orchestrator.records import Level, Standing, Summary
+from orchestrator.records.progress import current, has_settled
 
 log = logging.getLogger("emuloop")
 
 _STORED_SITES = 512  # of the posterior, or four for each run of a batch
 _EXPLORING = {True: 0.12, False: 0.5}  # the share of the runs, by whether a match is in sight
-_SURE = 0.02  # the emulator's share of the variance, below which the posterior is the simulator's
-_SHIFT, _STRETCH = 0.3, 1.35  # of a mean in sds, and of an sd: what a quick sample shows by chance
-# A verdict must have held since the design was this share of its size, and over so many levels.
-_CONFIRMATION = {True: (0.85, 2), False: (0.5, 4)}
 
 
 class Calibrate(Aim):
@@ -44,7 +42,12 @@ class Calibrate(Aim):
     def question(self) -> str:
         """Of the observations and the priors."""
         priors = self.space.log_prior(np.outer([0.3, 0.6, 0.8], np.ones(len(self.space.names))))
-        text = json.dumps([list(self.strategy.observations), [f"{x:.6g}" for x in priors]])
+        observations = [  # that an sd is relative changes nothing on a linear scale
+            {key: x for key, x in each.items() if key != "relative" or is_logged}
+            for each in self.strategy.observations
+            for is_logged in [self.strategy.scale(each["output"]).log]
+        ]
+        text = json.dumps([observations, [f"{x:.6g}" for x in priors]])
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     def assess(self, fitter: Fitter) -> Finding | None:
@@ -55,8 +58,22 @@ class Calibrate(Aim):
                 log.warning("The posterior could not be sampled: %s", error)
             fitter.forget()
             return None
+        kept = max(_STORED_SITES, 4 * (self.strategy.batch or self.strategy.workers))
+        memo = {
+            "sample": self.strategy.random().permutation(found.sample)[:kept].round(9).tolist(),
+            "hints": found.prior.hints.tolist(),
+            "region": found.prior.region and found.prior.region.to_dict(),
+            "drifts": {name: asdict(drift) for name, drift in found.drifts.items()},
+            "sds": found.observed.estimates,
+            "eased": found.observed.eased,
+            "widening": found.likelihood.widening,
+            "is_hopeful": found.is_hopeful,
+        }
+        return Finding(found.sample, {"calibration": self.standing(found)}, memo)
+
+    def standing(self, found: Calibration) -> Standing:
         X, (best, misfit, _) = self.space.from_unit(found.sample), found.best
-        standing = Standing(
+        return Standing(
             observations=self.question,
             matched=found.matched,
             doubt=found.emulator_share,
@@ -64,26 +81,32 @@ class Calibrate(Aim):
             best_misfit=misfit,
             inputs=dict(zip(self.space.names, map(marginal, X.T), strict=True)),
         )
-        kept = max(_STORED_SITES, 4 * (self.strategy.batch or self.strategy.workers))
-        memo = {
-            "sample": self.strategy.random().permutation(found.sample)[:kept].round(9).tolist(),
-            "hints": found.prior.hints.tolist(),
-            "region": found.prior.region and found.prior.region.to_dict(),
-            "drifts": {name: asdict(drift) for name, drift in found.drifts.items()},
-            "widening": found.likelihood.widening,
-            "is_hopeful": found.is_hopeful,
+
+    def answer(self, finding: Finding, fits: Mapping[str, Fit]) -> Mapping[str, Any]:
+        """With the forecasts: of the outputs whose last point has no reading."""
+        standing = finding.answer["calibration"]
+        read = {(each["output"], each["at"]) for each in self.strategy.observations}
+        observed = {name for name, _ in read}
+        forecasts = {
+            name: band
+            for name in sorted(fits, key=observed.__contains__)
+            if (band := fits[name].band) and standing["matched"]
+            if (name, max(self.strategy.scale(name).grid, default=None)) not in read
         }
-        return Finding(found.sample, {"calibration": standing}, memo)
+        return {"calibration": standing | {"forecasts": forecasts}}
 
     def acquisitions(
         self, level: Level, rules: SiteRules, count: int
     ) -> Iterator[tuple[Acquisition, float]]:
         """Most runs sharpen the posterior. The rest look for other modes."""
         state = LevelState(level.state)
-        if not (state.joint and all(map(state.has, state.joint.points))):
+        if not (joint := state.joint):
             return
-        memo, observed = state.memo, Observed(self.strategy.observations, state.scale)
-        misfits = Misfits(self.space, observed, state.joint.model(state.data))
+        memo, scales = state.memo, {name: data.scale for name, data in joint.data.items()}
+        observed = Observed(
+            self.strategy.observations, scales.__getitem__, memo["sds"], memo["eased"]
+        )
+        misfits = Misfits(self.space, observed, joint.model())
         drifts = {name: Drift(**drift) for name, drift in memo["drifts"].items()}
         errors = ErrorCovariance(observed, drifts, misfits.scatter)
         likelihood = MisfitLikelihood(misfits, errors, memo["widening"])
@@ -96,12 +119,8 @@ class Calibrate(Aim):
 
     def stop(self, levels: Sequence[Summary]) -> Verdict | None:
         """Any targets must be met too, where the posterior lies."""
-
-        def is_current(level: Summary) -> bool:
-            return level["calibration"]["observations"] == self.question
-
-        levels, targets = list(takewhile(is_current, levels[::-1]))[::-1], self.strategy.targets
-        if not (levels and _has_settled(levels)):
+        levels, targets = current(levels, self.question), self.strategy.targets
+        if not (levels and has_settled(levels)):
             return None
         if not levels[-1]["calibration"]["matched"]:
             return "unmatched"
@@ -115,25 +134,3 @@ class Calibrate(Aim):
     def usual_batch_size(self, runs: int, budget: int) -> int:
         """Small, as each level also moves the region in which the next is placed."""
         return max(runs // 10, min(budget // 14, len(self.space.names)), 2)
-
-
-def _has_settled(levels: Sequence[Summary]) -> bool:
-    """Whether the emulator no longer matters, and the answer has stopped moving."""
-    share, fewest = _CONFIRMATION[levels[-1]["calibration"]["matched"]]
-    for count, (later, earlier) in enumerate(pairwise(reversed(levels)), 2):
-        if not _agree(later["calibration"], earlier["calibration"]):
-            return False
-        if count >= fewest and earlier["runs"] <= share * levels[-1]["runs"]:
-            return True
-    return False
-
-
-def _agree(one: Standing, other: Standing) -> bool:
-    if one["matched"] != other["matched"] or max(one["doubt"], other["doubt"]) > _SURE:
-        return False
-    for name, a in one["inputs"].items() if one["matched"] else ():
-        b = other["inputs"][name]
-        narrow, wide = sorted((a["sd"], b["sd"]))
-        if abs(a["mean"] - b["mean"]) > _SHIFT * wide or wide > _STRETCH * narrow:
-            return False
-    return True

@@ -4,8 +4,8 @@ Two hundred readings whose errors drift together say little more than ten. Taken
 they would give a posterior that is far too narrow.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -13,7 +13,8 @@ from scipy.linalg import null_space, solve_triangular
 
 from orchestrator.method.aims.calibration._observed import Observed
 
-_INDEPENDENT = 0.01  # of a declared error's variance, so that two readings may share a position
+_DECLARED = 0.99  # the share that a declared length correlates: two readings may share a position
+_BENEFIT = 4.0  # of the doubt, in the deviance, that such a declaration is given
 _JITTER = 1e-10
 _DISCREPANCY_LENGTH = 0.25  # of the observed span, where none is declared
 _FEWEST, _MOST = 16, 200  # readings from which a correlation is estimated
@@ -34,6 +35,10 @@ class Drift:
     power: int = 1
     size: float = 1.0
 
+    @property
+    def is_as_declared(self) -> bool:
+        return self == Drift(self.length, _DECLARED)
+
     def covariance(self, at: np.ndarray) -> np.ndarray:
         shared = np.exp(-((np.abs(at[:, None] - at) / self.length) ** self.power))
         return self.size * ((1 - self.share) * np.eye(len(at)) + self.share * shared)
@@ -42,7 +47,7 @@ class Drift:
 class ErrorCovariance:
     """The covariance Σ of the misfits at the true inputs.
 
-    It includes a stochastic simulator's `scatter`, as what was observed is taken for one run.
+    It includes a stochastic simulator's `scatter`, as what was observed is taken for its runs.
     """
 
     def __init__(
@@ -76,55 +81,85 @@ class ErrorCovariance:
 
 
 def drifts(observed: Observed, Z: np.ndarray, variances: np.ndarray) -> dict[str, Drift]:
-    """For the curves that declare none, from misfits Z under the posterior of independent errors.
+    """For the curves with no discrepancy, from misfits Z under the posterior of independent errors.
 
     `variances` are the emulator's own there, with any scatter.
     """
     found = {}
     for name, columns in observed.columns.items():
-        is_declared = any(
-            observed.each[k]["length"] or observed.each[k]["discrepancy"] for k in columns
-        )
-        if is_declared or len(np.unique(observed.at[columns])) < _FEWEST:
+        columns = columns[~observed.are_limits[columns]]
+        if not len(columns) or any(observed.each[k]["discrepancy"] for k in columns):
             continue
+        length, count = observed.each[columns[0]]["length"], len(np.unique(observed.at[columns]))
         if len(columns) > _MOST:  # pairs of neighbours show both short and long correlations
             starts = np.linspace(0, len(columns) - 2, _MOST // 2).astype(int)
             columns = columns[np.unique([starts, starts + 1])]
-        if drift := _drift(observed.at[columns], Z[:, columns], variances[columns].mean()):
-            found[name] = drift
+        if length or count >= _FEWEST:
+            residuals = _Residuals(observed.at[columns], Z[:, columns], variances[columns].mean())
+            if drift := residuals.drift_over(length) if length else residuals.drift():
+                found[name] = drift
     return found
 
 
-def _drift(at: np.ndarray, Z: np.ndarray, emulator: float) -> Drift | None:
-    """By restricted likelihood: only what the inputs cannot absorb is evidence."""
-    _, sizes, directions = np.linalg.svd(Z - Z.mean(axis=0), full_matrices=False)
-    absorbed = directions[sizes**2 > 0.25 * len(Z)][: len(at) // 2]
-    free = null_space(absorbed) if len(absorbed) else np.eye(len(at))
-    residual = Z.mean(axis=0) @ free
-    if (square := np.mean(residual**2)) < max(_LEAST_RESIDUAL, emulator / _MOST_EMULATOR):
-        return None
-    step = np.median(np.diff(np.unique(at)))
-    lengths = [*(step * _LENGTHS[step * _LENGTHS < np.ptp(at) / 3]), np.ptp(at) / 3]
-    best, least = None, len(residual) * (1 + np.log(square)) - _EVIDENCE
-    for length, power in product(lengths, (1, 2)):
-        values, vectors = np.linalg.eigh(free.T @ Drift(length, 1, power).covariance(at) @ free)
-        for share in _SHARES:
-            variances = 1 - share + share * values
-            size = np.mean((residual @ vectors) ** 2 / variances)
-            deviance = len(residual) * (1 + np.log(size)) + np.log(variances).sum()
-            if deviance < least:
-                best = Drift(float(length), share, power, float(np.clip(size, 1, _LARGEST)))
-                least = deviance
-    return best
+class _Residuals:
+    """For restricted likelihood: only what the inputs cannot absorb is evidence."""
+
+    def __init__(self, at: np.ndarray, Z: np.ndarray, emulator: float) -> None:
+        _, sizes, directions = np.linalg.svd(Z - Z.mean(axis=0), full_matrices=False)
+        absorbed = directions[sizes**2 > 0.25 * len(Z)][: len(at) // 2]
+        self._free = null_space(absorbed) if len(absorbed) else np.eye(len(at))
+        self._at, self._emulator, self._residual = at, emulator, Z.mean(axis=0) @ self._free
+
+    def drift(self) -> Drift | None:
+        """The likeliest, if it is clearly likelier than none."""
+        at, count, square = self._at, len(self._residual), np.mean(self._residual**2)
+        if square < max(_LEAST_RESIDUAL, self._emulator / _MOST_EMULATOR):
+            return None
+        step = np.median(np.diff(np.unique(at)))
+        lengths = [*(step * _LENGTHS[step * _LENGTHS < np.ptp(at) / 3]), np.ptp(at) / 3]
+        best, least = None, count * (1 + np.log(square)) - _EVIDENCE
+        for drift, squares, variances in self._candidates(lengths, _SHARES):
+            size = np.mean(squares / variances)
+            if (deviance := count * (1 + np.log(size)) + np.log(variances).sum()) < least:
+                best, least = replace(drift, size=float(np.clip(size, 1, _LARGEST))), deviance
+        return best
+
+    def drift_over(self, length: float) -> Drift:
+        """As it was declared, unless the residuals clearly hold independent noise too."""
+        deviances = {}
+        for drift, squares, variances in self._candidates([length], (_DECLARED, 0, *_SHARES)):
+            if drift.is_as_declared and np.mean(squares / (variances + self._emulator)) <= 1:
+                return drift
+            size = float(np.clip(np.mean(squares / variances), 1, _LARGEST))
+            drift = drift if drift.is_as_declared else replace(drift, size=size)
+            whole = drift.size * variances + self._emulator
+            deviance = np.sum(squares / whole + np.log(whole))
+            deviances[drift] = deviance - _BENEFIT * drift.is_as_declared
+        return min(deviances, key=deviances.__getitem__)
+
+    def _candidates(
+        self, lengths: Sequence[float], shares: Sequence[float]
+    ) -> Iterator[tuple[Drift, np.ndarray, np.ndarray]]:
+        """Each with the squares of the residuals, and their variances, in a basis of its own."""
+        for length, power in product(lengths, (1, 2)):
+            covariance = self._free.T @ Drift(length, 1, power).covariance(self._at) @ self._free
+            values, vectors = np.linalg.eigh(covariance)
+            squares = (self._residual @ vectors) ** 2
+            for share in shares:
+                yield Drift(float(length), share, power), squares, 1 - share + share * values
 
 
 def _covariance(observed: Observed, columns: np.ndarray, found: Drift | None) -> np.ndarray | None:
     """None for the identity. All the readings of a scalar share one discrepancy."""
     at, length = observed.at[columns], observed.each[columns[0]]["length"]
-    if found or length:
-        return (found or Drift(length or 0.0, 1 - _INDEPENDENT)).covariance(at)
     shared = np.array([observed.each[k]["discrepancy"] for k in columns]) / observed.sd[columns]
-    if not shared.any():
+    if found:
+        covariance = found.covariance(at)
+    elif shared.any():
+        drift = Drift(length or _DISCREPANCY_LENGTH * np.ptp(at) or 1.0, 1 - 1e-9)
+        covariance = np.diag(1 - shared**2) + np.outer(shared, shared) * drift.covariance(at)
+    else:
         return None
-    drift = Drift(_DISCREPANCY_LENGTH * np.ptp(at) or 1.0, 1 - 1e-9)
-    return np.diag(1 - shared**2) + np.outer(shared, shared) * drift.covariance(at)
+    # The misfit to a limit is 0 on one side, and then says nothing of its neighbours'.
+    are_readings = ~observed.are_limits[columns]
+    return np.where(np.outer(are_readings, are_readings), covariance, np.eye(len(at)))

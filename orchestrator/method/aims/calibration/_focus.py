@@ -3,6 +3,7 @@
 import numpy as np
 
 from orchestrator.method.aims.calibration._observed import Observed
+from orchestrator.method.levels.joint import Remoteness, Tolerances
 from orchestrator.method.models import Data, TrainingData
 from orchestrator.method.sampling import twin_rows
 
@@ -11,23 +12,22 @@ _REMOTEST = 1e6
 _FEWEST_PAIRS = 4
 
 
-def focus(
-    observed: Observed, data: TrainingData
-) -> tuple[dict[str, np.ndarray], dict[str | None, np.ndarray]]:
-    """The arguments of `Fitter.focus`, from the data of the observed points.
+def focus(observed: Observed, data: TrainingData) -> tuple[Tolerances, Remoteness]:
+    """The arguments of `Fitter.focus`, from the data of the readings.
 
     A cheap run goes by the costly value that it suggests.
     """
     costly, tolerances = data.costliest, observed.tolerances()
-    remoteness: dict[str | None, np.ndarray] = {None: _remoteness(observed, costly, costly.Y)}
+    found: dict[str | None, np.ndarray] = {None: _remoteness(observed, costly, costly.Y)}
     for name, cheap in data.cheaper.items():
-        remoteness[name] = _remoteness(observed, cheap, _corrected(cheap, costly, remoteness[None]))
+        found[name] = _remoteness(observed, cheap, _corrected(cheap, costly, found[None]))
     if costly.is_stochastic:  # an error that is small beside the scatter does not matter either
         spreads = iter(costly.Y.std(axis=0))
-        for name, points in observed.points.items():
-            tolerances[name][points] = [
-                np.hypot(x, next(spreads)) for x in tolerances[name][points]
-            ]
+        for own in tolerances.values():
+            own.update({at: np.hypot(x, next(spreads)) for at, x in own.items()})
+    remoteness = {name: np.full(len(data.of(name).used), _REMOTEST) for name in found}
+    for fidelity, of_runs in remoteness.items():
+        of_runs[data.of(fidelity).used] = found[fidelity]
     return tolerances, remoteness
 
 

@@ -50,6 +50,24 @@ class MisfitLikelihood:
         """The emulator's, over the observations' own, in each direction in which it errs."""
         return np.outer(self._scales(found)[1], self._basis[1])
 
+    def sway(self, found: PredictedMisfits) -> np.ndarray:
+        """The square of how far the emulator's error at each site would move a posterior, in sds.
+
+        `found` is over that posterior. An error e moves it by eᵀ C e, where C is the covariance of
+        the misfits there, so errors that the inputs cannot absorb do not add up. But one along
+        the residual changes how well they match.
+        """
+        T, size = self._scales(found)
+        Z = self.errors.whitened(found.Z / T)
+        residual = Z.mean(axis=0)
+        _, spreads, directions = np.linalg.svd(Z - residual, full_matrices=False)
+        # Along the emulator's own errors a posterior is wider than the observations would make it.
+        weights = np.minimum(spreads / np.sqrt(len(Z) * self.widening), 1)
+        felt = [*(weights[:, None] * directions), residual / (np.linalg.norm(residual) + 1e-300)]
+        basis, variances, _ = self._basis
+        shares = np.minimum(np.sum((basis @ np.transpose(felt)) ** 2, axis=1), 1)
+        return size * (variances @ shares)
+
     def _scales(self, found: PredictedMisfits) -> tuple[np.ndarray, np.ndarray]:
         """T, and the factor on EᵀE."""
         T = np.sqrt((1 + found.scatter) / (1 + self.errors.scatter))

@@ -24,7 +24,7 @@ class PredictedMisfits(NamedTuple):
 
 class Misfits:
     def __init__(self, space: Domain, observed: Observed, model: OutputModel) -> None:
-        """`model` is of the observed points."""
+        """`model` is of the readings."""
         self._space, self.observed, self.model = space, observed, model
         erratic = [point for part in model.parts() for point in part.model.regressor.erratic]
         self._is_steady = ~np.isin(range(model.data.Y.shape[1]), erratic)
@@ -48,6 +48,10 @@ class Misfits:
         size, scatter = self.size(found.sd), self._scatter(found)
         v = np.outer(size, self.variances) + scatter
         return PredictedMisfits(Z * np.sqrt((1 + v) / (1 + stretch**2 * v)), size, scatter)
+
+    def of(self, observed: Observed) -> "Misfits":
+        """To the same readings, with other sds."""
+        return Misfits(self._space, observed, self.model)
 
     def size(self, errors: np.ndarray) -> np.ndarray:
         """Of modelled errors at the points: their sum of squares, in tolerances."""
@@ -81,4 +85,4 @@ class Misfits:
         C = np.where(apart, (1 - share) * C, 1)
         C = self.observed.linearised(self.observed.linearised(C).T)
         sd /= np.sqrt(C.diagonal())
-        return C * np.outer(sd, sd)
+        return C * np.outer(sd, sd) * np.equal.outer(self.observed.draws, self.observed.draws)

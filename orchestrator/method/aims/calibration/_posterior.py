@@ -15,14 +15,15 @@ from orchestrator.method.aims.calibration._likelihood import MisfitLikelihood
 from orchestrator.method.aims.calibration._misfits import Misfits, PredictedMisfits
 from orchestrator.method.aims.calibration._observed import Observed
 from orchestrator.method.aims.calibration._prior import PARTICLES, SAMPLING, Prior
+from orchestrator.method.aims.calibration._unknown_sds import first_guesses, next_guesses
 from orchestrator.method.design.site_rules import TOLERATED_RISK
 from orchestrator.method.failing_region import FailingRegion, risk, witnesses, working_points
-from orchestrator.method.levels.fitter import Fitter
+from orchestrator.method.levels.fitter import FEWEST_FOR_A_FOCUS, Fitter
 from orchestrator.method.models import joined, training_runs
 from orchestrator.method.sampling import runnable, unit_sites
 from orchestrator.records import Marginal, Run
 
-_FEWEST_RUNS = 4
+_MOST_ROUNDS = 5  # of estimating the sds and sampling again
 _HINTS = 16  # of the best runs, around which the sampler looks closely
 _CHANCE = 1e-3  # that a true model is taken not to match, by each of the two tests
 _POOL = 2048
@@ -46,22 +47,24 @@ class Calibration:
         self._space, strategy = fitter.space, fitter.strategy
         done = training_runs(fitter.runs, strategy.costliest)
         Z = Observed(strategy.observations, strategy.scale).misfits_of(done)
-        usable = np.isfinite(Z).all(axis=1)
-        self.runs, self._run_misfits = list(compress(done, usable)), Z[usable]
-        if len(self.runs) < _FEWEST_RUNS:
+        self.runs = list(compress(done, np.isfinite(Z).all(axis=1)))
+        if len(self.runs) < FEWEST_FOR_A_FOCUS:
             of = f" of {strategy.costliest}" * bool(strategy.cheaper)
             raise TooFewRuns(f"{len(self.runs)} runs{of} have given all that was observed")
         self._allowed = runnable(self._space, unit_sites(self._space, self.runs))
-        self.observed = observed = Observed(strategy.observations, fitter.scale)
-        data = joined(list(map(fitter.data, observed.points)), list(observed.points.values()))
-        joint = fitter.focus(*focus(observed, data))
-        self.misfits = Misfits(self._space, observed, joint.model(fitter.data))
+        observed = Observed(strategy.observations, lambda name: fitter.readings(name).scale)
+        observed = observed.revised(first_guesses(observed, self.runs), 1)
+        observed = observed.revised(observed.estimates, observed.easing(self.runs))
+        joint = fitter.focus(*focus(observed, joined(list(map(fitter.readings, observed.columns)))))
+        self.misfits = Misfits(self._space, observed, joint.model())
         self.prior = Prior(self._space, strategy, self._barren_region(fitter), self._hints())
 
         self.likelihood, self.sample = self._sampled({})
+        self._estimate_sds()
+        self.run_misfits = self.observed.misfits_of(self.runs)
         Z, size, scatter = self.misfits.predict(self.sample[-PARTICLES:])
         own = np.median(size) * self.misfits.variances + scatter.mean(axis=0)
-        if found := drifts(observed, Z, own):
+        if found := drifts(self.observed, Z, own):
             self.likelihood, self.sample = self._sampled(found)
 
         predicted = self.misfits.predict(self.sample)
@@ -72,6 +75,10 @@ class Calibration:
         if not self._may_match:  # the sites then go where the observations are most nearly met
             self.likelihood = replace(self.likelihood, widening=max(excess, 1))
             self.sample = self.prior.quick_sample(self.likelihood.log)
+
+    @property
+    def observed(self) -> Observed:
+        return self.misfits.observed
 
     @property
     def matched(self) -> bool:
@@ -91,23 +98,23 @@ class Calibration:
 
     @property
     def drifts(self) -> dict[str, Drift]:
-        """The correlations that the residuals showed, by curve."""
+        """The correlations that were declared, or that the residuals showed, by curve."""
         return self.likelihood.errors.found
 
     @cached_property
     def emulator_share(self) -> float:
-        """v / (1 + v) over the posterior, where v is the emulator's variance in sds².
+        """v / (1 + v) over the posterior, where v is the `sway` of the emulator's error.
 
         Sites near the edge of a failing region count too, as that edge may move.
         """
-        variances = self.likelihood.variances(self.misfits.predict(self.sample)).sum(axis=1)
+        variances = self.likelihood.sway(self.misfits.predict(self.sample))
         at_the_edge = 2.5 * (risk(self.prior.region, self.sample) - TOLERATED_RISK)  # ½ on it
         return float(np.mean(np.maximum(variances / (1 + variances), at_the_edge)))
 
     @cached_property
     def best(self) -> Best:
         """Of the costliest runs; of those within the ranges and constraints, if there are any."""
-        Z = self._run_misfits
+        Z = self.run_misfits
         squares = np.sum(self.likelihood.errors.whitened(Z) ** 2, axis=1)
         k = np.lexsort((squares, ~self._allowed))[0]
         is_match = self._are_matches(squares[[k]], Z[[k]])[0]
@@ -122,14 +129,13 @@ class Calibration:
         return self.prior.checked_sample(self.likelihood.log, count)
 
     def _barren_region(self, fitter: Fitter) -> FailingRegion | None:
-        """Where runs fail, or lack an optional output that was observed."""
-
-        def gave_nothing(run: Run) -> bool:
-            lacking = (run.outputs.get(name, 0) is None for name in self.observed.columns)
-            return run.status == "failed" or any(lacking)
-
+        """Where runs fail, or lack something that was observed."""
         ended = [run for run in fitter.runs if run.trains or run.status == "failed"]
-        evidence = witnesses(self._space, fitter.strategy, ended, map(gave_nothing, ended))
+        # A run from before an output was added says nothing of where that is missing.
+        asked = [[each["output"] in run.outputs for each in self.observed.each] for run in ended]
+        lacking = np.any(np.isnan(self.observed.misfits_of(ended)) & asked, axis=1)
+        barren = lacking | [run.status == "failed" for run in ended]
+        evidence = witnesses(self._space, fitter.strategy, ended, barren)
         return FailingRegion.learn(*evidence, fitter.has_region)
 
     def _hints(self) -> np.ndarray:
@@ -137,6 +143,14 @@ class Calibration:
         U = self.misfits.model.parts()[0].model.data.U
         Z, _, scatter = self.misfits.predict(U)
         return np.clip(U[np.argsort(np.sum(Z**2 / (1 + scatter), axis=1))[:_HINTS]], 0, 1)
+
+    def _estimate_sds(self) -> None:
+        for _ in range(_MOST_ROUNDS if self.observed.groups else 0):
+            Z = self.observed.misfits(self.misfits.model.mean(self.sample))[0]
+            if not (sds := next_guesses(self.observed, Z, self.runs, len(self._space.names))):
+                return
+            self.misfits = self.misfits.of(self.observed.revised(sds, self.observed.eased))
+            self.likelihood, self.sample = self._sampled({})
 
     def _sampled(self, found: dict[str, Drift]) -> tuple[MisfitLikelihood, np.ndarray]:
         errors = ErrorCovariance(self.observed, found, self.misfits.scatter)
@@ -167,7 +181,7 @@ class Calibration:
         rng = self.prior.strategy.random(SAMPLING)
         U = np.vstack([working_points(self._space, self.prior.region, _POOL, rng), self.sample])
         predicted = self.observed.misfits(self.misfits.model.mean(U))[0]
-        return np.vstack([self._run_misfits[self._allowed], predicted])
+        return np.vstack([self.run_misfits[self._allowed], predicted])
 
     @cached_property
     def _out_of_reach(self) -> list[Conflict]:
