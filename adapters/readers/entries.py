@@ -71,8 +71,8 @@ def readers(
             found[output] = entries[key] if key == output else _of_member(entries[key], key, output)
         elif shared:
             kin = (family, tuple(families[family])) if family else None
-            way = _way(shared, output, output in grids)
-            found[output] = Namesake(file=shared, outputs=tuple(outputs), family=kin, **way)
+            way = {"file": shared, **_way(shared, output, output in grids)}
+            found[output] = Namesake.model_construct(outputs=tuple(outputs), family=kin, **way)
         else:
             raise SettingsError(
                 f"`read` does not say where {output} is found; add a line such as "

@@ -2,21 +2,21 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, NotRequired, TypedDict
+from typing import Any, NotRequired
 
 import numpy as np
 from scipy import stats
 
-from adapters.dates import Day, plain
+from adapters.dates import plain
 from kriging.core.numerics import one_quiet_thread
 from orchestrator.analysis.calibration_notes import Notes, on_what_is_missing
+from orchestrator.analysis.forecasts import draw, forecast, modelled_draws
 from orchestrator.analysis.sampling import Sampler
 from orchestrator.emulator import Emulator
 from orchestrator.errors import InputError
 from orchestrator.method.aims.calibration import Calibrate, Calibration, TooFewRuns, marginal
-from orchestrator.method.failing_region import FailingRegion, risk
+from orchestrator.method.failing_region import risk
 from orchestrator.method.levels.fitter import Fitter
-from orchestrator.method.models import Prediction
 from orchestrator.method.scale import Scale
 from orchestrator.method.strategy import Strategy
 from orchestrator.records import Description, Level, Marginal, Observation, Run, Summary
@@ -35,32 +35,6 @@ class Belief(Marginal):
     prior: Marginal
     informed: bool  # whether the posterior differs from the prior
     choices: NotRequired[dict[str, float]]  # the probability of each
-
-
-class Forecast(TypedDict):
-    """Of a run, with the emulator's error and any scatter. Of a curve, each figure is a list."""
-
-    missing: NotRequired[float]  # the share of the posterior without it; if 1, the rest are None
-    grid: NotRequired[list[float | str]]
-    mean: Any
-    sd: Any
-    p05: Any
-    p50: Any
-    p95: Any
-
-
-class _Draws(NamedTuple):
-    """What runs at some sites might give of one output."""
-
-    values: np.ndarray  # (sites, points), in the user's units
-    is_missing: np.ndarray
-    scale: Scale
-
-    @classmethod
-    def of(
-        cls, U: np.ndarray, found: Prediction, scale: Scale, missing: FailingRegion | None
-    ) -> "_Draws":
-        return cls(scale.inverse(_modelled_draws(found)), risk(missing, U) > 0.5, scale)
 
 
 class Posterior:
@@ -138,14 +112,20 @@ class Posterior:
         X, converged = self._drawn if found.matched else (None, None)
         U = found.sample[-_FORECAST:] if X is None else self.space.to_unit(X[:_FORECAST])
         draws = {name: self._own_draws(name, U) for name in self._fitter.focused}
-        compared, forecasts = self._compared(U, draws), {}
         if X is not None:
             for each in (each for each in emulators if each.output not in draws):
                 predicted = each._taking_codes()._prediction(X[:_FORECAST])
                 sites = each.space.to_unit(X[:_FORECAST])
-                draws[each.output] = _Draws.of(sites, predicted, each._scale, each._missing)
-            forecasts = {name: _forecast(draws[name]) for name in self._outputs if name in draws}
-        inputs, missing = self._beliefs, {x: y.get("missing", 0) for x, y in forecasts.items()}
+                draws[each.output] = draw(predicted, each._scale, risk(each._missing, sites))
+        for name in found.observed.columns:
+            if reached := self._fitter.reached(name):
+                scale, model = reached
+                whole = draws.setdefault(name, np.full((len(U), len(scale.grid)), np.nan))
+                whole[:, : scale.points] = draw(model.predict(U), scale)
+        scales, compared = self._fitter.strategy.scales, self._compared(U, draws)
+        known = (name for name in scales if name in draws and found.matched)
+        forecasts = {name: forecast(draws[name], scales[name]) for name in known}
+        inputs = self._beliefs
         return {
             "matched": found.matched,
             "best_run": best.number,
@@ -166,7 +146,7 @@ class Posterior:
                 for level in self._levels
                 if "calibration" in level
             ],
-            "notes": [*self.notes, *on_what_is_missing(missing)],
+            "notes": [*self.notes, *on_what_is_missing(forecasts)],
         }
 
     @cached_property
@@ -181,24 +161,22 @@ class Posterior:
         columns = zip(self.space.inputs, self._drawn[0].T, self.prior.T, strict=True)
         return {axis.name: _belief(axis, x, prior) for axis, x, prior in columns}
 
-    def _own_draws(self, output: str, U: np.ndarray) -> _Draws:
+    def _own_draws(self, output: str, U: np.ndarray) -> np.ndarray:
         """The posterior keeps out of where a reading is missing, but a curve may end after them."""
         data, predicted = self._fitter.data(output), self._fitter.model(output).predict(U)
         is_short = data.lacking != self._fitter.readings(output).lacking
-        return _Draws.of(U, predicted, data.scale, data.missing if is_short else None)
+        return draw(predicted, data.scale, risk(data.missing, U) * is_short)
 
-    def _compared(self, U: np.ndarray, draws: Mapping[str, _Draws]) -> list[dict[str, Any]]:
+    def _compared(self, U: np.ndarray, draws: Mapping[str, np.ndarray]) -> list[dict[str, Any]]:
         """Each observation, in the order given, beside the posterior's band and the best run."""
         found, observed, best = self._found, self._found.observed, self._found.best.run
-        readings = observed.readings(_modelled_draws(found.misfits.model.predict(U)))
+        readings = observed.readings(modelled_draws(found.misfits.model.predict(U)))
+        scales = observed.scales
         for k, each in enumerate(observed.each):  # on the grid, it has the forecast's own band
-            own = draws.get(each["output"])
-            if (
-                own
-                and not own.is_missing.any()
-                and each["at"] in (grid := own.scale.grid or [None])
-            ):
-                readings[:, k] = own.values[:, list(grid).index(each["at"])]
+            grid: Sequence[float | None] = scales[each["output"]].grid or [None]
+            if each["output"] in draws and each["at"] in grid:
+                own = draws[each["output"]][:, grid.index(each["at"])]
+                readings[:, k] = np.where(np.isnan(own), readings[:, k], own)
         figures = {
             **dict(
                 zip(
@@ -240,11 +218,6 @@ class Posterior:
         return notes
 
 
-def _modelled_draws(found: Prediction) -> np.ndarray:
-    """Only each point's own distribution is wanted, so one deviate serves a whole curve."""
-    return found.mean + np.random.default_rng(0).normal(size=(len(found.mean), 1)) * found.run_sd
-
-
 def _belief(axis: Input, x: np.ndarray, prior: np.ndarray) -> Belief:
     informed = bool(stats.ks_2samp(x, prior, method="asymp").statistic > _INFORMED)
     belief = Belief(**marginal(x), prior=marginal(prior), informed=informed)
@@ -267,18 +240,3 @@ def _correlations(space: Space, X: np.ndarray | None) -> list[dict[str, Any]]:
         {"inputs": [space.names[columns[k]] for k in pair], "correlation": float(matrix[*pair])}
         for pair in pairs[:50]
     ]
-
-
-def _forecast(draws: _Draws) -> Forecast:
-    Y, grid = draws.values[~draws.is_missing], draws.scale.grid
-    figures: list[Any] = [None] * 5
-    if len(Y):
-        table = np.vstack([Y.mean(axis=0), Y.std(axis=0), np.percentile(Y, [5, 50, 95], axis=0)])
-        figures = (table if grid else table[:, 0]).tolist()
-    mean, sd, p05, p50, p95 = figures
-    forecast = Forecast(mean=mean, sd=sd, p05=p05, p50=p50, p95=p95)
-    if grid:
-        forecast["grid"] = [str(Day(x)) if draws.scale.dated else x for x in grid]
-    if draws.scale.optional or draws.is_missing.any():
-        forecast["missing"] = float(draws.is_missing.mean())
-    return forecast

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.analysis import shapes
+from orchestrator.analysis.forecasts import Forecast
 from orchestrator.method.aims.calibration import Calibration, Conflict
 from orchestrator.method.failing_region import risk
 from orchestrator.records import Description, Observation, OutputDescription, Run
@@ -208,14 +209,16 @@ class Notes:
         return grouped(names, self.description["outputs"])
 
 
-def on_what_is_missing(shares: Mapping[str, float]) -> Iterator[str]:
-    """`shares` are those of the posterior at which each output has no value, or ends early."""
+def on_what_is_missing(forecasts: Mapping[str, Forecast]) -> Iterator[str]:
     alike = defaultdict(list)
-    for name, share in shares.items():
+    for name, each in forecasts.items():
+        share, is_short = each.get("missing", 0), "ends_early" in each
+        lack, part = ("ends early", " beyond its readings") if is_short else ("is missing", "")
+        percent = f"{100 * share:.2g}" if share < 0.995 else "over 99"
         if share == 1:
-            alike["wherever the posterior lies, so it has no forecast"].append(name)
+            alike[f"{lack} wherever the posterior lies, so it has no forecast{part}"].append(name)
         elif share:
-            percent = f"{100 * share:.2g}" if share < 0.995 else "over 99"
-            alike[f"at {percent}% of the posterior, and its forecast is of the rest"].append(name)
+            rest = f"its forecast{part} is of the rest"
+            alike[f"{lack} at {percent}% of the posterior, and {rest}"].append(name)
     for words, names in alike.items():
-        yield f"{'Each of ' * (len(names) > 1)}{listed(names)} is missing {words}."
+        yield f"{'Each of ' * (len(names) > 1)}{listed(names)} {words}."

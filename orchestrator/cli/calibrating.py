@@ -86,7 +86,8 @@ def _outputs(found: Mapping[str, Any]) -> Iterator[list[str]]:
 
 
 def _band_at(forecast: Mapping[str, Any], point: int) -> tuple[str, str]:
-    return wording.band({key: forecast[key][point] for key in ("p05", "p50", "p95")})
+    figures = {key: forecast[key][point] for key in ("p05", "p50", "p95")}
+    return ("missing", "") if figures["p50"] is None else wording.band(figures)
 
 
 def _inputs(found: Mapping[str, Any]) -> Iterator[list[str]]:

@@ -75,13 +75,13 @@ def calibration(standing: Standing) -> str:
 
 
 def forecasts(standing: Standing, outputs: Mapping[str, OutputDescription]) -> list[str]:
-    """Each with its 90% interval."""
+    """Each with its 90% interval. Those of families' members only for want of any others."""
+    bands = {name: each for name, each in standing.get("forecasts", {}).items() if name in outputs}
     found = []
-    for name, figures in standing.get("forecasts", {}).items():
-        if output := outputs.get(name):
-            middle, ends = band(figures)
-            figure = " ".join(filter(None, [middle, output["unit"]]))
-            found.append(f"{point(name, max(grid_of(output), default=None))} = {figure} ({ends})")
+    for name in [name for name in bands if "family" not in outputs[name]] or bands:
+        (middle, ends), at = band(bands[name]), max(grid_of(outputs[name]), default=None)
+        figure = " ".join(filter(None, [middle, outputs[name]["unit"]]))
+        found.append(f"{point(name, at)} = {figure} ({ends})")
     return found
 
 
@@ -126,7 +126,7 @@ def value(of_an_input: Value, digits: int) -> str:
 def amount(value: float, centre: float, sd: float) -> str:
     """With enough digits to show the spread, whatever the offset."""
     offset = abs(centre) / sd if sd else 1
-    return f"{value:.{4 + int(math.log10(max(offset, 1)))}g}"
+    return f"{value:.{min(4 + int(math.log10(max(offset, 1))), 14)}g}"
 
 
 def interval(output: OutputSummary) -> str:

@@ -63,7 +63,7 @@ def _drawn(forecast: Document | None) -> Document | None:
     """None if there is nothing to draw, as of an output that is missing under the posterior."""
     if not forecast or forecast["p50"] is None:
         return None
-    along = [key for key in forecast if key != "missing"]
+    along = [key for key in forecast if key not in ("missing", "ends_early")]
     return thinned(forecast, along) if "grid" in forecast else forecast
 
 

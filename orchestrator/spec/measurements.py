@@ -70,7 +70,7 @@ class Measurements:
         for name in layout.unused:
             near = not layout.is_long and closest(name, self.subjects.outputs)
             cure = f" If it is {near}, rename it so." if near else ""
-            log.warning("%s: the column %r is not used.%s", layout.source, name, cure)
+            log.warning("warning: %s: the column %r is not used.%s", layout.source, name, cure)
         return found
 
     def _readings(self, layout: Layout) -> Iterator[Placed]:
@@ -103,7 +103,9 @@ class Measurements:
                 limit = f"the limit of {MAX_OBSERVATIONS} observations"
                 raise TableError(f"{self.path} is over {limit}; thin it")
         if len(weights) > 1:
-            words = "%s: where there is an sd, a `weight` only switches a reading off, with 0."
+            words = (
+                "warning: %s: where there is an sd, a `weight` only switches a reading off, with 0."
+            )
             log.warning(words, layout.source)
 
     def _sd(self, layout: Layout, cell: Cell) -> tuple[str | None, Sd | None]:

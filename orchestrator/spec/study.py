@@ -84,7 +84,7 @@ class Spec:
         """Read when they are needed, so that `status`, `stop` and `export` work without them."""
         found = self.measured.read() if isinstance(self.measured, Measurements) else self.measured
         for warning in odd_readings(found, self.outputs):
-            log.warning("%s", warning)
+            log.warning("warning: %s", warning)
         return [each for _, each in found]
 
     @property

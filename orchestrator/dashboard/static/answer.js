@@ -14,10 +14,10 @@ export function showAnswer(view) {
   byId("answer").hidden = !answer;
   if (!answer) return;
   const { matched, best_run, best_misfit, ends, notes = [], conflicts = [] } = answer;
-  const isObserved = (index) => found?.observations?.some((each) => each.output === index);
-  const rank = ([output, index]) => 2 * Boolean(isObserved(index)) + Boolean(output.family);
-  const forecasts = view.overview.outputs.map((output, index) => [output, index]).filter(([, index]) => ends[index]);
-  forecasts.sort((a, b) => rank(a) - rank(b));
+  const isObserved = (index) => Boolean(found?.observations?.some((each) => each.output === index));
+  const known = view.overview.outputs.map((output, index) => [output, index]).filter(([, index]) => ends[index]);
+  const single = known.filter(([output]) => !output.family);
+  const forecasts = (single.length ? single : known).sort(([, a], [, b]) => isObserved(a) - isObserved(b));
   const toNotes = { onclick: () => byId("calibration").scrollIntoView({ behavior: "smooth" }) };
   fill(
     byId("answer"),
@@ -43,7 +43,7 @@ export function showAnswer(view) {
 function withEnds({ outputs }, found) {
   const ends = found.forecasts.map((each, index) => {
     const isRead = ({ output, at }) => output === index && at === lastOf(outputs[index]);
-    if (!each || found.observations.some(isRead)) return null;
+    if (!each || each.missing > 0.5 || found.observations.some(isRead)) return null;
     return each.grid ? { p05: each.p05.at(-1), p50: each.p50.at(-1), p95: each.p95.at(-1) } : each;
   });
   return { ...found, ends };

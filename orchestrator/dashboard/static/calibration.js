@@ -6,7 +6,7 @@ import { openRun } from "./detail.js";
 import { awaiting, byId, caption, el, fill, hide } from "./dom.js";
 import { count, number, precise } from "./format.js";
 import { edges } from "./plane.js";
-import { axis, axisOf, colour, drawMultiples } from "./plot.js";
+import { axis, axisOf, colour, drawMultiples, extent } from "./plot.js";
 import { MOST_MULTIPLES, band } from "./sections.js";
 import { loadPosterior } from "./source.js";
 
@@ -85,6 +85,12 @@ function best(x, y) {
   return { x, y, mode: "markers", marker, cliponaxis: false, hoverinfo: "skip" };
 }
 
+/** An input's axis, with ticks that suit these values and not its whole range. */
+function narrowed(input, values, options) {
+  const [low, high] = extent(values);
+  return axisOf(input.log ? { ...input, low, high } : input, options);
+}
+
 async function pairs({ overview, subject, signal }, found, order) {
   const leading = order.slice(0, 4);
   const every = [
@@ -95,7 +101,7 @@ async function pairs({ overview, subject, signal }, found, order) {
   if (!shown.length) return hide(["pairs"]);
   const plots = shown.map((pair) => {
     const [x, y] = pair.map((j) => found.inputs[j].dots);
-    const [xaxis, yaxis] = pair.map((j) => axisOf(overview.inputs[j], { nticks: 4, tickangle: 0 }));
+    const [xaxis, yaxis] = pair.map((j) => narrowed(overview.inputs[j], found.inputs[j].dots, { nticks: 4, tickangle: 0 }));
     const marker = { size: 4, opacity: 0.35, color: colour("blue") };
     const dots = { x, y, mode: "markers", marker, hoverinfo: "skip" };
     const traces = [dots, best(...pair.map((j) => [found.best_inputs[j]]))];
@@ -114,7 +120,7 @@ async function moves({ overview, subject, signal }, found, shown) {
     return {
       subject: `${subject}/${j}`,
       traces: [band(runs, of("p05"), of("p95")), line(runs, of("p50"), "blue", { mode: "lines+markers" })],
-      layout: { xaxis: axis("Runs", { nticks: 4 }), yaxis: axisOf(overview.inputs[j], { nticks: 5 }) },
+      layout: { xaxis: axis("Runs", { nticks: 4 }), yaxis: narrowed(overview.inputs[j], [...of("p05"), ...of("p95")], { nticks: 5 }) },
     };
   });
   caption(

@@ -16,7 +16,7 @@ export function number(value, digits = 3) {
 /** With enough digits to show differences the size of `scale`. */
 export function precise(value, scale) {
   const extra = scale > 0 && value ? Math.floor(Math.log10(Math.abs(value) / scale)) : 0;
-  return number(value, Math.min(Math.max(3 + extra, 4), 16));
+  return number(value, Math.min(Math.max(3 + extra, 4), 14));
 }
 
 /** Never rounded up to a perfect 1. */

@@ -4,7 +4,7 @@ import { axesOf, line, readings, sheaf } from "./along.js";
 import { choice } from "./choices.js";
 import { awaiting, blank, byId, caption, el, fill, hide, offer, table } from "./dom.js";
 import { NONE, label, number, precise, shorten } from "./format.js";
-import { drawMultiples } from "./plot.js";
+import { drawMultiples, extent, padded } from "./plot.js";
 import { band } from "./sections.js";
 import { loadPosterior } from "./source.js";
 
@@ -62,8 +62,10 @@ function chosen(curves) {
 }
 
 function plot({ subject }, found, { output, index, forecast, seen }) {
-  const of = (key) => seen.map((each) => each[key]);
-  const { grid, p05, p50, p95 } = forecast ?? { grid: of("at"), p05: of("p05"), p50: of("p50"), p95: of("p95") };
+  // The band goes through the readings' own positions too, as a shut-in may lie between points.
+  const onGrid = (forecast?.grid ?? []).map((at, k) => ({ at, p05: forecast.p05[k], p50: forecast.p50[k], p95: forecast.p95[k] }));
+  const points = [...onGrid, ...seen].sort((a, b) => a.at - b.at);
+  const [grid, p05, p50, p95] = ["at", "p05", "p50", "p95"].map((key) => points.map((each) => each[key]));
   const [first, best] = [found.prior_curves[index], found.best_curves[index]];
   const traces = [
     sheaf(first, first.runs.map((_, k) => k), "muted", 0.25),
@@ -72,7 +74,16 @@ function plot({ subject }, found, { output, index, forecast, seen }) {
     best && line(best.x, best.y, "orange", { width: 1.5 }),
     readings(found, index),
   ];
-  return { subject: `${subject}/${index}`, traces: traces.filter(Boolean), layout: axesOf(output) };
+  const layout = axesOf(output);
+  if (output.scale !== "log") layout.yaxis.range = framed([p05, p95, seen.map((each) => each.value), best?.y].flat(), first.curves.flat());
+  return { subject: `${subject}/${index}`, traces: traces.filter(Boolean), layout };
+}
+
+/** A range that shows all that matters, and the rest only as far as it leaves room for that. */
+function framed(mattering, rest) {
+  const [[low, high], [least, most]] = [extent(mattering), extent([...mattering, ...rest])];
+  const room = high - low || Math.abs(high) || most - least;
+  return padded([Math.max(least, low - room), Math.min(most, high + room)]);
 }
 
 function scalarRows({ output, forecast, seen }) {

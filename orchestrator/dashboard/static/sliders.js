@@ -71,11 +71,12 @@ async function predict(view) {
     }),
   );
   const known = answers.filter(({ unavailable }) => !unavailable);
+  const best = posterior(view)?.best_run;
   if (known.length) showSite(overview.inputs, known[0].site);
   caption(
     "predicted",
     known.length ? "Predictions with their 95% bands." : answers[0].unavailable,
-    posterior(view)?.best_run && !standing.isMoved && ` The sliders stand at run ${posterior(view).best_run}, the best.`,
+    best && ` Dotted: run ${best}, the best${standing.isMoved ? "" : ", at which the sliders stand"}.`,
     known.some(({ allowed }) => !allowed) && el("strong", " The constraints rule this site out."),
     known.some(({ fails }) => fails) && el("strong", " A run here is likely to fail, or to lack an output."),
     shown.length < fitted.length && " Choose another output at the top to see it here.",
@@ -92,10 +93,16 @@ async function predict(view) {
     .filter(({ x }) => x)
     .map(({ output, x, mean, low, high }) => ({
       subject: `${subject}/${output.index}`,
-      traces: [band(x, low, high), line(x, mean, "blue"), readings(posterior(view), output.index)],
+      traces: [band(x, low, high), line(x, mean, "blue"), ...seenOf(posterior(view), output.index)],
       layout: axesOf(output),
     }));
   await drawMultiples(byId("predicted"), plots, signal);
+}
+
+/** The readings, with the best run's own steps, which pass where the grid has no point. */
+function seenOf(found, index) {
+  const best = found?.best_curves?.[index];
+  return best ? [line(best.x, best.y, "orange", { width: 1, dash: "dot" }), readings(found, index)] : [];
 }
 
 function showSite(inputs, site) {

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from copy import copy
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,7 @@ class Fitter:
         self._data: dict[str, TrainingData] = {}  # of the focused outputs
         self._stored: dict[str, dict[str, Any]] = {}
         self._before: dict[str, OutputModel] = {}
+        self._reached: dict[str, tuple[TrainingData, dict[str, Any]]] = {}
 
     def sites(self, fidelity: str | None) -> np.ndarray:
         """Of its training runs."""
@@ -96,30 +98,44 @@ class Fitter:
         fit = JointFit.of(self.strategy, outputs, tolerances, remoteness)
         self.joint = fit.at_the_readings(tolerances)
         whole = {name: data for name in tolerances if (data := self._whole(name))}
+        for name, data in outputs.items():
+            points = tuple(takewhile(set(data.scale.at).__contains__, data.scale.grid))
+            if points and data is not whole.get(name):
+                self._reached[name] = fit.of_points(name, points)
         if any(whole[name] is not outputs[name] for name in whole):
             if len(joined(list(whole.values())).costliest.U) < FEWEST_FOR_A_FOCUS:
                 return self.joint
             fit = JointFit.of(self.strategy, whole, tolerances, remoteness)
         for name in whole:
-            self._data[name], self._stored[name] = fit.on_its_grid(name)
+            self._data[name], self._stored[name] = fit.of_points(name, ())
         self.focused = list(whole)
         return self.joint
 
-    def _whole(self, output: str) -> TrainingData | None:
-        """On its grid and at its readings, if any run gave all those."""
-        grid = self.strategy.scale(output).grid
+    def reached(self, output: str) -> tuple[Scale, OutputModel] | None:
+        """If some runs end early, the model of the grid's first points, from those runs too."""
+        if output not in self._reached:
+            return None
+        data, stored = self._reached[output]
+        return data.scale, restore(stored, data)
+
+    def _with(self, output: str, points: Grid) -> TrainingData | None:
+        """At its readings and at these points, if any run gave all those."""
         try:
-            return self._at(output, tuple(sorted({*grid, *self.strategy.observed_at(output)})))
+            return self._at(output, tuple(sorted({*points, *self.strategy.observed_at(output)})))
         except ValueError:
             return None
 
+    def _whole(self, output: str) -> TrainingData | None:
+        return self._with(output, self.strategy.scale(output).grid)
+
     def _for_readings(self, output: str) -> TrainingData:
-        """With its grid too, unless that would cost a run."""
-        whole = self._whole(output)
+        """With all of its grid or else the part up to them, unless that would cost a run."""
+        whole, at = self._whole(output), self.strategy.observed_at(output)
         if whole and not any(whole.lacking):
             return whole
-        alone = self._at(output, self.strategy.observed_at(output))
-        return whole if whole and whole.lacking == alone.lacking else alone
+        alone, grid = self._at(output, at), self.strategy.scale(output).grid
+        early = self._with(output, tuple(x for x in grid if x <= at[-1]))
+        return next(x for x in (whole, early, alone) if x and x.lacking == alone.lacking)
 
     def _at(self, output: str, at: Grid) -> TrainingData:
         if (output, at) not in self._read:
@@ -136,6 +152,7 @@ class Fitter:
             for run in self.runs
         ]
         own.earlier, own.joint, own._before = self.earlier and self.earlier.only(output), None, {}
+        own._reached = {}
         own._read = {key: data for key, data in self._read.items() if key == (output, ())}
         own._data = {output: self._data[output]} if output in self._data else {}
         own._stored = {output: self._stored[output]} if output in self._stored else {}
@@ -144,7 +161,7 @@ class Fitter:
     def forget(self) -> None:
         """Let go of the data and the models, which are too large to hold for a hundred outputs."""
         self._read, self._data, self._stored, self._before = {}, {}, {}, {}
-        self.focused, self.joint = (), None
+        self.focused, self.joint, self._reached = (), None, {}
 
 
 def _has_failed(run: Run) -> bool:

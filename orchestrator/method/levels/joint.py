@@ -84,10 +84,11 @@ class JointFit:
         used = {name: data.mapped(within) for name, data in outputs.items()}
         return cls(used, fit_model(strategy, whole).to_dict())
 
-    def on_its_grid(self, output: str) -> tuple[TrainingData, dict[str, Any]]:
-        """An output's data, and its stored model."""
+    def of_points(self, output: str, at: Grid) -> tuple[TrainingData, dict[str, Any]]:
+        """An output's data and its stored model, at some positions or, for (), on its grid."""
         data = self.data[output]
-        return data.read_at(()), stored_points(self.stored, self._columns(output, data.scale.grid))
+        columns = self._columns(output, at or data.scale.grid)
+        return data.read_at(at), stored_points(self.stored, columns)
 
     def at_the_readings(self, tolerances: Tolerances) -> Joint:
         data = {name: self.data[name].read_at(tuple(own)) for name, own in tolerances.items()}
