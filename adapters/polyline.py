@@ -34,20 +34,20 @@ def _branch(x: np.ndarray, y: np.ndarray, stepwise: bool, dated: bool) -> np.nda
     x, first = np.unique(sense * x, return_index=True)
     arriving, leaving = y[first], y[np.append(first[1:], len(y)) - 1]
     printed = np.full(len(x), SECOND) if dated else PRINTED * np.abs(x)
-    before, after = np.diff(x, prepend=-np.inf), np.diff(x, append=np.inf)
+    slack = (np.maximum if stepwise else np.minimum)(printed[1:], SLIVER * np.diff(x))
+    slack = np.minimum(slack, np.diff(x) / 3)
+    # A jump has been made at a position that only rounding puts before it.
+    is_jump = (arriving != leaving)[1:]
+    jumps = (x[1:] - slack)[is_jump]
+    xs, ys = [np.nextafter(jumps, -np.inf), jumps], [arriving[1:][is_jump], leaving[1:][is_jump]]
     if stepwise:  # a value holds until just past its step's end, and then the next does
-        held = np.minimum(np.maximum(printed, SLIVER * after), after / 2)[:-1]
-        jumps = x[:-1] + held
-        xs = np.column_stack([jumps, np.nextafter(jumps, np.inf)]).ravel()
-        ys = np.column_stack([leaving[:-1], arriving[1:]]).ravel()
-    else:  # a jump has been made at a position that only rounding puts before it
-        is_jump = (arriving != leaving) & (before < np.inf)
-        jumps = (x - np.minimum(printed, SLIVER * before))[is_jump]
-        xs = np.concatenate([x, jumps, np.nextafter(jumps, -np.inf)])
-        ys = np.concatenate([leaving, leaving[is_jump], arriving[is_jump]])
-    ends = [x[0] - printed[0], x[-1] + printed[-1]]
-    xs, order = np.unique(np.append(xs, ends), return_index=True)
-    return np.array([sense * xs, np.append(ys, leaving[[0, -1]])[order]])[:, ::sense]
+        xs += [x[:-1] + slack, np.nextafter(x[:-1] + slack, np.inf)]
+        ys += [leaving[:-1], arriving[1:]]
+    else:
+        xs, ys = [*xs, x], [*ys, leaving]
+    ends = np.array([x[0] - printed[0], x[-1] + printed[-1]])
+    x, order = np.unique(np.concatenate([*xs, ends]), return_index=True)
+    return np.array([sense * x, np.concatenate([*ys, leaving[[0, -1]]])[order]])[:, ::sense]
 
 
 def thinned(steps: np.ndarray, most: int, wanted: Sequence[float]) -> tuple[np.ndarray, float]:

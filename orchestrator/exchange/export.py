@@ -23,7 +23,8 @@ def exported(
         grids[name] = _grid(description, runs, name)
         if any(sd_name(name) in run.outputs for run in runs):
             grids[sd_name(name)] = grids[name]
-    points = ([point_column(name, x) for x in grid] or [name] for name, grid in grids.items())
+    shown = {name: _shown(description, runs, name, grid) for name, grid in grids.items()}
+    points = ([point_column(name, x) for x in grid] or [name] for name, grid in shown.items())
     yield header + [column for columns in points for column in columns]
     for run in (run for run in runs if (run.origin == "validation") == validation):
         fields = vars(run) | {"run": run.number}
@@ -32,11 +33,20 @@ def exported(
         for name, grid in grids.items():
             value = run.outputs.get(name)
             if value is None or key_of(value) != grid_key(grid):
-                row += [None] * (len(grid) or 1)
+                row += [None] * (len(shown[name]) or 1)
             else:
-                values = value.values.tolist() if isinstance(value, Curve) else [value]
+                values = value.at(shown[name]).tolist() if isinstance(value, Curve) else [value]
                 row += [None if math.isnan(x) else x for x in values]  # as where it ended early
         yield row
+
+
+def _shown(description: Description, runs: Sequence[Run], output: str, grid: Grid) -> Grid:
+    """With the readings' positions if a curve ends early, or its import could not be kept."""
+    seen = [each["at"] for each in description.get("observations", ()) if each["output"] == output]
+    curves = (run.outputs.get(output) for run in runs)
+    if not (seen and any(isinstance(each, Curve) and not each.is_whole for each in curves)):
+        return grid
+    return tuple(sorted({*grid, *(type(grid[0])(at) for at in seen if at is not None)}))
 
 
 def _grid(description: Description, runs: Sequence[Run], output: str) -> Grid:

@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import numpy as np
@@ -43,3 +44,22 @@ def test_values_without_positions_are_never_moved_to_another_grid(lab):
     lab.set(outputs={"q": {"grid": [0, 0.5, 1]}})
     assert "would only rename its points" in lab.emuloop("reread", expect=2).stderr
     assert lab.emuloop("export").stdout.splitlines()[0].endswith("q@0,q@1,q@2")
+
+
+def test_reread_brings_back_runs_that_ended_after_their_readings(lab):
+    lab.hook(HISTORY.replace("t < 2.5", "t < 1.5 + 3 * x"))
+    read = {"q": {"file": "out", "column": "q", "along": "t"}}
+    outputs = {"q": {"grid": [0, 1, 2, 3]}}
+    lab.set(outputs=outputs, simulator={"read": read, "retries": 0}, budget={"runs": 6})
+    lab.set(design={"initial": 6})
+    lab.emuloop("run")
+    assert {run.status for run in lab.snapshot().runs} == {"done", "failed"}
+
+    lab.set(observations=[{"at": 1.25, "value": 0.25, "sd": 0.01}], budget={"runs": 8})
+    lab.emuloop("reread")
+    assert "It gave all that was observed" in lab.emuloop("run").stderr
+    for run in lab.snapshot().runs:
+        assert run.outputs["q"].at([1.25]) == pytest.approx(1.25 * run.inputs["x"], abs=1e-4)
+    found = json.loads(lab.emuloop("calibrate", "--json").stdout)
+    assert found["inputs"]["x"]["p50"] == pytest.approx(0.2, abs=0.005)
+    assert lab.calls().total() == 8

@@ -107,6 +107,22 @@ def test_the_reservoir_is_matched_to_its_history_eagerly(tmp_path):
 
 
 @needs("flow")
+@pytest.mark.slow
+def test_the_field_is_matched_to_its_dated_table(tmp_path):
+    pytest.importorskip("resfo")
+    assert len(examples.write("field", tmp_path / "whole").read_text().splitlines()) <= 25
+    file = shortened("field", tmp_path, budget={"runs": 36}, design={"initial": 16, "batch": 10})
+    emuloop("run", file)
+    found = json.loads(emuloop("calibrate", file, "--json").stdout)
+    assert found["matched"]
+    for name, true in {"porosity": 0.215, "aquifer": 50}.items():  # of the history
+        assert found["inputs"][name]["p50"] == pytest.approx(true, rel=0.25)
+    assert found["forecasts"]["FOPT"]["p50"] == pytest.approx(1.766e6, rel=0.04)
+    shut_in = [each for each in found["observations"] if each["at"].endswith("08-15")]
+    assert abs(sum(each["p50"] - each["value"] for each in shut_in)) < 3 * len(shut_in)  # in bar
+
+
+@needs("flow")
 @pytest.mark.parametrize(
     ("good", "bad", "words"),
     [("20*182.5", "2*182.5", "stops at day 365, before day 3650"), ("PORO", "POROS", "POROS")],

@@ -40,6 +40,12 @@ def noisy(x, k, n, seed):
     return {"f": draw.gauss(math.sin(4 * x), 0.1 * n), "g": float(draw.random() < n / 6)}
 
 
+def wells(x, k, n):
+    days = [f"2021-01-{day:02}" for day in range(1, 30 if x > 0.2 else 20, 2)]
+    fall = [10 - x * math.sqrt(t) - math.log(k) / n for t in range(len(days))]
+    return {"f": (days, fall), "g": x * n, "p": [x, k]}
+
+
 def special(x, k, n):
     return {"f": min(max(3 * x - 1 + 0.1 * n, 0), 1), "g": n / k if x < 0.7 else None}
 """
@@ -104,6 +110,15 @@ outputs: {{f: {{grid: {{from: 0, to: 8, points: 9}}, scale: log}}, g: {{}}}}
 simulator: {{python: "model.py:late"}}
 budget: {{runs: 12}}
 design: {{initial: 12}}
+""",
+    "dated": f"""{INPUTS}\
+outputs: {{f: {{grid: [2021-01-01, 2021-01-15, 2021-01-29]}}, g: {{}}, p: {{each: [A, B]}}}}
+observations:
+  - {{output: f, at: 2021-01-06, value: 9.2, sd: 0.1}}
+  - {{output: p:A, value: "<0.6", sd: 0.01}}
+simulator: {{python: "model.py:wells"}}
+budget: {{runs: 14}}
+design: {{initial: 10, batch: 4}}
 """,
     "changed": f"""{INPUTS}{SCALARS}\
 simulator: {{python: "model.py:simulate", retries: 0}}
