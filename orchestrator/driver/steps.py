@@ -13,7 +13,7 @@ from math import inf
 from typing import TYPE_CHECKING, TypeVar
 
 from orchestrator.driver.resuming import changes, compatibility, renaming
-from orchestrator.records import ANSWERED, Level, Run, Site, Summary
+from orchestrator.records import ANSWERED, Level, Run, Site, Summary, essentials
 from orchestrator.records.curves import Curve
 from orchestrator.spec import Spec
 from orchestrator.spec.space import Space
@@ -244,7 +244,8 @@ class Steps:
         if spec.optional:
             basis.append(spec.optional)
         if spec.aim == "calibrate":
-            basis += [spec.observations, spec.space.to_dict()]
+            logged = [name for name, output in spec.outputs.items() if output.scale == "log"]
+            basis += [essentials(spec.observations, logged), spec.space.to_dict()]
         text = json.dumps(basis, sort_keys=True, default=Curve.to_dict)
         return hashlib.sha256(text.encode()).hexdigest()
 

@@ -135,9 +135,9 @@ class Matcher:
             return
         if run.status == "done":
             self._require_agreement(run, result)
-            if result.outputs.keys() <= run.outputs.keys():  # or else it brings a new output
+            if not (news := _news(run, result)):
                 return
-            self._runs[run.number] = replace(run, outputs=result.outputs | run.outputs)
+            self._runs[run.number] = replace(run, outputs=run.outputs | news)
         elif run.number in self._flying:
             raise InputError(
                 f"{result.place}: run {run.number} is still being simulated; delete the row, and "
@@ -170,6 +170,19 @@ class Matcher:
 
     def _key(self, site: Site) -> Key:
         return (site.fidelity, *(site.inputs[name] for name in self._space.names))
+
+
+def _news(run: Run, result: Result) -> dict[str, Response]:
+    """What a result that agrees with a run adds to it: a new output, or a curve's own steps."""
+
+    def has_steps(value: Response) -> bool:
+        return isinstance(value, Curve) and value.has_own_steps
+
+    return {
+        name: value
+        for name, value in result.outputs.items()
+        if name not in run.outputs or has_steps(value) > has_steps(run.outputs[name])
+    }
 
 
 def _difference(run: Run, result: Result, grids: Mapping[str, Grid]) -> str | None:

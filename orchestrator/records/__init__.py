@@ -10,6 +10,7 @@ from orchestrator.records._campaigns import (
     Jobs,
     Observation,
     OutputDescription,
+    essentials,
 )
 from orchestrator.records._levels import (
     ANSWERED,
@@ -73,6 +74,7 @@ __all__ = [
     "Summary",
     "Value",
     "error_bound",
+    "essentials",
     "extremes",
     "is_finite",
     "no_emulator",

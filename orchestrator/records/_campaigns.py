@@ -1,5 +1,6 @@
 """A campaign as it is described to whatever has no campaign file, and its changes and jobs."""
 
+from collections.abc import Container, Iterable
 from typing import Any, Literal, NotRequired, TypedDict
 
 from orchestrator.records.curves import WrittenGrid
@@ -17,6 +18,14 @@ class Observation(TypedDict):
     relative: NotRequired[bool]  # the sd was given as a share of the value, and is above its floor
     side: NotRequired[Literal["below", "above"]]  # of the value, which is then only a limit
     estimated: NotRequired[str]  # the family, or output, whose one sd is unknown; `sd` is its floor
+
+
+def essentials(observations: Iterable[Observation], logged: Container[str]) -> list[object]:
+    """For a digest. That an sd is relative only matters to the outputs on a log scale."""
+    return [
+        {key: x for key, x in each.items() if key != "relative" or each["output"] in logged}
+        for each in observations
+    ]
 
 
 class Jobs(TypedDict):

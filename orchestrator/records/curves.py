@@ -31,7 +31,8 @@ class Curve:
     high: float
     arrays: Arrays = field(compare=False, repr=False)
     series: str | None = None  # of the run's own steps, if it gave any apart from the grid
-    thinning: float = 0.0  # the most by which those that were kept depart from them all
+    # The most by which those that were kept depart from them all. None: they are an old grid's.
+    thinning: float | None = 0.0
 
     @classmethod
     def of(
@@ -39,7 +40,7 @@ class Curve:
         values: Sequence[float] | np.ndarray,
         grid: Grid,
         series: np.ndarray | None = None,
-        thinning: float = 0.0,
+        thinning: float | None = 0.0,
     ) -> Self:
         """`series` is (2, steps): rising positions, and values that straight lines join."""
         array, (key, positions) = np.array(values, float), _keyed(grid)
@@ -58,6 +59,10 @@ class Curve:
     @property
     def positions(self) -> np.ndarray:
         return self.arrays[self.grid]
+
+    @property
+    def has_own_steps(self) -> bool:
+        return self.series is not None and self.thinning is not None
 
     @property
     def is_whole(self) -> bool:
@@ -85,7 +90,7 @@ class Curve:
     def doubt_at(self, positions: Sequence[float]) -> np.ndarray:
         """About how far `at` may be from what the run gave, where that was not kept."""
         (x, y), at = self.steps, np.array(positions, float)
-        if self.series:
+        if self.series and self.thinning is not None:
             return self.thinning * ~(np.isin(at, x) | np.isin(at, self.positions))
         # A line from a to b errs by (at − a)(b − at) y'' / 2. Of two points, y'' is a guess.
         slopes, k = np.diff(y) / np.diff(x), np.clip(np.searchsorted(x, at), 1, len(x) - 1)

@@ -59,6 +59,35 @@ def test_with_only_the_grids_values_a_note_says_when_that_matters(tmp_path, sd, 
     assert noted(found, "straight line") == matters
 
 
+def test_runs_get_their_steps_when_they_are_imported_again(tmp_path):
+    def table(t):
+        rows = [["k", *(f"y@{x}" for x in t)]]
+        rows += [[k, *10 * np.exp(-k * t)] for k in np.linspace(1, 3, 9)]
+        return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+    study = study_of(tmp_path, {"grid": [0, 5, 10]}, [{"at": 0.5, "value": 3.679, "sd": 0.1}])
+    study.take_in(table(np.array([0, 5, 10])))
+    assert not study.campaign.calibration()["matched"]
+    assert len(study.take_in(table(T))) == 9
+    assert band(study.campaign.calibration())[1] == pytest.approx(2, abs=0.02)
+
+
+def test_a_finer_grid_does_not_hide_that_the_runs_lack_its_points(tmp_path):
+    study = study_of(tmp_path, {"grid": [0, 5, 10]}, [{"at": 2, "value": 0.2, "sd": 0.1}])
+    study.finish(lambda k: 10 * np.exp(-k * np.array([0, 5, 10])))
+    study.set(outputs={"y": {"grid": [0, 2, 5, 10]}})
+    assert emuloop(study, "reread").exit_code == 0
+    assert noted(study.campaign.calibration(), "straight line")
+
+
+def test_runs_that_all_stop_with_the_history_give_a_posterior(tmp_path):
+    study = study_of(tmp_path, {"grid": [0, 2, 10]}, [{"at": 2.5, "value": 5, "sd": 0.05}])
+    study.take_in("k,y@0,y@3\n" + "".join(f"{k},0,{3 * k}\n" for k in np.linspace(1, 3, 9)))
+    found = study.campaign.calibration()
+    assert found["forecasts"]["y"]["p50"] == [0, pytest.approx(4, abs=0.03), None]
+    assert "missing" in emuloop(study, "calibrate").stdout
+
+
 @pytest.mark.parametrize("fidelities", [False, True])
 def test_a_curve_that_ends_after_its_readings_informs_the_posterior(tmp_path, fidelities):
     def discharge(k, fidelity="fine"):

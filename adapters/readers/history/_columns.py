@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from adapters.base import Failure
-from adapters.dates import parse_date
+from adapters.dates import has_dates, parse_date
 from adapters.tables import SEPARATORS, SPACES, WIDE_SPACES, column_key, parse_number, split_line
 
 Column = str | int  # a name, or a number counted from 1
@@ -86,7 +86,8 @@ def _is_data(cells: Sequence[str], place: int) -> bool:
     """The wanted cell itself may be blank or spoilt, which is for its reader to judge."""
     if not "".join(cells[place : place + 1]):
         return cells[0][:1].isdigit() or any(map(is_numeric, cells))
-    return is_numeric(cells[place]) or all(map(is_numeric, cells[:place] or [""]))
+    before = [cell for cell in cells[:place] or [""] if not has_dates([cell])]
+    return is_numeric(cells[place]) or all(map(is_numeric, before))
 
 
 def without_header(row: str, wanted: Sequence[int]) -> Columns | None:

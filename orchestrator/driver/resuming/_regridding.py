@@ -19,8 +19,9 @@ def regridded(spec: Spec, run: Run) -> Run:
     outputs = dict(run.outputs)
     for name, curve in _outdated(spec, run).items():
         grid, (steps, values) = spec.grids[name], curve.steps.tolist()
+        steps = _like(grid, steps)
         try:
-            found = values_at(grid, _like(grid, steps), values.__getitem__, name, "position")
+            found = values_at(grid, steps, values.__getitem__, name, "position")
         except EndsEarly as early:
             if curve.is_whole or not early.curve:
                 return run
@@ -30,9 +31,8 @@ def regridded(spec: Spec, run: Run) -> Run:
         else:
             if np.isnan(found).any():
                 return run
-        # Its old points are no steps of the run's, unless it gave those.
-        series = found.steps if isinstance(found, Sampled) and curve.series else None
-        outputs[name] = Curve.of(found, grid, series, curve.thinning)
+        series = np.array([steps, values]) if isinstance(found, Sampled) else None
+        outputs[name] = Curve.of(found, grid, series, curve.thinning if curve.series else None)
     return replace(run, outputs=outputs)
 
 

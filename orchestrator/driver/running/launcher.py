@@ -178,7 +178,7 @@ class Launcher:
     def _record(self, order: Order, result: Result) -> None:
         run = next(run for run in self._ledger.runs if run.number == order.run)
         *earlier, begun = (each for each in self._ledger.attempts if each.run == order.run)
-        result = salvaged(self._spec, self._overlap.judge((order.run, order.attempt), result))
+        result = self._overlap.judge((order.run, order.attempt), salvaged(self._spec, result))
         simulator = self._spec.simulators[run.fidelity]
         if result.status == "done":
             self._retries.succeeded()

@@ -26,7 +26,7 @@ from orchestrator.method.levels.fitter import Fitter
 from orchestrator.method.levels.outputs import Fit
 from orchestrator.method.levels.state import LevelState
 from orchestrator.method.strategy import Verdict
-from orchestrator.records import Level, Standing, Summary
+from orchestrator.records import Level, Standing, Summary, essentials
 from orchestrator.records.progress import current, has_settled
 
 log = logging.getLogger("emuloop")
@@ -42,11 +42,8 @@ class Calibrate(Aim):
     def question(self) -> str:
         """Of the observations and the priors."""
         priors = self.space.log_prior(np.outer([0.3, 0.6, 0.8], np.ones(len(self.space.names))))
-        observations = [  # that an sd is relative changes nothing on a linear scale
-            {key: x for key, x in each.items() if key != "relative" or is_logged}
-            for each in self.strategy.observations
-            for is_logged in [self.strategy.scale(each["output"]).log]
-        ]
+        logged = [name for name, scale in self.strategy.scales.items() if scale.log]
+        observations = essentials(self.strategy.observations, logged)
         text = json.dumps([observations, [f"{x:.6g}" for x in priors]])
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 

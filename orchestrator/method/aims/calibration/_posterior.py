@@ -132,9 +132,10 @@ class Calibration:
         """Where runs fail, or lack something that was observed."""
         ended = [run for run in fitter.runs if run.trains or run.status == "failed"]
         # A run from before an output was added says nothing of where that is missing.
-        asked = [[each["output"] in run.outputs for each in self.observed.each] for run in ended]
-        lacking = np.any(np.isnan(self.observed.misfits_of(ended)) & asked, axis=1)
-        barren = lacking | [run.status == "failed" for run in ended]
+        gaps = np.isnan(self.observed.misfits_of(ended))
+        barren = np.array([run.status == "failed" for run in ended])
+        for name, own in self.observed.columns.items():
+            barren |= gaps[:, own].any(axis=1) & [name in run.outputs for run in ended]
         evidence = witnesses(self._space, fitter.strategy, ended, barren)
         return FailingRegion.learn(*evidence, fitter.has_region)
 
