@@ -83,6 +83,7 @@ class Band(TypedDict):
     p50: float
     p95: float
     doubt: float  # the emulator's share of its variance
+    observed: NotRequired[bool]  # at other points of its curve
 
 
 class Standing(TypedDict):

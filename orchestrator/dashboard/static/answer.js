@@ -14,10 +14,9 @@ export function showAnswer(view) {
   byId("answer").hidden = !answer;
   if (!answer) return;
   const { matched, best_run, best_misfit, ends, notes = [], conflicts = [] } = answer;
-  const isObserved = (index) => Boolean(found?.observations?.some((each) => each.output === index));
   const known = view.overview.outputs.map((output, index) => [output, index]).filter(([, index]) => ends[index]);
-  const single = known.filter(([output]) => !output.family);
-  const forecasts = (single.length ? single : known).sort(([, a], [, b]) => isObserved(a) - isObserved(b));
+  const unobserved = known.filter(([, index]) => !ends[index].observed);
+  const forecasts = unobserved.length ? unobserved : known;
   const toNotes = { onclick: () => byId("calibration").scrollIntoView({ behavior: "smooth" }) };
   fill(
     byId("answer"),
@@ -42,9 +41,10 @@ export function showAnswer(view) {
 /** With each forecast at its last point, unless that was itself observed. */
 function withEnds({ outputs }, found) {
   const ends = found.forecasts.map((each, index) => {
-    const isRead = ({ output, at }) => output === index && at === lastOf(outputs[index]);
-    if (!each || each.missing > 0.5 || found.observations.some(isRead)) return null;
-    return each.grid ? { p05: each.p05.at(-1), p50: each.p50.at(-1), p95: each.p95.at(-1) } : each;
+    const seen = found.observations.filter(({ output }) => output === index);
+    if (!each || each.missing > 0.5 || seen.some(({ at }) => at === lastOf(outputs[index]))) return null;
+    const [p05, p50, p95] = [each.p05, each.p50, each.p95].map((figure) => (each.grid ? figure.at(-1) : figure));
+    return { p05, p50, p95, observed: seen.length > 0 };
   });
   return { ...found, ends };
 }

@@ -85,9 +85,9 @@ class Calibrate(Aim):
         read = {(each["output"], each["at"]) for each in self.strategy.observations}
         observed = {name for name, _ in read}
         forecasts = {
-            name: band
-            for name in sorted(fits, key=observed.__contains__)
-            if (band := fits[name].band) and standing["matched"]
+            name: fit.band | {"observed": name in observed}
+            for name, fit in fits.items()
+            if fit.band and standing["matched"]
             if (name, max(self.strategy.scale(name).grid, default=None)) not in read
         }
         return {"calibration": standing | {"forecasts": forecasts}}
