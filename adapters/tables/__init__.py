@@ -16,6 +16,7 @@ from adapters.tables._sheets import (
     text_lines,
 )
 from adapters.tables._table import (
+    NoHeader,
     Row,
     Table,
     column_key,
@@ -30,6 +31,7 @@ __all__ = [
     "SPACES",
     "WIDE_SPACES",
     "WINDOWS_FALLBACK",
+    "NoHeader",
     "Notation",
     "Row",
     "Table",

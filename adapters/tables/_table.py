@@ -58,6 +58,10 @@ def point_of(column: str) -> tuple[str, float] | None:
     return None
 
 
+class NoHeader(TableError):
+    """No line names any of the columns that are wanted."""
+
+
 class Row:
     """One row. Cells are asked for by the names that were given to `open_table`."""
 
@@ -260,7 +264,7 @@ def open_table(
         readings = sheets(stream, source, names)
         headers = [header for sheet in readings for header in _headers(sheet, names, curves)]
         if not headers:
-            raise TableError(_no_header(source, readings, required or optional))
+            raise NoHeader(_no_header(source, readings, required or optional))
         best = max(headers, key=lambda header: header.merit)
         table = Table(source, best.sheet, best.line, names, curves)
         table.require(required, remarks)

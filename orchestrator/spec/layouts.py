@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from adapters.dates import Order, are_dates, has_dates, order_of, parse_date
-from adapters.tables import Row, TableError, clock_among, column_key, open_table
+from adapters.tables import NoHeader, Row, TableError, clock_among, column_key, open_table
 from orchestrator.records import sd_name
 from orchestrator.spec.observations import Subjects
 from orchestrator.spec.values import Mistake
@@ -40,12 +40,8 @@ class Layout:
             with open_table(path, [], list(wanted.values())) as table:
                 self._rest = table.take_the_rest()
                 self._rows = list(islice(table, _MOST_ROWS + 1))
-        except TableError as error:
-            if "no column is called" not in str(error) and "needs a header" not in str(error):
-                raise
-            raise TableError(
-                f"{path} has no observations that can be found. {self.wanted}"
-            ) from None
+        except NoHeader:
+            raise TableError(f"{path} has no column of readings. {self.wanted}") from None
         self.source, self._columns = table.source, table.columns
         if len(self._rows) > _MOST_ROWS:
             raise TableError(f"{path} is over the limit of {_MOST_ROWS} rows; thin it")
@@ -79,6 +75,10 @@ class Layout:
         """The first of these columns that is filled in the row."""
         self._used.update(columns)
         return next((name for name in columns if row.text(name).lower() not in UNMEASURED), None)
+
+    def remark(self, row: Row, *columns: str) -> str | None:
+        """As `given`, of those that are about a reading. An output may itself be a `weight`."""
+        return self.given(row, *(x for x in columns if self.is_long or x not in self._outputs))
 
     @property
     def unused(self) -> list[str]:

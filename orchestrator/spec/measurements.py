@@ -111,7 +111,7 @@ class Measurements:
     def _sd(self, layout: Layout, cell: Cell) -> tuple[str | None, Sd | None]:
         """With the name under which the campaign file gave it, if it did."""
         own = dict.fromkeys(map(sd_name, (cell.output, self.subjects.group(cell.output))))
-        column = layout.given(cell.row, *own, "sd")
+        column = layout.remark(cell.row, *own, "sd")
         if column and not self._is_gap(cell.row, column):
             return None, _spread(cell.row, column)
         if self._has_twin:
@@ -152,7 +152,7 @@ class Measurements:
         )
 
     def _number(self, layout: Layout, row: Row, column: str) -> float | None:
-        if not layout.given(row, column) or self._is_gap(row, column):
+        if not layout.remark(row, column) or self._is_gap(row, column):
             return None
         if (value := finite(row, column)) < 0:
             raise Mistake(f"the {column} is {value:g}; give one from 0 up")

@@ -75,6 +75,11 @@ def test_an_sd_comes_from_the_nearest_place_that_has_one(observe, columns, cells
     )
 
 
+def test_an_output_may_be_called_weight(observe):
+    found = observe("weight,cost\n0,5\n", {"weight": {}, "cost": {}}, sd=1)
+    assert sorted(brief(found)) == [("cost", None, 5, 1), ("weight", None, 0, 1)]
+
+
 def test_limits_and_unknown_sds_are_marked(observe):
     table = "date,p:A,p:B,q\n2021-02-01,9,8,< 0.5\n2021-03-15,7,,>20\n"
     found = observe(table, sd={"p": "estimate"})
