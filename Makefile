@@ -13,7 +13,7 @@ demo: .venv/installed  ## Run a small campaign and write its report
 test: .venv/installed-test  ## Run the quick tests
 	$(PYTEST) -m 'not slow'
 
-test-all: test  ## And then every other test whose system packages are there
+test-all: test .venv/node_modules  ## And then every other test whose system packages are there
 	$(PYTEST) -m slow
 
 lint: .venv/installed-lint  ## Check style, types and the packages' imports
@@ -29,6 +29,10 @@ $(BIN)/python:
 .venv/installed: pyproject.toml | $(BIN)/python
 	$(INSTALL) .
 	@touch $@
+
+# For the test of an exported emulator, which is skipped without it.
+.venv/node_modules: | $(BIN)/python
+	-npm install --silent --no-save --prefix .venv onnxruntime-web
 
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	$(INSTALL) '.[$*]'

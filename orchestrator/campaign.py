@@ -117,7 +117,7 @@ class Campaign:
 
     def emulator(self, output: str | None = None, level: int | None = None) -> "Emulator":
         """One output's emulator, by default the latest. A sole output need not be named."""
-        [emulator] = emulators(self._spec, self._store, level, output or _sole_output(self._spec))
+        [emulator] = emulators(self._spec, self._store, level, output or sole_output(self._spec))
         return emulator
 
     def posterior(self, n: int = 1000) -> "np.ndarray":
@@ -271,7 +271,7 @@ def _within(space: Space, fitted: Space) -> Space:
     return replace(space, constraints=tuple(dict.fromkeys(space.constraints + fitted.constraints)))
 
 
-def _sole_output(spec: Spec) -> str:
+def sole_output(spec: Spec, how: str = "") -> str:
     if len(spec.outputs) > 1:
-        raise InputError(f"{spec.path}: name one of the outputs: {', '.join(spec.outputs)}.")
+        raise InputError(f"{spec.path}: name one of the outputs{how}: {', '.join(spec.outputs)}.")
     return next(iter(spec.outputs))

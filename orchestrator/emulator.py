@@ -20,7 +20,7 @@ from orchestrator.method.algorithm import Planner, refine
 from orchestrator.method.failing_region import FailingRegion, risk
 from orchestrator.method.levels.state import LevelState
 from orchestrator.method.levels.stated_error import StatedError
-from orchestrator.method.models import OutputModel, Prediction, base_regression
+from orchestrator.method.models import OutputModel, Prediction
 from orchestrator.method.sampling import runnable
 from orchestrator.method.strategy import Method, Strategy
 from orchestrator.records import Errors, Level, Response, Run, Site, Summary, is_finite
@@ -106,7 +106,7 @@ class Emulator:
         """
         U = self._to_unit(X)
         if not return_std:
-            return self._shaped(self._scale.inverse(self._model.mean(U)))
+            return self._mean(U)
         found = self._error.predict(U)
         sd = self._scale.sd(found.mean, found.run_sd)
         return self._shaped(self._scale.inverse(found.mean)), self._shaped(sd)
@@ -133,11 +133,18 @@ class Emulator:
         return risk(self._state.region, self._to_unit(X)) > 0.5
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one JSON file, which `load` reads anywhere without the campaign."""
+        """Write one JSON file, which `load` reads anywhere without the campaign.
+
+        If the name ends in .onnx, write the mean as an ONNX model, which needs no Python.
+        """
         path = Path(path)
+        if path.suffix.lower() == ".onnx":
+            content = self._as_onnx()
+        else:
+            content = json.dumps(self.__getstate__(), allow_nan=False).encode("ascii")
         draft = path.with_name(f".{path.name}.{os.getpid()}")
         try:  # a full disk must not cost the file that was there
-            draft.write_text(json.dumps(self.__getstate__(), allow_nan=False), encoding="ascii")
+            draft.write_bytes(content)
             draft.replace(path)
         except OSError as error:
             draft.unlink(missing_ok=True)
@@ -146,6 +153,8 @@ class Emulator:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a file that `save` wrote. It holds only numbers and text, so nothing in it runs."""
+        if Path(path).suffix.lower() == ".onnx":
+            raise InputError(f"{path} is for ONNX Runtime: save the emulator as JSON to load it")
         try:
             emulator = cls.__new__(cls)
             emulator.__setstate__(json.loads(Path(path).read_bytes()))
@@ -208,17 +217,28 @@ class Emulator:
     def _is_stochastic(self) -> bool:
         return self._model.data.is_stochastic
 
-    @property
-    def _averaged(self) -> int:
-        """How many models a prediction takes."""
-        return base_regression(self._model).averaged
+    def _mean(self, U: np.ndarray) -> np.ndarray:
+        return self._shaped(self._scale.inverse(self._model.mean(U)))
 
-    def _quick(self, models: int) -> Callable[[np.ndarray], np.ndarray]:
-        """As `predict`, from no more than so many models if some can be left out."""
-        if len(self._model.parts()) > 1:
-            return self.predict
-        lighter = base_regression(self._model).leading(models)
-        return lambda X: self._shaped(self._scale.inverse(lighter.mean(self.space.to_unit(X))))
+    def _as_onnx(self) -> bytes:
+        try:
+            from orchestrator.support.onnx import NoOperator, traced
+        except ImportError:
+            raise InputError("ONNX needs more packages: pip install 'emuloop[onnx]'") from None
+        kept = "name", "low", "high", "unit", "choices"
+        facts = {
+            "inputs": [{key: getattr(x, key) for key in kept} for x in self.space.inputs],
+            "output": self.output,
+            "unit": self.unit,
+            "grid": list(map(plain, self._positions)) or None,
+            "estimated_rmse": self.levels[-1].estimated_rmse,
+        }
+        try:
+            return traced(lambda X: self._mean(self.space.unit_of(X)), len(self.space.names), facts)
+        except NoOperator as error:
+            raise InputError(
+                f"{self.output} cannot be saved as ONNX, which lacks {error}: save it as JSON"
+            ) from None
 
     def _prediction(self, X: ArrayLike) -> Prediction:
         """On the scale that is modelled, with a column for each point."""
@@ -255,8 +275,10 @@ class Emulator:
 
     def _to_unit(self, X: ArrayLike) -> np.ndarray:
         names = self.space.names
-        if set(names) <= set(getattr(X, "columns", ())):  # a data frame, in whatever order
-            X = X[list(names)]  # type: ignore[index, call-overload]
+        if hasattr(X, "columns") and set(names) <= set(
+            X.columns
+        ):  # a data frame, in whatever order
+            X = X[list(names)]  # type: ignore[index]
         if self.space.choices and not self._takes_codes:
             X = self._coded(np.array(X, object, ndmin=2 if len(names) > 1 else 1))
         try:
@@ -269,8 +291,8 @@ class Emulator:
             raise InputError(f"X has shape {sites.shape}: give one row for each site")
         with np.errstate(all="ignore"):
             U = self.space.to_unit(sites)
-        if len(bad := np.argwhere(~np.isfinite(U))):
-            row, j = bad[0]
+        if not np.isfinite(U).all():
+            row, j = np.argwhere(~np.isfinite(U))[0]
             need = "finite and above zero" if self.space.inputs[j].log else "finite"
             raise InputError(f"X[{row}] has {names[j]} = {sites[row, j]}, which must be {need}")
         return U

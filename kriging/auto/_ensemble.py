@@ -2,15 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import nnls
 
 from kriging.auto import _tuning as tuning
 from kriging.auto._predictor import Prediction, Predictor
+from kriging.auto.forms import TRANSFORMS, Candidate
+from kriging.auto.stack import Stack
 from kriging.core.linalg import Array
+from kriging.core.symbolic import Formula, in_blocks, within
 
 _STEP = 1e-4  # of central differences
+_BLOCK = 100_000  # covariances that are worked on at a time
 
 
 @dataclass(frozen=True)
@@ -19,7 +25,8 @@ class Ensemble:
 
     δₖ is a predictor's departure from the mean, and vₖ ∝ wₖ² since errors add in squares. The
     calibration c suits the leave-one-out errors, and new sites err by the optimism o more than
-    those. The predictors see the inputs in the given order.
+    those. The predictors see the inputs in the given order. With `sparse` weights, a few of them
+    stand in for all in the mean.
     """
 
     predictors: Sequence[Predictor]
@@ -27,20 +34,23 @@ class Ensemble:
     order: NDArray[np.intp]
     calibration: float = 1.0
     optimism: float = 1.0
+    sparse: Array | None = None
 
     @property
     def noise(self) -> float:
         return float(self._shares @ [predictor.noise for predictor in self.predictors])
 
     def mean(self, A: Array) -> Array:
-        return self.weights @ [predictor.mean(A[:, self.order]) for predictor in self.predictors]
+        size = max(
+            _BLOCK // int(np.count_nonzero(self._in_the_mean)) // len(self.predictors[0].U), 16
+        )
+        return in_blocks(self._mean, A[:, self.order], size)
 
     def moments(self, A: Array) -> tuple[Array, Array]:
         predictions = self._predictions(A)
-        within = self._shares @ [prediction.sd**2 for prediction in predictions]
+        own = self._shares @ np.stack([prediction.sd**2 for prediction in predictions])
         between = np.sum(self._disagreement(predictions) ** 2, axis=0)
-        mean = self.weights @ [prediction.mean for prediction in predictions]
-        return mean, self.optimism**2 * (within + between)
+        return self.mean(A), self.optimism**2 * (own + between)
 
     def covariance(self, A: Array, B: Array) -> Array:
         on_A = self._predictions(A)
@@ -59,9 +69,8 @@ class Ensemble:
 
     def loo(self) -> tuple[Array, Array]:
         residuals, variances = np.swapaxes([predictor.loo() for predictor in self.predictors], 0, 1)
-        residual = self.weights @ residuals
-        between = self.calibration**2 * self.weights @ (residuals - residual) ** 2
-        return residual, self._shares @ variances + between + 1e-30
+        between = self.calibration**2 * self.weights @ (residuals - self.weights @ residuals) ** 2
+        return self._in_the_mean @ residuals, self._shares @ variances + between + 1e-30
 
     def without(self, inputs: list[int]) -> "Ensemble":
         places = np.argsort(self.order)[inputs].tolist()
@@ -80,6 +89,43 @@ class Ensemble:
         factor = max(bulk / tuning.NORMAL_QUANTILE, tuning.LEAST_CALIBRATION)
         return factor ** (len(ratios) / (len(ratios) + tuning.CALIBRATION_RUNS))
 
+    @cached_property
+    def _mean(self) -> Formula:
+        """Σ wₖ responseₖ(βₖ + rₖᵀγₖ), with all the processes side by side."""
+        members = [
+            (predictor, process, weight / len(predictor.processes))
+            for predictor, weight in zip(self.predictors, self._in_the_mean, strict=True)
+            for process in predictor.processes
+            if weight
+        ]
+        candidates = [
+            Candidate(predictor.candidate.form, process.kernel.parameters.named(process.t))
+            for predictor, process, _ in members
+        ]
+        stack = Stack(candidates, self.predictors[0].U)
+        predictors, processes, weights = zip(*(members[k] for k in stack.order), strict=True)
+        beta = np.array([process.fit.beta for process in processes])
+        gamma = np.array([process.fit.gamma for process in processes])[..., None]
+        low, high = np.transpose([predictor.limits for predictor in predictors])[..., None]
+        shares, inverses = np.array(weights), []
+        transforms = np.array([predictor.candidate.form.transform for predictor in predictors])
+        for name in filter(None, np.unique(transforms)):
+            rows = np.flatnonzero(transforms == name)
+            t = np.transpose([predictors[k].shape for k in rows])[..., None]
+            inverses.append((rows, TRANSFORMS[name].inverse(t)))
+
+        def mean(A: Array) -> Array:
+            Y = np.concatenate([r.times(gamma[part]) for part, r in stack(A)])[..., 0] + beta
+            for rows, inverse in inverses:
+                Y[rows] = inverse(Y[rows])
+            return shares @ within(Y, low, high)
+
+        return mean
+
+    @property
+    def _in_the_mean(self) -> Array:
+        return self.weights if self.sparse is None else self.sparse
+
     @property
     def _shares(self) -> Array:
         return self.calibration**2 * self.weights**2 / np.sum(self.weights**2)
@@ -90,7 +136,7 @@ class Ensemble:
     def _disagreement(self, predictions: list[Prediction]) -> Array:
         """Rows whose outer products sum to the covariance among the predictors and their rivals."""
         means, roots = (
-            np.array([prediction.mean for prediction in predictions]),
+            np.stack([prediction.mean for prediction in predictions]),
             np.sqrt(self.weights),
         )
         between = self.calibration * roots[:, None] * (means - self.weights @ means)
@@ -98,7 +144,7 @@ class Ensemble:
             root * prediction.deviations
             for root, prediction in zip(roots, predictions, strict=True)
         ]
-        return np.vstack([between, *among])
+        return np.concatenate([between, *among])
 
 
 def inverse_error_weights(squares: Array, most: int) -> Array:
@@ -112,6 +158,36 @@ def inverse_error_weights(squares: Array, most: int) -> Array:
     weights[np.argsort(-weights, kind="stable")[most:]] = 0
     weights[weights < tuning.LEAST_WEIGHT * weights.sum()] = 0
     return weights / weights.sum()
+
+
+def sparse_weights(means: Array, weights: Array, costs: Array) -> Array:
+    """Weights for as few of the models as give nearly the same average, found greedily.
+
+    `means` is (models, points). Averaging lowers the mean squared error by the models' variance
+    about their average, and the few may give back only a small share of that.
+    """
+    deviations = means - weights @ means
+    variance = weights @ np.sum(deviations**2, axis=1)
+    if not variance > 0:
+        return weights
+    root = np.linalg.qr(deviations.T / np.sqrt(variance))[1]
+
+    def best_of(models: list[int]) -> tuple[float, Array]:
+        """The last row asks for a sum of 1."""
+        system = np.vstack([root[:, models], np.ones(len(models))])
+        found = np.zeros(len(weights))
+        found[models] = nnls(system, np.eye(len(system))[-1], maxiter=1000)[0]
+        found /= found.sum()
+        return float(np.sum((root @ found) ** 2)), found
+
+    chosen: list[int] = []
+    loss, found = np.inf, weights
+    while loss > tuning.SPARSE_LOSS and (rest := sorted(set(range(len(weights))) - set(chosen))):
+        trials = {k: best_of([*chosen, k]) for k in rest}
+        before = min(loss, 2 * max(each for each, _ in trials.values()))
+        chosen.append(max(rest, key=lambda k: (before - trials[k][0]) / costs[k]))
+        loss, found = trials[chosen[-1]]
+    return found
 
 
 def _differentiate(function: Callable[[Array], Array], A: Array) -> Array:

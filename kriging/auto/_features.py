@@ -7,51 +7,75 @@ and a few such features, all learnt by likelihood with its other hyperparameters
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
-from kriging.core.kernels import Kernel, Pullback
+from kriging.core.kernels import Against, Kernel, Motion, Pullback
 from kriging.core.linalg import Array
 from kriging.core.parameters import NO_PARAMETERS, Parameters
+from kriging.core.symbolic import Formula, within
 
-Backward = Callable[[Array], Array]  # from the gradient in a map's values to that in its t
-FeaturePullback = Callable[[Array], tuple[Array, Array | float]]
+Coordinate = Callable[[Array, Array], Array]  # from the inputs U and their warps W to a column
 
 UNIT = 0.2  # of a surface's coefficients, so that a step of 1 in them is a moderate one
+_LEAST_WARP, _NO_WARP = 1e-5, 1e-30
 
 
-def warp(t: Array, U: Array) -> tuple[Array, Backward]:
+class Warp:
     """w = log(1 + (eᵗ − 1)u)/t for each input: the logarithm of ±u plus any shift.
 
     It maps [0, 1] to itself, eᵗ times as steeply at 0 as at 1, and is straight far outside.
     """
-    t = np.where(np.abs(t) < 1e-5, 1e-5, t)
-    rise = np.expm1(t) * U
-    safe = np.maximum(rise, np.exp(np.minimum(t, 0)) / 2 - 1)
-    W = (np.log1p(safe) + (rise - safe) / (1 + safe)) / t
-    return W, lambda dW: np.sum(dW * (np.exp(t) * U / (1 + safe) - W), axis=0) / t
+
+    def __init__(self, t: Array, is_on: NDArray[np.bool_] | None = None) -> None:
+        """Side by side, some warps may be off."""
+        t = np.where(np.abs(t) < _LEAST_WARP, _LEAST_WARP, t)[..., None, :]
+        self._t = t if is_on is None else np.where(is_on[:, None, None], t, _NO_WARP)
+        self._growth, self._least = np.expm1(self._t), np.exp(np.minimum(self._t, 0)) / 2 - 1
+
+    def __call__(self, U: Array) -> Array:
+        rise = self._growth * U
+        safe = np.maximum(rise, self._least)
+        return (np.log1p(safe) + (rise - safe) / (1 + safe)) / self._t
+
+    def slopes(self, U: Array, W: Array) -> Array:
+        """∂w/∂t"""
+        safe = np.maximum(self._growth * U, self._least)
+        return ((1 + self._growth) * U / (1 + safe) - W) / self._t
 
 
 def surface_terms(U: Array, curved: bool) -> Array:
-    """1, the centred inputs and, if curved, their squares and (for few inputs) their products."""
-    c = 2 * U - 1
-    terms = [np.ones((len(U), 1)), c]
-    if curved:
-        terms.append(c * c)
-        if U.shape[1] <= 5:
-            terms += [c[:, j, None] * c[:, j + 1 :] for j in range(U.shape[1] - 1)]
-    return np.hstack(terms)
+    """1, the centred inputs and, if curved, their bends."""
+    return np.hstack([np.ones((len(U), 1)), 2 * U - 1, *([_bends(U)] if curved else [])])
+
+
+def _bends(U: Array) -> Array:
+    """The squares of the centred inputs and, for few inputs, their products."""
+    c, (first, second) = 2 * U - 1, _factors(U.shape[1])
+    return c[:, first] * c[:, second]
+
+
+@cache
+def _factors(inputs: int) -> list[NDArray[np.intp]]:
+    pairs = np.triu_indices(inputs if inputs <= 5 else 0, 1)
+    return [np.append(np.arange(inputs), each) for each in pairs]
 
 
 class Feature(ABC):
-    """An extra coordinate."""
+    """An extra coordinate h."""
 
     parameters: Parameters
 
     @abstractmethod
-    def __call__(self, t: Array, U: Array, W: Array) -> tuple[Array, FeaturePullback]:
-        """h at the inputs U, or their warps W, and the map from a gradient in h to t and W."""
+    def at(self, t: Array) -> Coordinate:
+        """t may have a leading axis, for several side by side."""
+
+    @abstractmethod
+    def slopes(self, t: Array, U: Array, W: Array) -> tuple[Array, Array | None]:
+        """∂h/∂t at each point; and ∂h/∂W, which is the same at all, unless it is zero."""
 
 
 class Direction(Feature):
@@ -62,9 +86,13 @@ class Direction(Feature):
             inputs, start=0.0, low=-30.0, high=30.0, spread=2.0, name="along"
         )
 
-    def __call__(self, t: Array, U: Array, W: Array) -> tuple[Array, FeaturePullback]:
-        centred = UNIT * (W - 0.5)
-        return 0.5 + centred @ t, lambda dh: (dh @ centred, UNIT * np.outer(dh, t))
+    def at(self, t: Array) -> Coordinate:
+        along = UNIT * t[..., None]
+        offset = 0.5 - 0.5 * along.sum(axis=-2, keepdims=True)
+        return lambda U, W: W @ along + offset
+
+    def slopes(self, t: Array, U: Array, W: Array) -> tuple[Array, Array | None]:
+        return UNIT * (W - 0.5), UNIT * t
 
 
 class Surface(Feature):
@@ -83,14 +111,33 @@ class Surface(Feature):
 
     @staticmethod
     @abstractmethod
-    def profile(u: Array, shape: Array) -> tuple[Array, Array, list[Array]]:
-        """h(u), and its derivatives in u and in each parameter of the shape."""
+    def profile(shape: Array) -> Formula:
+        """u ↦ h"""
 
-    def __call__(self, t: Array, U: Array, W: Array) -> tuple[Array, FeaturePullback]:
+    @staticmethod
+    @abstractmethod
+    def profile_slopes(u: Array, shape: Array) -> list[Array]:
+        """Of h: in u, and then in each parameter of the shape."""
+
+    def at(self, t: Array) -> Coordinate:
+        cut, flat = len(self.parameters) - len(self.shape), self._flat_terms
+        c = UNIT * t[..., :cut, None]
+        slopes, bends = 2 * c[..., 1:flat, :], c[..., flat:, :]
+        offset = c[..., :1, :] - slopes.sum(axis=-2, keepdims=True) / 2
+        h = self.profile(t[..., cut:].T[..., None, None])
+        if self.curved:
+            return lambda U, W: h(U @ slopes + offset + _bends(U) @ bends)
+        return lambda U, W: h(U @ slopes + offset)
+
+    def slopes(self, t: Array, U: Array, W: Array) -> tuple[Array, Array | None]:
         terms = UNIT * surface_terms(U, self.curved)
         cut = terms.shape[1]
-        h, slope, in_shape = self.profile(terms @ t[:cut], t[cut:])
-        return h, lambda dh: (np.append((dh * slope) @ terms, np.dot(in_shape, dh)), 0.0)
+        in_level, *in_shape = self.profile_slopes(terms @ t[:cut], t[cut:])
+        return np.column_stack([in_level[:, None] * terms, *in_shape]), None
+
+    @cached_property
+    def _flat_terms(self) -> int:
+        return int(self.parameters.are("plane").sum())
 
 
 class Front(Surface):
@@ -99,11 +146,15 @@ class Front(Surface):
     shape = Parameters.of(1, start=-2.0, low=-11.0, high=1.0, spread=2.0, name="width")
 
     @staticmethod
-    def profile(u: Array, shape: Array) -> tuple[Array, Array, list[Array]]:
+    def profile(shape: Array) -> Formula:
         rate = np.exp(-shape[0])
-        step = np.tanh(rate * u)
-        slope = rate * (1 - step * step) / 2
-        return (1 + step) / 2, slope, [-u * slope]
+        return lambda u: (1 + np.tanh(rate * u)) / 2
+
+    @staticmethod
+    def profile_slopes(u: Array, shape: Array) -> list[Array]:
+        rate = np.exp(-shape[0])
+        slope = rate * (1 - np.tanh(rate * u) ** 2) / 2
+        return [slope, -u * slope]
 
 
 class Kink(Surface):
@@ -114,20 +165,48 @@ class Kink(Surface):
     )
 
     @staticmethod
-    def profile(u: Array, shape: Array) -> tuple[Array, Array, list[Array]]:
+    def profile(shape: Array) -> Formula:
+        rounding, half_power = np.exp(2 * shape[0]), np.exp(shape[1]) / 2
+        return lambda u: (u * u + rounding) ** half_power
+
+    @staticmethod
+    def profile_slopes(u: Array, shape: Array) -> list[Array]:
         rounding, power = np.exp(2 * shape[0]), np.exp(shape[1])
         square = u * u + rounding
-        h = square ** (power / 2)
-        rate = power * h / square
-        return h, rate * u, [rate * rounding, h * np.log(square) * power / 2]
+        rate = power * square ** (power / 2 - 1)
+        return [rate * u, rate * rounding, rate * square * np.log(square) / 2]
+
+
+def embedding(warp: Formula | None, features: Sequence[Coordinate]) -> Formula:
+    """From sites to their inputs, warped or not, followed by the features."""
+
+    def embed(U: Array) -> Array:
+        W = warp(U) if warp else U
+        return np.concatenate([W, *[h(U, W) for h in features]], axis=-1) if features else W
+
+    return embed
+
+
+def tethered(embed: Formula, sites: Array) -> Formula:
+    """With each feature kept near its values at the runs.
+
+    A front whose tail was fitted would otherwise do as it liked where there are no runs to object.
+    """
+    known = embed(sites)
+    if known.shape[-1] == sites.shape[1]:
+        return embed
+    low, high = known.min(axis=-2, keepdims=True), known.max(axis=-2, keepdims=True)
+    margin = (high - low) / 2
+    margin[..., : sites.shape[1]] = np.inf
+    low, high = low - margin, high + margin
+    return lambda U: within(embed(U), low, high)
 
 
 class Embedded(Kernel):
     """A kernel on the inputs, warped or not, followed by the features.
 
     Its pullback is for the likelihood only, so it is always the outermost kernel.
-    `sites` are the runs. A feature may stray only so far beyond its values there: a front whose
-    tail was fitted would otherwise do whatever it liked where there are no runs to object.
+    `sites` are the runs.
     """
 
     def __init__(
@@ -146,46 +225,51 @@ class Embedded(Kernel):
         ends = pairwise(accumulate(map(len, parts), initial=0))
         self._own, self._warp, *self._parts = (slice(*pair) for pair in ends)
 
-    def evaluate(self, t: Array, A: Array, B: Array | None = None) -> tuple[Array, Pullback]:
-        if B is not None:
-            return self.kernel.evaluate(t[self._own], *self._coordinates(t, A, B))
-        Z, backward = self._embed(t, A)
-        K, inner = self.kernel.evaluate(t[self._own], Z)
+    def evaluate(self, t: Array, A: Array) -> tuple[Array, Pullback]:
+        warp, embed = self._embedding(t)
+        K, inner = self.kernel.evaluate(t[self._own], Z := embed(A))
 
         def pullback(W: Array) -> tuple[Array, Array]:
-            dt, dZ = inner(W)
-            return np.append(dt, backward(dZ)), dZ
+            (dt, dZ), d = inner(W), self.inputs
+            dW, in_features = dZ[:, :d], []
+            for dh, (in_t, in_W) in zip(dZ.T[d:], self._slopes(t, A, Z), strict=True):
+                dW = dW if in_W is None else dW + dh[:, None] * in_W
+                in_features.append(dh @ in_t)
+            in_warp = np.vecdot(dW.T, warp.slopes(A, Z[:, :d]).T) if warp else []
+            return np.concatenate([dt, in_warp, *in_features]), dZ
 
         return K, pullback
 
+    def against(self, t: Array, B: Array) -> Against:
+        embed = tethered(self._embedding(t)[1], self.sites)
+        inner = self.kernel.against(t[self._own], embed(B))
+        return lambda A: inner(embed(A))
+
     def diagonal(self, t: Array, A: Array) -> Array:
-        return self.kernel.diagonal(t[self._own], *self._coordinates(t, A))
+        return self.kernel.diagonal(t[self._own], tethered(self._embedding(t)[1], self.sites)(A))
 
-    def influence(self, t: Array, A: Array, weights: Array, step: float) -> Array:
-        own = self.kernel.influence(t[self._own], self._embed(t, A)[0], weights, step)
-        rest = self._differences(t, A, weights, step, range(self._own.stop, len(t)))
-        return np.hstack([own, rest])
+    def influence(self, t: Array, A: Array, weights: Array, motion: Motion | None = None) -> Array:
+        """Each of its own hyperparameters moves a coordinate. A warp moves the directions too."""
+        assert motion is None
+        (warp, embed), d = self._embedding(t), self.inputs
+        Z = embed(A)
+        moves = []  # each with its axes, its speeds, and the hyperparameters that cause them
+        places = np.arange(len(t))
+        if warp:
+            moves.append((np.arange(d), in_warp := warp.slopes(A, Z[:, :d]), places[self._warp]))
+        for k, (in_t, in_W) in enumerate(self._slopes(t, A, Z)):
+            moves.append((np.full(in_t.shape[1], d + k), in_t, places[self._parts[k]]))
+            if warp and in_W is not None:
+                moves.append((np.full(d, d + k), in_warp * in_W, places[self._warp]))
+        axes, speeds, causes = map(np.hstack, zip(*moves, strict=True))
+        found = self.kernel.influence(t[self._own], Z, weights, Motion(axes, speeds))
+        return found @ (np.append(places[self._own], causes)[:, None] == places)
 
-    def _coordinates(self, t: Array, *points: Array) -> list[Array]:
-        known = self._embed(t, self.sites)[0]
-        margin = np.ptp(known, axis=0) / 2
-        margin[: self.inputs] = np.inf
-        low, high = known.min(axis=0) - margin, known.max(axis=0) + margin
-        return [
-            known if U is self.sites else np.clip(self._embed(t, U)[0], low, high) for U in points
-        ]
-
-    def _embed(self, t: Array, U: Array) -> tuple[Array, Backward]:
-        W, unwarp = warp(t[self._warp], U) if self.warped else (U, lambda dW: np.empty(0))
+    def _embedding(self, t: Array) -> tuple[Warp | None, Formula]:
+        warp = Warp(t[self._warp]) if self.warped else None
         pairs = zip(self.features, self._parts, strict=True)
-        columns = [feature(t[part], U, W) for feature, part in pairs]
+        return warp, embedding(warp, [feature.at(t[part]) for feature, part in pairs])
 
-        def backward(dZ: Array) -> Array:
-            dW, dt = dZ[:, : self.inputs], []
-            for (_, back), dh in zip(columns, dZ.T[self.inputs :], strict=True):
-                in_own, in_warped = back(dh)
-                dW = dW + in_warped
-                dt.append(in_own)
-            return np.concatenate([unwarp(dW), *dt])
-
-        return np.column_stack([W, *(h for h, _ in columns)]), backward
+    def _slopes(self, t: Array, U: Array, Z: Array) -> list[tuple[Array, Array | None]]:
+        pairs = zip(self.features, self._parts, strict=True)
+        return [feature.slopes(t[part], U, Z[:, : self.inputs]) for feature, part in pairs]

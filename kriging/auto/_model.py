@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from kriging.auto import _tuning as tuning
 from kriging.auto._censoring import plateau_sides
 from kriging.auto._effort import Effort
-from kriging.auto._ensemble import Ensemble, inverse_error_weights
+from kriging.auto._ensemble import Ensemble, inverse_error_weights, sparse_weights
 from kriging.auto._predictor import Predictor
 from kriging.auto._quadrature import Quadrature
 from kriging.auto._search import PLAIN, Search
@@ -63,8 +63,9 @@ class AutoKriging(Model):
         experts = fitted.learnt["experts"][:models]
         total = sum(expert["weight"] for expert in experts)
         experts = [expert | {"weight": expert["weight"] / total} for expert in experts]
+        sparse = fitted.learnt.get("sparse") if models >= self.models_ else None
         with one_quiet_thread():
-            lighter._adopt(fitted.data, fitted.learnt | {"experts": experts})
+            lighter._adopt(fitted.data, fitted.learnt | {"experts": experts, "sparse": sparse})
         lighter._runs = self._runs
         return lighter
 
@@ -91,6 +92,7 @@ class AutoKriging(Model):
             "calibration": ensemble.calibration,
             "optimism": ensemble.optimism,
             "experts": [_stored(predictor) | {"weight": weight} for predictor, weight in weighted],
+            "sparse": ensemble.sparse,
             # Whatever its weight, a leader is where the next search goes on.
             "reserves": [_stored(line[0]) for line in lines],
         }
@@ -104,8 +106,9 @@ class AutoKriging(Model):
             for e in learnt["experts"]
         ]
         weights = np.array([e["weight"] for e in learnt["experts"]])
+        sparse = None if learnt.get("sparse") is None else np.array(learnt["sparse"])
         ensemble = Ensemble(
-            predictors, weights, order, learnt["calibration"], learnt.get("optimism", 1.0)
+            predictors, weights, order, learnt["calibration"], learnt.get("optimism", 1.0), sparse
         )
         kernel = Matern52(len(order))
         t = kernel.parameters.vector(Candidate.from_dict(learnt["plain"]).values)[np.argsort(order)]
@@ -150,7 +153,12 @@ def _average(predictors: Sequence[Predictor], order: NDArray[np.intp]) -> Ensemb
     squares = np.array([predictor.square_error(quadrature) for predictor in predictors])
     weights = inverse_error_weights(squares, _most_averaged(len(U)))
     chosen = [k for k in np.argsort(-weights, kind="stable") if weights[k]]
-    ensemble = Ensemble([predictors[k] for k in chosen], weights[chosen], order)
+    kept = [predictors[k] for k in chosen]
+    means = np.array([predictor.mean(quadrature.points) for predictor in kept])
+    costs = np.array([predictor.candidate.form.cost(U.shape[1]) for predictor in kept])
+    ensemble = Ensemble(
+        kept, weights[chosen], order, sparse=sparse_weights(means, weights[chosen], costs)
+    )
     optimism = tuning.OPTIMISM * float(weights @ weights) ** tuning.OPTIMISM_POWER
     return replace(ensemble, calibration=ensemble.loo_calibration(), optimism=optimism)
 

@@ -13,6 +13,7 @@ from kriging.auto._quadrature import Quadrature
 from kriging.auto.forms import Candidate
 from kriging.core.linalg import Array, solve_lower
 from kriging.core.process import Process, View, hidden
+from kriging.core.symbolic import Formula, within
 from kriging.core.trends import CONSTANT
 
 
@@ -58,6 +59,15 @@ class Predictor:
         self.process = self._condition(self.t)
         self.rivals = [self._condition(np.array(t)) for t in rivals or ()]
 
+    @property
+    def processes(self) -> list[Process]:
+        return [self.process, *self.rivals]
+
+    @property
+    def shape(self) -> Array:
+        """The hyperparameters of its transform."""
+        return self.t[self.likelihood.shaping]
+
     @cached_property
     def noise(self) -> float:
         """The variance of the noise, averaged over the runs."""
@@ -65,14 +75,14 @@ class Predictor:
         return float(np.mean(self._spread(self.process.z, latent_sd) ** 2))
 
     def mean(self, A: Array) -> Array:
-        return np.mean([self._response(p.mean(A)) for p in (self.process, *self.rivals)], axis=0)
+        return np.mean([self._response(p.mean(A)) for p in self.processes], axis=0)
 
     def at(self, A: Array) -> Prediction:
         view = self.process.at(A)
-        means = self._response(np.array([view.mean, *(rival.mean(A) for rival in self.rivals)]))
+        means = self._response(np.stack([view.mean, *(rival.mean(A) for rival in self.rivals)]))
         mean, latent_sd = means.mean(axis=0), np.sqrt(view.variance) + 1e-12
         sd = self._spread(view.mean, latent_sd)
-        deviations = (means - mean) / np.sqrt(len(means))
+        deviations = (means - mean) / np.sqrt(means.shape[0])
         return Prediction(mean, sd, deviations, view, sd / latent_sd)
 
     def between(self, a: Prediction, b: Prediction) -> Array:
@@ -151,8 +161,11 @@ class Predictor:
         return whole
 
     def _response(self, latent: Array) -> Array:
-        t = self.t[self.likelihood.shaping]
-        return np.clip(self.likelihood.transform.inverse(t, latent), *self.limits)
+        return within(self._inverse(latent), *self.limits)
+
+    @cached_property
+    def _inverse(self) -> Formula:
+        return self.likelihood.transform.inverse(self.shape)
 
     def _spread(self, latent: Array, sd: Array | float) -> Array:
         """A quarter of the width that the latent interval of ±2 sd has in the response."""

@@ -181,17 +181,10 @@ class Search:
         )
 
     def _effort(self, form: Form, steps: int) -> float:
-        """About proportional to the time of a descent: its evaluations, times the cost of one.
-
-        The coefficients are rough timings. A product kernel pays for every input.
-        """
+        """About proportional to the time of a descent: its evaluations, times the cost of one."""
         n, d = self.U.shape
-        per_pair = 0.5
-        for base in filter(None, (form.base, form.second)):
-            per_input = 0.15 if base.startswith(("anova", "product")) else 0.02
-            per_pair += 0.5 + (d + len(form.features)) * per_input
         curvatures = (1 + steps // 12) * len(self._likelihood(form).parameters) / 3
-        return (8 + 1.3 * steps + curvatures) * (3 + 4 * (n / 100) ** 2 * per_pair)
+        return (8 + 1.3 * steps + curvatures) * (3 + 4 * (n / 100) ** 2 * form.cost(d))
 
     def _score(self, start: tuple[Form, Array]) -> float:
         form, t = start

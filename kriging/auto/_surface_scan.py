@@ -29,7 +29,7 @@ def likely_surface(feature: Surface, U: Array, fit: LeastSquares, slopes: Array)
     root -= fit.Q @ (fit.Q.T @ root)  # P = rootᵀ root
 
     def share(coefficients: Array) -> Array:
-        H = root @ feature.profile(terms @ coefficients.T, feature.shape.start)[0]
+        H = root @ feature.profile(feature.shape.start)(terms @ coefficients.T)
         return (fit.rho @ H) ** 2 / (np.sum(H * H, axis=0) + 1e-12) / fit.sse
 
     # Planes pass near the runs that were hardest to predict. They face along the gradient there,

@@ -61,13 +61,22 @@ class Form:
         """The number of fronts and kinks."""
         return len(self.features) - self.features.count("direction")
 
+    def cost(self, inputs: int) -> float:
+        """Of one covariance, by rough timings. A product kernel pays for every input."""
+        bases = list(filter(None, (self.base, self.second)))
+        per_input = sum(0.15 if base.startswith(("anova", "product")) else 0.02 for base in bases)
+        return 0.5 * (1 + len(bases)) + (inputs + len(self.features)) * per_input
+
+    def kernel(self, coordinates: int) -> Kernel:
+        """On the inputs and the features, once they are embedded."""
+        kernel = BASES[self.base](coordinates)
+        if self.second:
+            kernel = Sum(kernel, BASES[self.second](coordinates))
+        return Scaled(kernel) if self.scaled else kernel
+
     def likelihood(self, U: Array, z: Array) -> Likelihood:
         d = U.shape[1]
-        kernel = BASES[self.base](d + len(self.features))
-        if self.second:
-            kernel = Sum(kernel, BASES[self.second](kernel.inputs))
-        if self.scaled:
-            kernel = Scaled(kernel)
+        kernel = self.kernel(d + len(self.features))
         if self.warped or self.features:
             kernel = Embedded(kernel, U, self.warped, [FEATURES[name](d) for name in self.features])
         nugget = None if self.noisy else 0.0

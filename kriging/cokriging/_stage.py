@@ -47,13 +47,13 @@ class Stage(Kriging):
     def weights(self, X: Array, plug_in: bool) -> Array:
         """How much each run counts in the prediction at each row of X, as (m, runs)."""
         data = self._fitted.data
-        f, r = self._process._regressors(data.to_unit(X))
+        f, r = self._process.regressors(data.to_unit(X))
         weights = r @ self._gls.precision(False) if plug_in else self._gls.weights(f, r)[0]
         return weights[:, data.place] / np.bincount(data.place)[data.place]
 
     def trend_error(self, X: Array) -> Array:
         """A factor (p, m) of what the estimation of ρ and μ adds to the covariance."""
-        f, r = self._process._regressors(self._fitted.data.to_unit(X))
+        f, r = self._process.regressors(self._fitted.data.to_unit(X))
         return np.sqrt(self.variance_) * self._gls.whiten(f, r)[1]
 
     def left_out(self, plug_in: bool) -> tuple[Array, Array, Array]:

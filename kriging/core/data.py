@@ -1,7 +1,8 @@
 """From the arrays that users pass to tidy data in the unit cube."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from kriging.core.linalg import EPSILON, Array
+from kriging.core.symbolic import is_symbolic
 
 _TWIN = 1e-6  # sites closer than this in the unit cube are one site
 _NEAR = 1e-3  # sites closer than this contradict each other if the slope between them...
@@ -19,16 +21,17 @@ _LEAST_SD = 1e-6  # of the response's range, for a run that claims to be exact
 
 def numbers(values: ArrayLike, name: str) -> Array:
     """An array of finite floats, or an error that names the first entry that is not one."""
-    if sparse.issparse(values):
+    if not isinstance(values, np.ndarray) and sparse.issparse(values):
         raise ValueError(f"{name} is sparse: pass {name}.toarray()")
     try:
         array = np.asarray(values)
-        if np.iscomplexobj(array):
+        if array.dtype.kind == "c":
             raise ValueError("they must be real")
         array = np.array(array, dtype=float, order="C")
     except ValueError as error:
         raise ValueError(f"{name} must be an array of numbers: {error}") from None
-    if len(bad := np.argwhere(~np.isfinite(np.atleast_1d(array)))):
+    if not np.isfinite(array).all():
+        bad = np.argwhere(~np.isfinite(np.atleast_1d(array)))
         value = "NaN" if np.isnan(np.atleast_1d(array)[tuple(bad[0])]) else "infinite"
         raise ValueError(f"{name}{bad[0].tolist()} is {value}: drop that row or mend it")
     return array
@@ -36,7 +39,7 @@ def numbers(values: ArrayLike, name: str) -> Array:
 
 def sites(X: ArrayLike, inputs: int | None = None) -> Array:
     """X as (rows, inputs). With one input, or one site of a fitted model, a vector will do."""
-    array = numbers(X, "X")
+    array = cast(Array, X) if is_symbolic(X) else numbers(X, "X")
     if array.ndim == 1:
         array = array[:, None] if inputs in (None, 1) else array[None, :]
     if array.ndim != 2 or not array.shape[1]:
@@ -145,7 +148,7 @@ class Data:
         order = np.argsort(coarse(self.U[:, axis]), kind="stable")
         return replace(self, U=self.U[order], z=self.z[order], place=np.argsort(order)[self.place])
 
-    @property
+    @cached_property
     def rates(self) -> Array:
         """∂U/∂X"""
         return _reciprocal(self.span)

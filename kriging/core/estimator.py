@@ -2,6 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
+from copy import deepcopy
 from typing import Any, Self
 
 import numpy as np
@@ -44,13 +45,14 @@ class Estimator(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds plain values, so it outlasts any change to the classes behind a model."""
-        if vars(self).get("_came_as_attributes"):  # and so without its runs
-            return vars(self)
+        if hasattr(self, "_as_pickled") and not hasattr(self, "_runs"):
+            return self._as_pickled | self.get_params()
         return {"parameters": self.get_params(), "stored": self._stored_fit()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "stored" not in state:  # of a release that pickled its attributes
-            vars(self).update(state, _came_as_attributes=True)
+            vars(self).update(state)
+            self._as_pickled: dict[str, Any] = deepcopy(state)  # before any formula is kept in it
             return
         if state["stored"]:
             arguments, *fit = state["stored"]

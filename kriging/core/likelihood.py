@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from kriging.core._newton import Descent, descend
 from kriging.core.kernels import Kernel
-from kriging.core.linalg import EPSILON, Array, LeastSquares, regularised, solve_lower
+from kriging.core.linalg import Array, LeastSquares, regularised, solve_lower
 from kriging.core.numerics import one_quiet_thread
 from kriging.core.parameters import NO_PARAMETERS, Parameters
 from kriging.core.transforms import IDENTITY, Transform
@@ -99,11 +99,8 @@ class Likelihood:
         What the trend or a change of σ² would absorb is taken out of each column.
         """
         (own, nugget), fit = self.split(t), self.solve(t)
-        # Rounding errors in a difference of R grow with ‖γ‖²/σ², and the step must outrun them.
-        sensitivity = EPSILON * (fit.gamma @ fit.gamma) / fit.variance(self.restricted)
-        step = float(np.clip(sensitivity, 1e-5, 0.02))
         V = np.zeros((len(self.z), len(t)))
-        V[:, : len(own)] = self.kernel.influence(own, self.U, fit.gamma, step)
+        V[:, : len(own)] = self.kernel.influence(own, self.U, fit.gamma)
         for k in range(self.shaping.start, self.shaping.stop):
             V[:, k] = -self._response_gradient(t, k)[0]
         if self.nugget is None:

@@ -131,6 +131,8 @@ def regularised(
 
 def solve_lower(L: Array, B: Array, transposed: bool = False) -> Array:
     """L⁻¹B or L⁻ᵀB for a lower triangle L, without the checks that dominate small problems."""
+    if not isinstance(B, np.ndarray):  # symbolic
+        return solve_lower(L, np.eye(len(L)), transposed) @ B
     if not B.size:
         return np.zeros(B.shape)
     solution, singular = lapack.dtrtrs(L.T, B, lower=False, trans=not transposed)

@@ -13,6 +13,7 @@ from kriging.core.estimator import Estimator, NotFittedError
 from kriging.core.kernels import Product
 from kriging.core.linalg import Array
 from kriging.core.numerics import one_quiet_thread, quietly
+from kriging.core.symbolic import in_blocks
 
 State = Mapping[str, Any]
 
@@ -98,15 +99,11 @@ class Model(Estimator):
     def predict(self, X: ArrayLike, return_std: bool = False) -> Array | tuple[Array, Array]:
         """The mean at each row of X and, if asked, the standard deviation, noise included."""
         data, posterior = self._fitted.data, self._fitted.posterior
-        U = data.to_unit(X)
-        mean, variance = np.empty(len(U)), np.empty(len(U))
-        for rows in self._chunks(len(U)):
-            if return_std:
-                mean[rows], variance[rows] = posterior.moments(U[rows])
-            else:
-                mean[rows] = posterior.mean(U[rows])
-        mean = data.offset + data.scale * mean
-        return (mean, data.scale * np.sqrt(variance + posterior.noise)) if return_std else mean
+        U, size = data.to_unit(X), self._chunk
+        if not return_std:
+            return data.offset + data.scale * in_blocks(posterior.mean, U, size)
+        mean, variance = in_blocks(lambda A: np.stack(posterior.moments(A)), U, size, axis=1)
+        return data.offset + data.scale * mean, data.scale * np.sqrt(variance + posterior.noise)
 
     @quietly
     def covariance(self, A: ArrayLike, B: ArrayLike | None = None) -> Array:
@@ -204,9 +201,12 @@ class Model(Estimator):
             raise NotFittedError(f"this {type(self).__name__} is not fitted: call fit(X, y) first")
         return self._fit
 
+    @property
+    def _chunk(self) -> int:
+        return max(_CHUNK // len(self._fitted.data.z), 256)
+
     def _chunks(self, count: int) -> Iterator[slice]:
-        size = max(_CHUNK // len(self._fitted.data.z), 256)
-        return (slice(first, first + size) for first in range(0, count, size))
+        return (slice(first, first + self._chunk) for first in range(0, count, self._chunk))
 
 
 class NoisyModel(Model):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import squareform
 
-from kriging.core.kernels import Kernel, Product, Pullback
+from kriging.core.kernels import Against, Kernel, Motion, Product, Pullback
 from kriging.core.linalg import Array
 
 MOST_DISTANCES = 4_000_000  # runs² × inputs, beyond which working in blocks is quicker
@@ -21,9 +21,9 @@ class Paired(Kernel):
         self._pairs = first, second = np.triu_indices(len(sites), 1)
         self._distances = np.ascontiguousarray(np.abs(sites[first] - sites[second]).T)[:, None]
 
-    def evaluate(self, t: Array, A: Array, B: Array | None = None) -> tuple[Array, Pullback]:
-        if A is not self.sites or B is not None:
-            return self.kernel.evaluate(t, A, B)
+    def evaluate(self, t: Array, A: Array) -> tuple[Array, Pullback]:
+        if A is not self.sites:
+            return self.kernel.evaluate(t, A)
         S = self._distances * np.exp(-t[: self.inputs, None, None])
         (pairs,), slopes = self.kernel.profile(S, t[self.inputs :])
         K = squareform(pairs, checks=False)
@@ -34,9 +34,12 @@ class Paired(Kernel):
 
         return K, pullback
 
-    def influence(self, t: Array, A: Array, weights: Array, step: float) -> Array:
-        if A is not self.sites:
-            return self.kernel.influence(t, A, weights, step)
+    def against(self, t: Array, B: Array) -> Against:
+        return self.kernel.against(t, B)
+
+    def influence(self, t: Array, A: Array, weights: Array, motion: Motion | None = None) -> Array:
+        if A is not self.sites or motion:
+            return self.kernel.influence(t, A, weights, motion)
         S = self._distances * np.exp(-t[: self.inputs, None, None])
         (pairs,), slopes = self.kernel.profile(S, t[self.inputs :])
         changes = _log_gradients(S, *slopes()) * pairs

@@ -1,10 +1,11 @@
 """A Gaussian process with known hyperparameters, conditioned on data in the unit cube."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from kriging.core.kernels import Kernel
+from kriging.core.kernels import Against, Covariances, Kernel, Product
 from kriging.core.linalg import Array, regularised
 from kriging.core.trends import Trend, independent_columns
 
@@ -51,22 +52,23 @@ class Process:
 
     def mean(self, A: Array) -> Array:
         """ŷ = fᵀβ + rᵀγ"""
-        f, r = self._regressors(A)
-        return f @ self.fit.beta + r @ self.fit.gamma
+        return self._mean(*self._regressors(A))
 
     def at(self, A: Array) -> View:
         f, r = self._regressors(A)
-        v, u = self.fit.whiten(f, r)
-        explained = np.einsum("nm,nm->m", v, v) - np.einsum("pm,pm->m", u, u)
+        v, u = self.fit.whiten(f, r.matrix())
+        explained = np.vecdot(v.T, v.T) - np.vecdot(u.T, u.T)
         variance = self.sigma2 * np.maximum(self.kernel.diagonal(self.t, A) - explained, 0)
-        return View(A, f @ self.fit.beta + r @ self.fit.gamma, variance, v, u)
+        return View(A, self._mean(f, r), variance, v, u)
 
     def between(self, a: View, b: View) -> Array:
         """The covariance σ² (k(a, b) − v(a)ᵀv(b) + u(a)ᵀu(b))."""
         covariance = np.vstack([-a.v, a.u]).T @ np.vstack([b.v, b.u])
-        size = max(_BAND // max(len(b.points), 1), 64)
+        if not covariance.size:
+            return covariance
+        prior, size = self.kernel.against(self.t, b.points), max(_BAND // len(b.points), 64)
         for rows in (slice(top, top + size) for top in range(0, len(covariance), size)):
-            covariance[rows] += self.kernel.evaluate(self.t, a.points[rows], b.points)[0]
+            covariance[rows] += prior(a.points[rows]).matrix()
         covariance *= self.sigma2
         return covariance
 
@@ -80,6 +82,7 @@ class Process:
 
     def gradients(self, A: Array) -> tuple[Array, Array]:
         """∇ŷ = J_fᵀβ + J_rᵀγ, and ∇ variance = −2σ² (J_rᵀc + J_fᵀλ), for a stationary kernel."""
+        assert isinstance(self.kernel, Product)
         r, pullback = self.kernel.evaluate(self.t, A, self.U)
         Jf = self.trend.jacobian(A)[:, self.columns]
         c, multipliers = self.fit.weights(self.trend(A)[:, self.columns], r)
@@ -89,7 +92,8 @@ class Process:
 
     def covariance_gradient(self, A: Array, B: Array) -> Array:
         """σ² (∇k(a, b) − J_r(a)ᵀc(b) − J_f(a)ᵀλ(b)), as (a, b, d)."""
-        c, multipliers = self.fit.weights(*self._regressors(B))
+        assert isinstance(self.kernel, Product)
+        c, multipliers = self.fit.weights(*self.regressors(B))
         gradient = -multipliers @ self.trend.jacobian(A)[:, self.columns]
         r, pullback = self.kernel.evaluate(self.t, A, self.U)
         for k, b in enumerate(B):
@@ -107,8 +111,20 @@ class Process:
         noise = self.nugget, self.restricted, self.fit.least_variance
         return Process(self.kernel, self.t, hidden(self.U, inputs), self.trend, self.z, *noise)
 
-    def _regressors(self, A: Array) -> tuple[Array, Array]:
-        return self.trend(A)[:, self.columns], self.kernel.evaluate(self.t, A, self.U)[0]
+    def regressors(self, A: Array) -> tuple[Array, Array]:
+        """f and r: the trend's functions, and the covariances with the runs."""
+        f, r = self._regressors(A)
+        return f, r.matrix()
+
+    def _mean(self, f: Array, r: Covariances) -> Array:
+        return f @ self.fit.beta + r.times(self.fit.gamma[:, None])[:, 0]
+
+    def _regressors(self, A: Array) -> tuple[Array, Covariances]:
+        return self.trend(A)[:, self.columns], self._with_the_runs(A)
+
+    @cached_property
+    def _with_the_runs(self) -> Against:
+        return self.kernel.against(self.t, self.U)
 
 
 def hidden(U: Array, inputs: list[int]) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from kriging.core.linalg import Array
 from kriging.core.parameters import NO_PARAMETERS, Parameters
+from kriging.core.symbolic import Formula, within
 
 
 class Transform:
@@ -15,8 +16,9 @@ class Transform:
         """z(y), and log z′(y)."""
         return y, np.zeros(len(y))
 
-    def inverse(self, t: Array, z: Array) -> Array:
-        return z
+    def inverse(self, t: Array) -> Formula:
+        """z ↦ y. Each entry of t may be an array, for several side by side."""
+        return lambda z: z
 
 
 class Logit(Transform):
@@ -34,11 +36,15 @@ class Logit(Transform):
         size = t.sum()  # of the image of [0, 1]
         return (below - above) / size, np.log((a + b + a * b) / size) - below - above
 
-    def inverse(self, t: Array, z: Array) -> Array:
-        a, b = np.expm1(t)
-        growth = np.expm1(np.clip(z * t.sum(), -100, 100))
-        y = (growth * (1 + b) + b) / (a + b + growth * b)
-        return np.clip(y, -19, 20)
+    def inverse(self, t: Array) -> Formula:
+        (a, b), size = np.expm1(t), t.sum(axis=0)
+        steepness, total = 1 + b, a + b
+
+        def response(z: Array) -> Array:
+            growth = np.expm1(within(z * size, -100.0, 100.0))
+            return within((growth * steepness + b) / (total + growth * b), -19.0, 20.0)
+
+        return response
 
 
 class Power(Transform):
@@ -56,10 +62,15 @@ class Power(Transform):
         z = np.expm1(power * logarithm) / size
         return self._mirror(z), np.log(a * power / size) + (power - 1) * logarithm
 
-    def inverse(self, t: Array, z: Array) -> Array:
-        a, power = np.expm1(t[0]), t[1] or 1e-9
-        base = np.maximum(self._mirror(z) * np.expm1(power * t[0]), 1e-15 - 1)
-        return self._mirror(np.expm1(np.minimum(np.log1p(base) / power, np.log1p(20 * a))) / a)
+    def inverse(self, t: Array) -> Formula:
+        a, power = np.expm1(t[0]), np.where(t[1], t[1], 1e-9)
+        size, most = np.expm1(power * t[0]), np.log1p(20 * a)
+
+        def response(z: Array) -> Array:
+            base = np.maximum(self._mirror(z) * size, 1e-15 - 1)
+            return self._mirror(np.expm1(np.minimum(np.log1p(base) / power, most)) / a)
+
+        return response
 
     def _mirror(self, y: Array) -> Array:
         return 1 - y if self.mirrored else y

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kriging.core.linalg import Array
 
@@ -29,11 +31,17 @@ class Monomials:
     terms: Sequence[Term]
 
     def __call__(self, U: Array) -> Array:
-        centred = 2 * U - 1
-        F = np.empty((len(U), len(self.terms)))
-        for k, term in enumerate(self.terms):
-            F[:, k] = centred[:, term].prod(axis=1)
-        return F
+        ones = np.ones_like(U[:, :1])
+        if self._factors.size == 1 and self._factors[0, 0] < 0:
+            return ones
+        return np.concatenate([2 * U - 1, ones], axis=1)[:, self._factors].prod(axis=2)
+
+    @cached_property
+    def _factors(self) -> NDArray[np.intp]:
+        """A row for each term, filled up with −1, which stands for a factor of 1."""
+        degree = max([1, *map(len, self.terms)])
+        rows = [[*term, *[-1] * (degree - len(term))] for term in self.terms]
+        return np.array(rows, np.intp).reshape(-1, degree)
 
     def jacobian(self, U: Array) -> Array:
         centred = 2 * U - 1

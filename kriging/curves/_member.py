@@ -15,7 +15,8 @@ import numpy as np
 from kriging.auto import AutoKriging
 from kriging.auto.forms import Candidate, Form
 from kriging.core.linalg import Array
-from kriging.curves._shared import Moments, Shared, components, most_likely
+from kriging.core.symbolic import zeros_at
+from kriging.curves._shared import Moments, Shared, columns, components, most_likely
 from kriging.curves._views import LANDMARKS, landmarks, view_of
 
 
@@ -48,7 +49,7 @@ class Member:
         hats = windows(rest, len(learnt["windows"]))
         self._windows = [
             (
-                hat > 0,
+                columns(np.flatnonzero(hat > 0)),
                 Shared(Candidate.from_dict(stored), self._widened(U), (rest * hat)[:, hat > 0]),
             )
             for stored, hat in zip(learnt["windows"], hats, strict=True)
@@ -56,7 +57,8 @@ class Member:
 
     def mean(self, A: Array) -> Array:
         guided = self._guided(A, self._is_aligned)
-        widened, Z = self._widened(A, guided.mean), self._along_loadings(guided).mean
+        widened, count = self._widened(A, guided.mean), len(self._loadings)
+        Z = guided.mean @ self._loadings if count else zeros_at(A, self._loadings.shape[1])
         for points, process in self._windows:
             Z[:, points] += process.mean(widened)
         return self._view.mean(Z, guided)
@@ -82,23 +84,25 @@ class Member:
         return np.asarray(of_guides + sum(each.covariance(A) for _, each in self._windows))
 
     def _guided(self, A: Array, with_variance: bool) -> Moments:
-        found = np.zeros((2, len(A), len(self._guides)))
+        mean, variance = (zeros_at(A, len(self._guides)) for _ in range(2))
         for k, guide in enumerate(self._guides):
-            found[: 1 + with_variance, :, k] = guide.predict(A, with_variance)  # type: ignore[call-overload]
-        return Moments(found[0], found[1] ** 2)
+            if with_variance:
+                mean[:, k], sd = guide.predict(A, return_std=True)
+                variance[:, k] = sd**2
+            else:
+                mean[:, k] = guide.predict(A)
+        return Moments(mean, variance)
 
     def _widened(self, A: Array, figures: Array | None = None) -> Array:
+        if not self._guides:
+            return A
         return _with_guides(A, self._figures if figures is None else figures, self._figures)
-
-    def _along_loadings(self, guided: Moments) -> Moments:
-        count = len(self._loadings)
-        return Moments(
-            guided.mean[:, :count] @ self._loadings, guided.variance[:, :count] @ self._loadings**2
-        )
 
     def _joined(self, guided: Moments, parts: Sequence[Moments]) -> Moments:
         """Overlapping windows err alike, so their sds add."""
-        mean, variance = self._along_loadings(guided)
+        count = len(self._loadings)
+        mean = guided.mean[:, :count] @ self._loadings
+        variance = guided.variance[:, :count] @ self._loadings**2
         sd = np.zeros(mean.shape)
         for (points, _), part in zip(self._windows, parts, strict=True):
             mean[:, points] += part.mean
@@ -160,4 +164,4 @@ def _split(Y: Array, Z: Array, view: str, loadings: Array) -> tuple[Array, Array
 
 
 def _with_guides(A: Array, figures: Array, known: Array) -> Array:
-    return np.hstack([A, (figures - known.min(axis=0)) / (np.ptp(known, axis=0) + 1e-300)])
+    return np.concatenate([A, (figures - known.min(axis=0)) / (np.ptp(known, axis=0) + 1e-300)], 1)

@@ -1,7 +1,7 @@
 """Kriging of a curve."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal, Self, overload
 
 import numpy as np
@@ -15,9 +15,10 @@ from kriging.core.likelihood import subsample
 from kriging.core.linalg import Array
 from kriging.core.model import State, stored_state
 from kriging.core.numerics import one_quiet_thread, quietly
+from kriging.core.symbolic import in_blocks, zeros_at
 from kriging.curves._erratic import erratic_points
 from kriging.curves._member import Member, Plan, error_if_timed, learn
-from kriging.curves._shared import PLAIN, Moments, Shared, average, form, most_likely
+from kriging.curves._shared import PLAIN, Moments, Shared, average, columns, form, most_likely
 from kriging.curves._views import LANDMARKS
 
 _FEWEST_RUNS, _FEWEST_POINTS = 8, 8  # for more than one member; and for windows and landmarks
@@ -90,21 +91,11 @@ class CurveKriging(Estimator):
     def predict(self, X: ArrayLike, return_std: bool = False) -> Array | tuple[Array, Array]:
         """The mean curve at each row of X and, if asked, the sd at each of its points."""
         self._require_fit()
-        U = self._box.to_unit(X)
-        mean = np.tile(self._centre, (len(U), 1))
-        sd = np.zeros(mean.shape if return_std else 0)
-        for rows in self._chunks(len(U)):
-            if return_std:
-                found = average(self._weights, [each.moments(U[rows]) for each in self._members])
-                sd[rows, self._varies] = _OPTIMISM * self._sd(found.variance)
-            means = (w * m.mean(U[rows]) for w, m in zip(self._weights, self._members, strict=True))
-            mean[rows, self._varies] = self._values(found.mean if return_std else sum(means))
-        if self._erratic:
-            found = self._erratic.moments(U)
-            mean[:, self.erratic_] = found.mean
-            if return_std:
-                sd[:, self.erratic_] = _OPTIMISM * np.sqrt(found.variance)
-        return (mean, sd) if return_std else mean
+        U, size = self._box.to_unit(X), max(_CHUNK // max(self._Z.shape), 64)
+        if not return_std:
+            return in_blocks(self._mean, U, size)
+        mean, sd = in_blocks(self._mean_and_sd, U, size, axis=1)
+        return mean, sd
 
     def loo(self, without: Sequence[int] = ()) -> tuple[Array, Array]:
         """For each run, its curve less that predicted from the other runs, and the latter's sd.
@@ -211,9 +202,27 @@ class CurveKriging(Estimator):
     def _sd(self, variance: Array) -> Array:
         return self._scale * np.sqrt(variance) * self._learnt["calibration"]
 
-    def _chunks(self, count: int) -> Iterator[slice]:
-        size = max(_CHUNK // max(self._Z.shape), 64)
-        return (slice(top, top + size) for top in range(0, count * bool(self._members), size))
+    def _mean(self, U: Array) -> Array:
+        mean = zeros_at(U, len(self._centre)) + self._centre
+        if self._members:
+            means = (w * m.mean(U) for w, m in zip(self._weights, self._members, strict=True))
+            mean[:, columns(np.flatnonzero(self._varies))] = self._values(sum(means))
+        if self._erratic:
+            mean[:, self.erratic_] = self._erratic.mean(U)
+        return mean
+
+    def _mean_and_sd(self, U: Array) -> Array:
+        mean, sd = both = np.zeros((2, len(U), len(self._centre)))
+        mean[:] = self._centre
+        if self._members:
+            found = average(self._weights, [each.moments(U) for each in self._members])
+            mean[:, self._varies] = self._values(found.mean)
+            sd[:, self._varies] = _OPTIMISM * self._sd(found.variance)
+        if self._erratic:
+            found = self._erratic.moments(U)
+            mean[:, self.erratic_] = found.mean
+            sd[:, self.erratic_] = _OPTIMISM * np.sqrt(found.variance)
+        return both
 
     def _require_fit(self) -> None:
         if not hasattr(self, "_learnt"):

@@ -10,9 +10,11 @@ from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from kriging.auto.forms import Candidate, Form
+from kriging.core.kernels import Against
 from kriging.core.likelihood import Likelihood, subsample
 from kriging.core.linalg import Array, LeastSquares, regularised, solve_lower
 from kriging.core.process import hidden
@@ -32,6 +34,13 @@ class Moments(NamedTuple):
 
     mean: Array
     variance: Array
+
+
+def columns(indices: Sequence[int] | NDArray[np.intp]) -> slice | NDArray[np.intp]:
+    """As a slice if they follow each other, which numpy takes without a copy."""
+    if len(indices) and np.all(np.diff(indices) == 1):
+        return slice(int(indices[0]), int(indices[-1]) + 1)
+    return np.array(indices, np.intp)
 
 
 def components(Y: Array, count: int = _COMPONENTS, weights: Array | float = 1.0) -> Array:
@@ -103,21 +112,22 @@ class Shared:
     noises: Array | float = 1.0
 
     def mean(self, A: Array) -> Array:
-        return self._fit.beta + self._correlation(A, self.U) @ self._fit.gamma
+        return self._fit.beta + self._with_the_runs(A).times(self._fit.gamma)
 
     def moments(self, A: Array) -> Moments:
         """The variance is σⱼ² (k(a, a) + g − vᵀv + uᵀu), with the nugget g."""
-        r = self._correlation(A, self.U)
-        v, u = self._fit.whiten(np.ones((len(A), 1)), r)
+        r = self._with_the_runs(A)
+        v, u = self._fit.whiten(np.ones_like(A[:, :1]), r.matrix())
         own, nugget = self._likelihood.split(self._t)
         left = self._likelihood.kernel.diagonal(own, A) - np.einsum("nm,nm->m", v, v) + u[0] ** 2
         shares = np.maximum(left, 0) + nugget
-        return Moments(self._fit.beta + r @ self._fit.gamma, np.outer(shares, self._variances))
+        return Moments(self._fit.beta + r.times(self._fit.gamma), np.outer(shares, self._variances))
 
     def covariance(self, A: Array) -> Array:
         """Among some sites, summed over the responses, and without the nugget."""
-        v, u = self._fit.whiten(np.ones((len(A), 1)), self._correlation(A, self.U))
-        return self._variances.sum() * (self._correlation(A, A) - v.T @ v + u.T @ u)
+        v, u = self._fit.whiten(np.ones((len(A), 1)), self._with_the_runs(A).matrix())
+        prior = self._likelihood.kernel.against(self._t[:-1], A)(A).matrix()
+        return self._variances.sum() * (prior - v.T @ v + u.T @ u)
 
     def loo(self, moved: Array | None = None) -> Moments:
         """Each run as the others predict it: at its own site, or at its row of `moved`.
@@ -128,7 +138,9 @@ class Shared:
         variance = np.outer(shares, self._variances)
         if moved is None:
             return Moments(self.Y - residuals, variance)
-        weights = self._fit.weights(np.ones((len(moved), 1)), self._correlation(moved, self.U))[0]
+        weights = self._fit.weights(np.ones((len(moved), 1)), self._with_the_runs(moved).matrix())[
+            0
+        ]
         return Moments(self.mean(moved) - weights.diagonal()[:, None] * residuals, variance)
 
     def whitened(self, Y: Array) -> Array:
@@ -167,8 +179,9 @@ class Shared:
         H = sum(each.T @ each for each in V) / Z[:, 0].var() + 1e-9 * np.eye(len(self._t))
         return np.sqrt(2 * np.abs(np.linalg.inv(H).diagonal()[: U.shape[1]]))
 
-    def _correlation(self, A: Array, B: Array) -> Array:
-        return self._likelihood.kernel.evaluate(self._t[:-1], A, B)[0]
+    @cached_property
+    def _with_the_runs(self) -> Against:
+        return self._likelihood.kernel.against(self._t[:-1], self.U)
 
     @cached_property
     def _likelihood(self) -> Likelihood:

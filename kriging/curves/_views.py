@@ -5,6 +5,7 @@ from scipy.special import ndtri
 from scipy.stats import skew
 
 from kriging.core.linalg import Array
+from kriging.core.symbolic import along_rows
 from kriging.curves._shared import Moments
 
 LANDMARKS = "rise", "fall", "peak", "trough"  # these names are stored
@@ -63,7 +64,7 @@ class Aligned(View):
         self.Z = _sampled(Y, self._moved(fine, self._common, marks[:, None]))
 
     def mean(self, Z: Array, marks: Moments | None) -> Array:
-        return np.mean([_sampled(Z, places) for places in self._places(marks)], axis=0)
+        return np.stack([_sampled(Z, places) for places in self._places(marks)]).mean(axis=0)
 
     def moments(self, seen: Moments, marks: Moments | None) -> Moments:
         places = self._places(marks)
@@ -110,6 +111,5 @@ def _sampled(Y: Array, places: Array) -> Array:
     """Each row of Y, interpolated at its row of `places`."""
     places = np.clip(places, 0, Y.shape[1] - 1)
     left = np.minimum(places.astype(np.intp), Y.shape[1] - 2)
-    flat = left + Y.shape[1] * np.arange(len(Y))[:, None]  # quicker than along an axis
-    low, high = Y.take(flat), Y.take(flat + 1)
+    low, high = along_rows(Y, left), along_rows(Y, left + 1)
     return low + (places - left) * (high - low)

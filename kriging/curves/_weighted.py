@@ -14,8 +14,9 @@ import numpy as np
 from kriging.auto.forms import Candidate
 from kriging.core.linalg import Array
 from kriging.core.model import VERSION, State
+from kriging.core.symbolic import zeros_at
 from kriging.curves._scatter import Scatter, scatter_of_columns
-from kriging.curves._shared import Moments, Shared
+from kriging.curves._shared import Moments, Shared, columns
 
 _OPTIMISM = 1.2  # on real simulators, new sites err by this much more than runs that are left out
 _CHUNK = 500_000  # predicted values that are worked on at a time
@@ -36,7 +37,7 @@ class WeightedKriging:
         U, Z = U[self._rows], Y[self._rows] - self._origin
         self._pieces = [
             (
-                np.array(piece["columns"]),
+                columns(piece["columns"]),
                 np.array(piece["weights"]),
                 Shared(
                     Candidate.from_dict(piece["candidate"]),
@@ -70,10 +71,10 @@ class WeightedKriging:
 
     def predict(self, A: Array, return_std: bool = False) -> Any:
         """The mean (sites, responses) and, if asked, the sd of its error."""
-        mean = np.tile(self._origin, (len(A), 1))
+        mean = zeros_at(A, len(self._origin)) + self._origin
         if not return_std:
-            for columns, weights, process in self._pieces:
-                mean[:, columns] += weights * process.mean(A)
+            for own, weights, process in self._pieces:
+                mean[:, own] += weights * process.mean(A)
             return mean
         sd, size = np.empty(mean.shape), max(_CHUNK // max(len(self._rows), len(self._origin)), 64)
         for rows in (slice(top, top + size) for top in range(0, len(A), size)):
@@ -120,10 +121,10 @@ class WeightedKriging:
     def _mixed(self, parts: Sequence[Moments]) -> Moments:
         """The mixture of the pieces, whose variance includes their disagreement."""
         mean, variance = np.zeros((2, len(parts[0].mean), len(self._origin)))
-        for (columns, weights, _), part in zip(self._pieces, parts, strict=True):
-            mean[:, columns] += weights * part.mean
-        for (columns, weights, _), part in zip(self._pieces, parts, strict=True):
-            variance[:, columns] += weights * (part.variance + (part.mean - mean[:, columns]) ** 2)
+        for (own, weights, _), part in zip(self._pieces, parts, strict=True):
+            mean[:, own] += weights * part.mean
+        for (own, weights, _), part in zip(self._pieces, parts, strict=True):
+            variance[:, own] += weights * (part.variance + (part.mean - mean[:, own]) ** 2)
         return Moments(mean, variance)
 
 

@@ -22,26 +22,25 @@ def lowest(
     y: np.ndarray,
     starts: int,
     rng: np.random.Generator,
-    steps: int = _STEPS,
 ) -> np.ndarray:
     """The best site found from the best of the feasible sites X, at which f is y."""
     candidates = space.to_unit(X[np.argsort(y)])
     found: list[tuple[float, np.ndarray]] = []
     while len(candidates) and len(found) < starts:
-        found.append(_descend(f, space, candidates[0], rng, steps))
+        found.append(_descend(f, space, candidates[0], rng))
         candidates = candidates[np.abs(candidates - candidates[0]).max(axis=1) > _APART]
     return space.from_unit(min(found, key=lambda each: each[0])[1])
 
 
 def _descend(
-    f: Predict, space: Space, u: np.ndarray, rng: np.random.Generator, steps: int
+    f: Predict, space: Space, u: np.ndarray, rng: np.random.Generator
 ) -> tuple[float, np.ndarray]:
     def height(U: np.ndarray) -> np.ndarray:
         return np.where(space.feasible(U), f(space.from_unit(U)), np.inf)
 
     axes = np.vstack([np.eye(len(u)), -np.eye(len(u))])
     best, step = height(u[None])[0], 0.25
-    for _ in range(steps):
+    for _ in range(_STEPS):
         moves = np.vstack([axes, rng.normal(size=(_OBLIQUE, len(u))) / np.sqrt(len(u))])
         moves = np.vstack([moves, _other_choices(space, u) / step])
         heights = height(u + step * moves)

@@ -14,7 +14,7 @@ from orchestrator.analysis.curves import CurveAnalysis, analyze_curve
 from orchestrator.analysis.effects import MainEffect, main_effects
 from orchestrator.analysis.extremes import lowest
 from orchestrator.analysis.sampling import Sampler
-from orchestrator.analysis.sobol import Indices, Predict, sobol
+from orchestrator.analysis.sobol import Indices, sobol
 from orchestrator.emulator import Emulator
 from orchestrator.errors import InputError
 from orchestrator.records import Value
@@ -24,11 +24,10 @@ from orchestrator.spec.space import Space
 from orchestrator.support.parallel import MANY_OUTPUTS, side_by_side
 from orchestrator.support.words import ONLY_LOCAL
 
-_WORK = 2e7  # predictions × runs × models that the Sobol indices may take
+_WORK = 5e6  # predictions × runs that the Sobol indices may take
 _FEWEST, _MOST = 2**10, 2**13  # base samples
 _SPREAD = 2**11  # the fewest sites from which the output's distribution is taken
 _PROBES = 2**10  # sites at which the emulator's own error is taken, which costs more
-_FINAL_STEPS = 4  # towards an extreme that a few of the models have found, with all of them
 
 
 class Extreme(TypedDict):
@@ -83,25 +82,22 @@ def analyze(
 
 def _scalar(emulator: Emulator, sampler: Sampler) -> Analysis:
     space, level = sampler.space, emulator.levels[-1]
-    n, scan = _affordable(emulator, space)
+    n = _affordable(level.runs, space)
     A, B = sampler.pair(max(n, _SPREAD // 2))
     y = emulator.predict(np.vstack([A, B]))
     errors = emulator._mean_sd(A[:_PROBES])
     # Anything less is the rounding of a constant, which has no indices.
     sd = _rms(y - y.mean()) if np.ptp(y) > 1e-13 * np.abs(y).max() else 0.0
-    scanned = y if scan == emulator.predict else scan(np.vstack([A, B]))
     unexplained = (_rms(errors) / sd) ** 2 if sd else 0.0
 
     indices = [_no_indices() for _ in space.inputs]
     if sd:
-        f_A, f_B = np.split(scanned / sd, 2)
+        f_A, f_B = np.split(y / sd, 2)
         samples = (A[:n], B[:n]), (f_A[:n], f_B[:n])
-        missed = unexplained + (_rms(scanned - y) / sd) ** 2
-        indices = sobol(
-            lambda X: scan(X) / sd, sampler, *samples, missed, patches(errors, level.runs)
-        )
-    effects = main_effects(scan, sampler, A[: max(n // 64, 32)], y.mean())
-    minimum, maximum = _extremes(emulator, scan, sampler.rng, n)
+        parts = patches(errors, level.runs)
+        indices = sobol(lambda X: emulator.predict(X) / sd, sampler, *samples, unexplained, parts)
+    effects = main_effects(emulator.predict, sampler, A[: max(n // 64, 32)], y.mean())
+    minimum, maximum = _extremes(emulator, sampler.rng, n)
     missing = emulator.missing(np.vstack([A, B]))
     if 0 < missing.sum() < len(y):
         y = y[~missing]
@@ -145,18 +141,11 @@ def _believing(
     return replace(space, inputs=tuple(inputs.values()))
 
 
-def _affordable(emulator: Emulator, space: Space) -> tuple[int, Predict]:
-    """Base samples, a power of two, and what predicts them, for an analysis of about a second.
-
-    If even the fewest cost too much, only the heaviest of the averaged models are asked.
-    """
-    budget = _WORK / ((len(space.inputs) + 2) * emulator.levels[-1].runs)
-    budget *= 4 if space.constrained else 1  # rejection spoils the evenness of the sites
-    most = 2 * _MOST if space.constrained else _MOST
-    n = int(np.clip(2 ** np.floor(np.log2(budget / emulator._averaged)), _FEWEST, most))
-    if max(budget / n, 1) >= emulator._averaged:
-        return n, emulator.predict
-    return n, emulator._quick(max(int(budget / n / 2), 1))  # the effects cost as much again
+def _affordable(runs: int, space: Space) -> int:
+    """Base samples, a power of two, for an analysis of a fraction of a second."""
+    more = 2 if space.constrained else 1  # rejection spoils the evenness of the sites
+    budget = more**2 * _WORK / ((len(space.inputs) + 2) * runs)
+    return int(np.clip(2 ** np.floor(np.log2(budget)), _FEWEST, more * _MOST))
 
 
 def _rms(values: np.ndarray) -> float:
@@ -173,9 +162,7 @@ def _histogram(y: np.ndarray) -> Histogram:
     return Histogram(edges=edges.tolist(), shares=(np.histogram(y, edges)[0] / len(y)).tolist())
 
 
-def _extremes(
-    emulator: Emulator, scan: Predict, rng: np.random.Generator, n: int
-) -> tuple[Extreme, Extreme]:
+def _extremes(emulator: Emulator, rng: np.random.Generator, n: int) -> tuple[Extreme, Extreme]:
     """The lowest and highest predictions within the ranges, however unlikely their sites."""
     space = emulator.space
     # A peak too narrow for the sample to hit is known only because a run lies on it.
@@ -185,16 +172,12 @@ def _extremes(
     if not missing.all():
         X, y = X[~missing], y[~missing]
 
-    def height(predict: Predict, sign: int, X: np.ndarray) -> np.ndarray:
-        return np.where(emulator.missing(X), np.inf, sign * predict(X))
+    def height(sign: int, X: np.ndarray) -> np.ndarray:
+        return np.where(emulator.missing(X), np.inf, sign * emulator.predict(X))
 
     def search(sign: int) -> Extreme:
         starts = int(np.clip(n // 2**10, 1, 4))
-        site = lowest(partial(height, scan, sign), space, X, sign * y, starts, rng)
-        if scan != emulator.predict:
-            exact = partial(height, emulator.predict, sign)
-            found = np.vstack([site, X[np.argmin(sign * y)]])
-            site = lowest(exact, space, found, exact(found), 1, rng, _FINAL_STEPS)
+        site = lowest(partial(height, sign), space, X, sign * y, starts, rng)
         (value,), (sd,) = emulator.predict(site[None]), emulator._mean_sd(site[None])
         fails = bool(emulator.fails(site[None])[0])
         return Extreme(value=float(value), sd=float(sd), inputs=space.named(site), fails=fails)

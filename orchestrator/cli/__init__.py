@@ -51,7 +51,7 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
 _register("Start", starting.demo, starting.init, starting.check)
 _register("Run", running.run, running.stop, running.retry, running.reread, tables.discard)
 _register("Watch", inspecting.status, inspecting.logs, present.dashboard, present.report)
-_register("Use", tables.predict, present.analyze, calibrating.calibrate)
+_register("Use", tables.predict, present.analyze, calibrating.calibrate, present.save)
 _register("Exchange runs", tables.export, tables.import_, tables.ask, tables.tell)
 
 

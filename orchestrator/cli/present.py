@@ -13,6 +13,7 @@ from orchestrator.cli import accounts
 from orchestrator.cli.common import AsJson, CampaignFile, Full, open_campaign
 from orchestrator.cli.terminal import plain, say
 from orchestrator.errors import InputError
+from orchestrator.support.words import ONLY_LOCAL
 
 if TYPE_CHECKING:
     from orchestrator.dashboard.catalogue import Catalogue
@@ -42,6 +43,30 @@ def analyze(
         print(plain("\n".join(accounts.of_analyses(results, units, full))))
 
 
+def save(
+    file: CampaignFile,
+    path: Annotated[
+        Path, typer.Argument(help="JSON for Python, or NAME.onnx for other languages.")
+    ],
+    output: Annotated[str | None, typer.Option(metavar="NAME", help="Needed if several.")] = None,
+    level: Annotated[int | None, typer.Option(metavar="N", help="Default: the latest.")] = None,
+) -> None:
+    """Write one output's emulator to a file, which works without the campaign."""
+    from orchestrator.campaign import emulators, sole_output
+
+    spec, store = open_campaign(file)
+    _refuse_to_overwrite(path, "emulator", ".json", ".onnx")
+    if path.resolve() == file.resolve():
+        raise InputError(f"{path}: the emulator would overwrite the campaign file. Name another.")
+    [emulator] = emulators(spec, store, level, output or sole_output(spec, " with --output"))
+    emulator.save(path)
+    last = emulator.levels[-1]
+    for doubt in filter(None, [last.warning, ONLY_LOCAL * last.is_local]):
+        say(f"warning: {doubt}")
+    inputs = ", ".join(emulator.space.names)
+    say(f"Wrote {path}: {emulator.output} at level {last.level}, from {inputs}")
+
+
 def report(
     file: CampaignFile,
     out: Annotated[
@@ -55,8 +80,7 @@ def report(
 
     spec, store = open_campaign(file)
     path = out or file.with_suffix(".html")
-    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{path}: the report would overwrite this. Name a file ending in .html.")
+    _refuse_to_overwrite(path, "report", ".html", ".htm")
     write_report(store, path, describe(spec, workers=1))
     say(f"Wrote {path}")
 
@@ -93,6 +117,12 @@ def dashboard(
         asyncio.run(serve(catalogue, door))
     except KeyboardInterrupt:
         os._exit(130)  # there is nothing to save, so an analysis under way is not waited for
+
+
+def _refuse_to_overwrite(path: Path, what: str, *endings: str) -> None:
+    if path.is_file() and path.stat().st_size and path.suffix.lower() not in endings:
+        cure = f"Name a file ending in {endings[0]}"
+        raise InputError(f"{path}: the {what} would overwrite this. {cure}.")
 
 
 def _catalogue(sources: list[str]) -> "Catalogue":

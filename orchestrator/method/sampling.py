@@ -49,9 +49,13 @@ def named_sites(
     return [Site(space.named(row), origin, fidelity) for row in space.from_unit(U)]
 
 
+def rounded(U: np.ndarray) -> np.ndarray:
+    """Whole numbers, equal for sites that differ only by rounding."""
+    return np.rint(U * 2.0**32)
+
+
 def keys(U: np.ndarray) -> list[bytes]:
-    """One key for each row, equal for sites that differ only by rounding."""
-    return [row.tobytes() for row in np.rint(U * 2.0**32).astype(np.int64)]
+    return [row.tobytes() for row in rounded(U).astype(np.int64)]
 
 
 def fresh(U: np.ndarray, taken: np.ndarray) -> np.ndarray:

@@ -94,18 +94,18 @@ class Input:
         return " ".join([f"[{self.low:.15g}, {self.high:.15g}]", *kinds])
 
     @property
-    def _span(self) -> tuple[float, float]:
+    def span(self) -> tuple[float, float]:
         """What 0 and 1 stand for. Integer k owns k ± ½, so the ends get a full share."""
         margin = 0.5 if self.integer else 0.0
         start, end = self.low - margin, self.high + margin
         return (math.log(start), math.log(end)) if self.log else (start, end)
 
     def to_unit(self, x: np.ndarray) -> np.ndarray:
-        start, end = self._span
+        start, end = self.span
         return ((np.log(x) if self.log else x) - start) / (end - start)
 
     def from_unit(self, u: np.ndarray) -> np.ndarray:
-        start, end = self._span
+        start, end = self.span
         x = start + np.clip(u, 0, 1) * (end - start)
         x = np.exp(x) if self.log else x
         x = np.floor(x + 0.5) if self.integer else x
@@ -115,7 +115,7 @@ class Input:
         """Of its distribution, as seen on the unit interval, but for a constant."""
         if (belief := self.distribution) is None:
             return np.zeros(len(u))
-        start, end = self._span
+        start, end = self.span
         x = np.exp(start + u * (end - start)) if self.log else start + u * (end - start)
         low, high = (math.exp(start), math.exp(end)) if self.log else (start, end)
         with np.errstate(all="ignore"):

@@ -107,8 +107,15 @@ class Space:
 
     def to_unit(self, X: ArrayLike) -> np.ndarray:
         """Values outside the ranges land outside the cube."""
-        columns = self._columns(X)
-        return np.stack([axis.to_unit(x) for axis, x in columns], axis=-1)
+        return self.unit_of(self._sites(X))
+
+    def unit_of(self, X: np.ndarray) -> np.ndarray:
+        """As `to_unit`, of an array that has been checked or is symbolic."""
+        logs, start, width = self._spans
+        if len(logs):
+            X = X.copy()
+            X[..., logs] = np.log(X[..., logs])
+        return (X - start) / width
 
     def from_unit(self, U: ArrayLike) -> np.ndarray:
         """Always within the ranges, with integers rounded and the ends exact."""
@@ -207,11 +214,19 @@ class Space:
     def _parsed(self) -> tuple[Constraint, ...]:
         return tuple(Constraint(text, self.names, self.choices) for text in self.constraints)
 
+    @cached_property
+    def _spans(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        start, end = np.transpose([axis.span for axis in self.inputs])
+        return np.flatnonzero([axis.log for axis in self.inputs]), start, end - start
+
     def _columns(self, points: ArrayLike) -> Iterable[tuple[Input, np.ndarray]]:
-        columns = np.moveaxis(np.atleast_1d(np.asarray(points, float)), -1, 0)
-        if len(columns) != len(self.inputs):
+        return zip(self.inputs, np.moveaxis(self._sites(points), -1, 0), strict=True)
+
+    def _sites(self, points: ArrayLike) -> np.ndarray:
+        sites = np.array(points, float, ndmin=1, copy=None)
+        if sites.shape[-1] != len(self.inputs):
             raise InputError(
                 f"each site needs {len(self.inputs)} values ({', '.join(self.names)}), "
-                f"not {len(columns)}"
+                f"not {sites.shape[-1]}"
             )
-        return zip(self.inputs, columns, strict=True)
+        return sites

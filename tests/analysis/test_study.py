@@ -34,7 +34,6 @@ def exact(f, space, sd=0.0, fails=lambda X: np.zeros(len(X), bool), sites=()):
         levels=[SimpleNamespace(level=1, runs=100, is_local=False)],
         predict=lambda X: f(*X.T),
         fails=fails,
-        _averaged=1,
         _sites=np.reshape(sites, (-1, len(space.inputs))),
     )
     return dressed

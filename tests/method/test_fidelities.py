@@ -110,7 +110,11 @@ def test_the_level_describes_the_costliest_fidelity_honestly(finished):
     assert summary["fidelities"] == {"coarse": "used"}
     assert "on coarse" in summary["outputs"]["y"]["model"]
     assert 1 / 3 < summary["outputs"]["y"]["estimated_rmse"] / actual < 3
-    assert 1 / 3 < summary["outputs"]["y"]["validation"]["rmse"] / actual < 3
+    checks = [run for run in runs if run.origin == "validation"]
+    predicted = emulator(levels[-1]).predict(SQUARE.matrix(run.inputs for run in checks))
+    misses = predicted - [run.outputs["y"] for run in checks]
+    seen = summary["outputs"]["y"]["validation"]["rmse"]
+    assert seen == pytest.approx(np.sqrt(np.mean(misses**2)), rel=1e-3)
 
 
 def test_a_stored_level_gives_the_same_emulator_and_sites(finished, tmp_path):

@@ -37,11 +37,11 @@ class Link:
     span: float
 
     def inputs(self, U: np.ndarray, m: np.ndarray) -> np.ndarray:
-        return np.column_stack([U, (m - self.low) / self.span]) if self.kind == "curve" else U
+        return np.concatenate([U, (m - self.low) / self.span], 1) if self.kind == "curve" else U
 
     def factor(self, m: np.ndarray) -> np.ndarray:
         """As (sites, 1), since only a scalar has a ratio."""
-        return m if self.kind == "ratio" else np.ones((len(m), 1))
+        return m if self.kind == "ratio" else np.ones_like(m[:, :1])
 
     def data(self, data: Data, m: np.ndarray) -> Data:
         """Of g, from that of y."""
@@ -141,7 +141,7 @@ class Bridge:
         return self.members[0][1].erratic
 
     def mean(self, U: np.ndarray) -> np.ndarray:
-        return np.tensordot(self.weights, self._means(U, self.below.mean(U)), 1)
+        return np.sum(self.weights[:, None, None] * self._means(U, self.below.mean(U)), axis=0)
 
     def predict(self, U: np.ndarray) -> Prediction:
         m, moments = self.below.mean(U), []
@@ -196,7 +196,7 @@ class Bridge:
 
     def _means(self, U: np.ndarray, m: np.ndarray) -> np.ndarray:
         """As (links, sites, points)."""
-        return np.array(
+        return np.stack(
             [link.rho * m + link.factor(m) * g.mean(link.inputs(U, m)) for link, g in self.members]
         )
 

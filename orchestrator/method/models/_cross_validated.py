@@ -14,6 +14,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from kriging.core.symbolic import within
 from orchestrator.method.assessment import FEWEST_RUNS, by_site
 from orchestrator.method.models._regression import indicators, owners
 from orchestrator.method.models.data import Data
@@ -88,7 +89,7 @@ class CrossValidated:
         return order[np.unique(inputs[order], return_index=True)[1]]
 
     def mean(self, U: np.ndarray) -> np.ndarray:
-        return np.clip(self.regressor.mean(U), *self.data.limits)
+        return within(self.regressor.mean(U), *self.data.limits)
 
     def predict(self, U: np.ndarray) -> Prediction:
         """The sd is never less than rounding."""

@@ -5,7 +5,7 @@ It gives the model a column for each choice of an input, and keeps the scatter a
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,11 +14,12 @@ import numpy as np
 import kriging
 from kriging import AutoKriging, CurveKriging, Kriging, criteria
 from kriging.auto import StochasticKriging
+from kriging.core.symbolic import is_symbolic
 from kriging.curves import WeightedKriging, learn_weighted
 from orchestrator.method.models._paper import hide, paper_model
 from orchestrator.method.models.data import Data
 from orchestrator.method.models.interface import Prediction
-from orchestrator.method.sampling import keys
+from orchestrator.method.sampling import keys, rounded
 from orchestrator.method.strategy import Strategy
 
 
@@ -30,11 +31,11 @@ def indicators(U: np.ndarray, counts: Mapping[int, int]) -> np.ndarray:
     """
     if not counts:
         return U
-    columns = [U[:, [j]] for j in range(U.shape[1])]
+    columns = [U[:, j : j + 1] for j in range(U.shape[1])]
     for j, count in counts.items():
-        codes = np.clip(U[:, j] * count, 0, count - 1).astype(int)
-        columns[j] = np.eye(count)[codes][:, count == 2 :]
-    return np.hstack(columns)
+        codes = np.floor(np.clip(columns[j] * count, 0, count - 1))
+        columns[j] = (codes == np.arange(count == 2, count)).astype(float)
+    return np.concatenate(columns, axis=1)
 
 
 def owners(data: Data) -> np.ndarray:
@@ -92,16 +93,6 @@ class Regression:
         return not isinstance(self.model, Kriging) or self.data.is_stochastic
 
     @property
-    def averaged(self) -> int:
-        """How many models a prediction takes."""
-        return getattr(self.model, "models_", 1)
-
-    def leading(self, models: int) -> Self:
-        """With no more than so many, if some can be left out."""
-        can_shed = isinstance(self.model, AutoKriging) and models < self.averaged
-        return replace(self, model=self.model.leading(models)) if can_shed else self
-
-    @property
     def encoded_lengths(self) -> np.ndarray:
         return self.model.lengths_
 
@@ -124,6 +115,12 @@ class Regression:
 
     def mean(self, U: np.ndarray) -> np.ndarray:
         mean = self._shaped(self.model.predict(self._encoded(U)))
+        if not self._known:
+            return mean
+        if is_symbolic(U):  # which has no keys to look up
+            rows = list(self._known.values())
+            is_run = np.all(rounded(U)[:, None] == rounded(self.data.U[rows]), axis=2).astype(float)
+            return mean * (1 - is_run.sum(axis=1, keepdims=True)) + is_run @ self.data.Y[rows]
         sites, runs = self._already_run(U)
         mean[sites] = self.data.Y[runs]
         return mean

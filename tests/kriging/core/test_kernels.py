@@ -5,7 +5,8 @@ import pytest
 from scipy.special import gamma, kv
 from scipy.stats import multivariate_normal
 
-from kriging.auto.forms import BASES, FEATURES, TRANSFORMS, Form
+from kriging.auto.forms import BASES, FEATURES, TRANSFORMS, Candidate, Form
+from kriging.auto.stack import Stack
 from kriging.core.kernels import Gaussian, Matern32, Matern52, PowerExponential
 from kriging.core.likelihood import Likelihood
 from kriging.core.trends import Monomials, monomials
@@ -105,7 +106,7 @@ def test_every_form_is_one_positive_definite_covariance(form):
     kernel = form.likelihood(U, z).kernel
     t = kernel.parameters.start + np.random.default_rng(0).normal(0, 0.3, len(kernel.parameters))
     K = kernel.evaluate(t, U)[0]
-    np.testing.assert_allclose(kernel.evaluate(t, U[:7], U)[0], K[:7])
+    np.testing.assert_allclose(kernel.against(t, U)(U[:7]).matrix(), K[:7], atol=1e-13)
     np.testing.assert_allclose(kernel.diagonal(t, U), K.diagonal())
     assert np.linalg.eigvalsh(K).min() > -1e-12
 
@@ -116,15 +117,28 @@ def test_the_influences_of_every_form_agree_with_its_pullback(form):
     kernel, other = form.likelihood(U, z).kernel, U[:, 0]
     t = kernel.parameters.start + np.random.default_rng(0).normal(0, 0.3, len(kernel.parameters))
     expected = kernel.evaluate(t, U)[1](np.outer(other, z) + np.outer(z, other))[0] / 2
-    found = other @ kernel.influence(t, U, z, 1e-7)
-    np.testing.assert_allclose(found, expected, atol=1e-5 * np.abs(expected).max())
+    found = other @ kernel.influence(t, U, z)
+    np.testing.assert_allclose(found, expected, atol=1e-10 * np.abs(expected).max())
+
+
+def test_forms_side_by_side_give_what_each_gives_alone():
+    (U, z), rng = sample(25), np.random.default_rng(0)
+    new, candidates, expected = rng.uniform(-0.5, 1.5, (9, U.shape[1])), [], []
+    for form in FORMS:
+        kernel = form.likelihood(U, z).kernel
+        t = kernel.parameters.start + rng.normal(0, 0.3, len(kernel.parameters))
+        candidates.append(Candidate(form, kernel.parameters.named(t)))
+        expected.append(kernel.against(t, U)(new).matrix())
+    stack = Stack(candidates, U)
+    found = np.concatenate([covariances.matrix() for _, covariances in stack(new)])
+    np.testing.assert_allclose(found, np.array(expected)[stack.order], atol=1e-12)
 
 
 @pytest.mark.parametrize("transform", TRANSFORMS.values())
 def test_a_transform_has_its_inverse_and_its_slope(transform):
     y, t = np.linspace(0, 1, 9), np.array([2.5, 0.4])
     z, log_slope = transform.forward(t, y)
-    np.testing.assert_allclose(transform.inverse(t, z), y, atol=1e-12)
+    np.testing.assert_allclose(transform.inverse(t)(z), y, atol=1e-12)
     rise = transform.forward(t, y + 1e-7)[0] - transform.forward(t, y - 1e-7)[0]
     np.testing.assert_allclose(np.exp(log_slope), rise / 2e-7, rtol=1e-6)
-    assert np.isfinite(transform.inverse(t, np.array([-1e9, 1e9]))).all()
+    assert np.isfinite(transform.inverse(t)(np.array([-1e9, 1e9]))).all()
