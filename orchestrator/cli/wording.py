@@ -75,10 +75,11 @@ def calibration(standing: Standing) -> str:
 
 
 def forecasts(standing: Standing, outputs: Mapping[str, OutputDescription]) -> list[str]:
-    """Each with its 90% interval. Those of observed curves only for want of any others."""
+    """Each with its 90% interval. Scalars lead; observed curves only for want of others."""
     bands = {name: each for name, each in standing.get("forecasts", {}).items() if name in outputs}
     found = []
-    for name in [name for name in bands if not bands[name].get("observed")] or bands:
+    names = [name for name in bands if not bands[name].get("observed")] or bands
+    for name in sorted(names, key=lambda name: "grid" in outputs[name]):
         (middle, ends), at = band(bands[name]), max(grid_of(outputs[name]), default=None)
         figure = " ".join(filter(None, [middle, outputs[name]["unit"]]))
         found.append(f"{point(name, at)} = {figure} ({ends})")
