@@ -103,10 +103,10 @@ class Radial(Kernel):
 
         def pullback(W: Array) -> tuple[Array, Array]:
             G = W * slope()
-            np.fill_diagonal(G, 0)
-            centred = Z - Z.mean(axis=0)
+            G.flat[:: len(G) + 1] = 0
+            centred = Z - Z[0]
             dZ = 4 * (G.sum(axis=1)[:, None] * centred - G @ centred)
-            return -np.sum(dZ * centred, axis=0), dZ * rates
+            return -np.vecdot(dZ.T, centred.T), dZ * rates
 
         return K, pullback
 

@@ -68,14 +68,16 @@ def descend(
 
 def _step(H: Array, gradient: Array, low: Array, high: Array) -> Array:
     """Newton's step, damped until it is within reach, and with what meets a bound held there."""
-    step = np.zeros(len(gradient))
     free = np.where(gradient > 0, low < -1e-12, high > 1e-12)
-    while free.any():
-        pull = -(gradient + H @ np.where(free, 0, step))[free]
-        step[free] = _within_reach(H[free][:, free], pull)
-        outside = (step < low) | (step > high)
-        step = np.clip(step, low, high)
-        if not (outside & free).any():
+    step = np.zeros(len(gradient))
+    while len(moving := free.nonzero()[0]):
+        step[moving] = 0
+        step[moving] = _within_reach(
+            H.take(moving, 0).take(moving, 1), -(gradient + H @ step)[moving]
+        )
+        held = np.minimum(np.maximum(step, low), high)
+        outside, step = held != step, held
+        if not outside[moving].any():
             break
         free &= ~outside
     return step
@@ -84,10 +86,11 @@ def _step(H: Array, gradient: Array, low: Array, high: Array) -> Array:
 def _within_reach(H: Array, pull: Array) -> Array:
     """H⁻¹ pull, shortened along those eigenvectors of H where it would be too long."""
     _, move, failed = lapack.dposv(H, pull)
-    if failed or np.abs(move).max() > _REACH:
-        values, vectors = np.linalg.eigh(H)
-        along = vectors.T @ pull
-        move = vectors @ (along / (np.maximum(values, np.abs(along) / _REACH) + 1e-6))
+    if not failed and np.abs(move).max() <= _REACH:
+        return move
+    values, vectors = np.linalg.eigh(H)
+    along = vectors.T @ pull
+    move = vectors @ (along / (np.maximum(values, np.abs(along) / _REACH) + 1e-6))
     return move / max(1, np.abs(move).max() / _REACH)
 
 
@@ -100,4 +103,4 @@ def _updated(H: Array, step: Array, change: Array) -> Array:
     if found < 0.2 * assumed:
         change = expected + 0.8 * assumed / (assumed - found) * (change - expected)
         found = 0.2 * assumed
-    return H + np.outer(change, change / found) - np.outer(expected, expected / assumed)
+    return H + change[:, None] * (change / found) - expected[:, None] * (expected / assumed)

@@ -2,7 +2,9 @@
 
 import inspect
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from copy import deepcopy
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +17,11 @@ class NotFittedError(ValueError, AttributeError):
     """A model was asked for something before `fit`."""
 
 
+@cache
+def _arguments(kind: type) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(kind).parameters
+
+
 class Estimator(ABC):
     """The constructor only stores its arguments, and what `fit` learns ends in an underscore."""
 
@@ -24,7 +31,7 @@ class Estimator(ABC):
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments."""
-        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+        return {name: getattr(self, name) for name in _arguments(type(self))}
 
     def set_params(self, **params: Any) -> Self:
         """Change some of the constructor's arguments, for the next fit."""
@@ -69,7 +76,7 @@ class Estimator(ABC):
         """Become the model of these runs, with what an earlier fit has learnt."""
 
     def __repr__(self) -> str:
-        defaults = inspect.signature(type(self)).parameters
+        defaults = _arguments(type(self))
         changed = [
             f"{name}={value!r}"
             for name, value in self.get_params().items()

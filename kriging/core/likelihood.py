@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -60,34 +60,36 @@ class Likelihood:
 
     def deviance(self, t: Array) -> float:
         """Infinite where the kernel is not positive definite."""
+        (own, nugget), (z, log_slope) = self.split(t), self.response(t)
         try:
-            return self._deviance(t, self.solve(t))
+            fit = self._fit(self.kernel.evaluate(own, self.U)[0], z, nugget)
         except np.linalg.LinAlgError:
             return np.inf
+        return self._deviance(fit, log_slope) + self.parameters.penalty(t)[0]
 
     def __call__(self, t: Array) -> tuple[float, Array]:
         """The deviance D and its gradient, ∂D/∂tₖ = Σᵢⱼ (∂D/∂R)ᵢⱼ ∂Rᵢⱼ/∂tₖ."""
-        own, nugget = self.split(t)
+        (own, nugget), (z, log_slope) = self.split(t), self.response(t)
         R, pullback = self.kernel.evaluate(own, self.U)
         try:
-            fit = self._fit(R, t, nugget)
+            fit = self._fit(R, z, nugget)
         except np.linalg.LinAlgError:
             return np.inf, np.zeros(len(t))
         W = fit.deviance_gradient(self.restricted)
-        gradient = self.parameters.penalty(t)[1]
+        penalty, gradient, _ = self.parameters.penalty(t)
         gradient[: len(own)] += pullback(W)[0]
-        for k in range(self.shaping.start, self.shaping.stop):
-            dz, dlog_slope = self._response_gradient(t, k)
-            gradient[k] += 2 * fit.gamma @ dz / fit.variance(self.restricted)
-            gradient[k] -= 2 * fit.freedom(self.restricted) * dlog_slope.mean()
+        if len(self.transform.parameters):
+            dz, dlog_slope = self._response_gradient(t)
+            in_jacobian = fit.freedom(self.restricted) / len(z) * dlog_slope.sum(axis=1)
+            in_fit = dz @ fit.gamma / fit.variance(self.restricted)
+            gradient[self.shaping] += 2 * (in_fit - in_jacobian)
         if self.nugget is None:
-            gradient[-1] += nugget * np.sum(self.noises * W.diagonal())
-            gradient[-1] -= fit.slack(self.restricted)
-        return self._deviance(t, fit), gradient
+            gradient[-1] += nugget * (self.noises * W.diagonal()).sum() - fit.slack(self.restricted)
+        return self._deviance(fit, log_slope) + penalty, gradient
 
     def solve(self, t: Array) -> LeastSquares:
         own, nugget = self.split(t)
-        return self._fit(self.kernel.evaluate(own, self.U)[0], t, nugget)
+        return self._fit(self.kernel.evaluate(own, self.U)[0], self.response(t)[0], nugget)
 
     def least_variance(self, nugget: float) -> float:
         """The σ² at which that nugget is the least noise."""
@@ -101,8 +103,8 @@ class Likelihood:
         (own, nugget), fit = self.split(t), self.solve(t)
         V = np.zeros((len(self.z), len(t)))
         V[:, : len(own)] = self.kernel.influence(own, self.U, fit.gamma)
-        for k in range(self.shaping.start, self.shaping.stop):
-            V[:, k] = -self._response_gradient(t, k)[0]
+        if len(self.transform.parameters):
+            V[:, self.shaping] = -self._response_gradient(t)[0].T
         if self.nugget is None:
             V[:, -1] = nugget * self.noises * fit.gamma
         V = solve_lower(fit.C, V)
@@ -184,19 +186,26 @@ class Likelihood:
         """The transformed response, and the logarithm of the transform's slope."""
         return self.transform.forward(t[self.shaping], self.z)
 
-    def _fit(self, R: Array, t: Array, nugget: float) -> LeastSquares:
-        fit, _ = regularised(R, self.F, self.response(t)[0], nugget * self.noises)
+    def _fit(self, R: Array, z: Array, nugget: float) -> LeastSquares:
+        fit, _ = regularised(R, self.F, z, nugget * self.noises)
         fit.least_variance = self.least_variance(nugget)
         return fit
 
-    def _response_gradient(self, t: Array, k: int) -> tuple[Array, Array]:
-        shift = 1e-4 * (np.arange(len(t)) == k)
-        above, below = self.response(t + shift), self.response(t - shift)
-        return (above[0] - below[0]) / 2e-4, (above[1] - below[1]) / 2e-4
+    def _response_gradient(self, t: Array) -> tuple[Array, Array]:
+        """Of both parts of `response`, with a row for each of the transform's hyperparameters."""
+        count = len(self.transform.parameters)
+        shifted = t[self.shaping, None, None] + _central_steps(count)
+        z, log_slope = self.transform.forward(shifted, self.z)
+        return (z[:count] - z[count:]) / 2e-4, (log_slope[:count] - log_slope[count:]) / 2e-4
 
-    def _deviance(self, t: Array, fit: LeastSquares) -> float:
-        jacobian = 2 * fit.freedom(self.restricted) * float(self.response(t)[1].mean())
-        return fit.deviance(self.restricted) - jacobian + self.parameters.penalty(t)[0]
+    def _deviance(self, fit: LeastSquares, log_slope: Array) -> float:
+        jacobian = 2 * fit.freedom(self.restricted) * float(log_slope.sum()) / len(log_slope)
+        return fit.deviance(self.restricted) - jacobian
+
+
+@cache
+def _central_steps(count: int) -> Array:
+    return 1e-4 * np.hstack([np.eye(count), -np.eye(count)])[..., None]
 
 
 def _indifference(U: Array, z: Array) -> Array:

@@ -3,6 +3,9 @@
 Symbols and equation numbers are those of the DACE manual (Lophaven, Nielsen and Søndergaard).
 """
 
+import math
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
@@ -27,18 +30,26 @@ class LeastSquares:
     def __init__(self, R: Array, F: Array, Y: Array) -> None:
         upper, failed = upper_cholesky(R)
         self.C: Array = upper.T  # R = C Cᵀ
-        if failed or not np.isfinite(upper[-1, -1]):
+        self.log_det = np.inf if failed else 2 * float(np.log(upper.diagonal()).sum())
+        if not math.isfinite(self.log_det):
             raise np.linalg.LinAlgError("the correlation matrix is not positive definite")
-        self.Ft = solve_lower(self.C, F)
+        self.Ft, Yt = solve_lower(self.C, F), solve_lower(self.C, Y)
         self.Q, upper = _qr(self.Ft)
         self.G: Array = upper.T  # C⁻¹F = Q Gᵀ
-        Yt = solve_lower(self.C, Y)
-        projection = self.Q.T @ Yt
-        self.beta = solve_lower(self.G, projection, transposed=True)
-        self.rho = Yt - self.Q @ projection  # the decorrelated residuals
-        self.gamma = solve_lower(self.C, self.rho, transposed=True)  # R⁻¹(Y − Fβ)
-        self.sse = np.sum(self.rho**2, axis=0)
-        self.log_det = 2 * float(np.log(self.C.diagonal()).sum())
+        if not upper.diagonal().all():
+            raise np.linalg.LinAlgError("the trend's functions are linearly dependent")
+        self._projection = self.Q.T @ Yt
+        self.rho = Yt - self.Q @ self._projection  # the decorrelated residuals
+        self.sse = np.vecdot(self.rho.T, self.rho.T)
+
+    @cached_property
+    def beta(self) -> Array:
+        return solve_lower(self.G, self._projection, transposed=True)
+
+    @cached_property
+    def gamma(self) -> Array:
+        """R⁻¹(Y − Fβ)"""
+        return solve_lower(self.C, self.rho, transposed=True)
 
     def whiten(self, f: Array, r: Array) -> tuple[Array, Array]:
         """v = C⁻¹r and u = G⁻¹(FᵀR⁻¹r − f), a column for each row of f (m, p) and r (m, n).
@@ -88,7 +99,7 @@ class LeastSquares:
 
         D = ν log 2πσ² + SSE / σ² + log|R|, and REML adds log|FᵀR⁻¹F|.
         """
-        fit = self.freedom(restricted) * (np.log(2 * np.pi * self.variance(restricted)) + 1)
+        fit = self.freedom(restricted) * (math.log(2 * math.pi * self.variance(restricted)) + 1)
         trend = 2 * np.log(np.abs(self.G.diagonal())).sum() if restricted else 0.0
         return float(fit - self.slack(restricted) + self.log_det + trend)
 
@@ -118,7 +129,7 @@ def regularised(
     jitter = (10 + len(R)) * EPSILON
     try:
         while True:
-            np.fill_diagonal(R, diagonal * (1 + jitter) + nugget)
+            R.flat[:: len(R) + 1] = diagonal * (1 + jitter) + nugget
             try:
                 return LeastSquares(R, F, Y), jitter
             except np.linalg.LinAlgError:
@@ -126,7 +137,7 @@ def regularised(
                 if jitter > LARGEST_JITTER:
                     raise
     finally:
-        np.fill_diagonal(R, diagonal)
+        R.flat[:: len(R) + 1] = diagonal
 
 
 def solve_lower(L: Array, B: Array, transposed: bool = False) -> Array:
@@ -135,7 +146,7 @@ def solve_lower(L: Array, B: Array, transposed: bool = False) -> Array:
         return solve_lower(L, np.eye(len(L)), transposed) @ B
     if not B.size:
         return np.zeros(B.shape)
-    solution, singular = lapack.dtrtrs(L.T, B, lower=False, trans=not transposed)
+    solution, singular = lapack.dtrtrs(L.T, B, False, not transposed)
     if singular:
         raise np.linalg.LinAlgError("the trend's functions are linearly dependent")
     return solution
@@ -150,5 +161,5 @@ def _qr(A: Array) -> tuple[Array, Array]:
 def _mirrored(triangle: Array) -> Array:
     """The symmetric matrix of which one triangle is given, with zeros in the other."""
     full = np.add(triangle.T, triangle, order="C")
-    np.fill_diagonal(full, triangle.diagonal())
+    full.flat[:: len(full) + 1] = triangle.diagonal()
     return full

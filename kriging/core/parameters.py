@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -25,13 +26,14 @@ class Name(NamedTuple):
         owner = f"feature{self.owner}" if isinstance(self.owner, int) else self.owner
         return f"{owner}.{self.kind}{self.place}" if owner else f"{self.kind}{self.place}"
 
-    @classmethod
-    def parse(cls, stored: str) -> Self:
+    @staticmethod
+    @cache
+    def parse(stored: str) -> "Name":
         parts = _STORED.fullmatch(stored)
         if parts is None:
             raise ValueError(f"{stored!r} is not the name of a hyperparameter")
         second, feature, kind, place = parts.groups()
-        return cls(kind, int(place), "second" if second else int(feature) if feature else None)
+        return Name(kind, int(place), "second" if second else int(feature) if feature else None)
 
 
 Values = dict[Name, float]
@@ -60,18 +62,19 @@ class Parameters:
         spread: ArrayLike = np.inf,
         name: str = "shape",
     ) -> Self:
-        a, b, c, d = (np.full(count, value, dtype=float) for value in (start, low, high, spread))
-        return cls(a, b, c, d, tuple(Name(name, k) for k in range(count)))
+        table = np.empty((4, count))
+        table[0], table[1], table[2], table[3] = start, low, high, spread
+        return cls(table[0], table[1], table[2], table[3], _names(name, count))
 
     def __len__(self) -> int:
         return len(self.start)
 
     def __add__(self, other: Self) -> Self:
         return type(self)(
-            np.append(self.start, other.start),
-            np.append(self.low, other.low),
-            np.append(self.high, other.high),
-            np.append(self.spread, other.spread),
+            np.concatenate([self.start, other.start]),
+            np.concatenate([self.low, other.low]),
+            np.concatenate([self.high, other.high]),
+            np.concatenate([self.spread, other.spread]),
             self.names + other.names,
         )
 
@@ -94,16 +97,27 @@ class Parameters:
     def vector(self, known: Mapping[Name, float]) -> Array:
         """The values that are known by name, and the start for the rest."""
         t = [known.get(name, start) for name, start in zip(self.names, self.start, strict=True)]
-        return np.clip(t, self.low, self.high)
+        return np.minimum(np.maximum(t, self.low), self.high)
 
     def penalty(self, t: Array) -> tuple[float, Array, Array]:
         """−2 log prior, its gradient, and the curvature of a parabola that bounds it.
 
         The prior is Student's t with 3 degrees of freedom, which clear evidence can overrule.
         """
-        z = (t - self.start) / self.spread
-        curvature = 8 / (3 + z * z) / self.spread**2
-        return 4 * float(np.log1p(z * z / 3).sum()), curvature * (t - self.start), curvature
+        departure = t - self.start
+        precision = self._precision
+        squares = departure * departure * precision
+        curvature = 8 * precision / (1 + squares)
+        return 4 * float(np.log1p(squares).sum()), curvature * departure, curvature
+
+    @cached_property
+    def _precision(self) -> Array:
+        return 1 / (3 * self.spread**2)
+
+
+@cache
+def _names(kind: str, count: int) -> tuple[Name, ...]:
+    return tuple(Name(kind, k) for k in range(count))
 
 
 NO_PARAMETERS = Parameters.of(0, 0, 0, 0)

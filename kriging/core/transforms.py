@@ -13,11 +13,11 @@ class Transform:
     parameters = NO_PARAMETERS
 
     def forward(self, t: Array, y: Array) -> tuple[Array, Array]:
-        """z(y), and log z′(y)."""
+        """z(y), and log z′(y). Each entry of t may be an array, for several side by side."""
         return y, np.zeros(len(y))
 
     def inverse(self, t: Array) -> Formula:
-        """z ↦ y. Each entry of t may be an array, for several side by side."""
+        """z ↦ y"""
         return lambda z: z
 
 
@@ -33,11 +33,11 @@ class Logit(Transform):
     def forward(self, t: Array, y: Array) -> tuple[Array, Array]:
         a, b = np.expm1(t)
         below, above = np.log1p(a * y), np.log1p(b * (1 - y))
-        size = t.sum()  # of the image of [0, 1]
+        size = t[0] + t[1]  # of the image of [0, 1]
         return (below - above) / size, np.log((a + b + a * b) / size) - below - above
 
     def inverse(self, t: Array) -> Formula:
-        (a, b), size = np.expm1(t), t.sum(axis=0)
+        (a, b), size = np.expm1(t), t[0] + t[1]
         steepness, total = 1 + b, a + b
 
         def response(z: Array) -> Array:
@@ -56,7 +56,7 @@ class Power(Transform):
         self.mirrored = mirrored
 
     def forward(self, t: Array, y: Array) -> tuple[Array, Array]:
-        a, power = np.expm1(t[0]), t[1] or 1e-9
+        a, power = np.expm1(t[0]), np.where(t[1], t[1], 1e-9)
         logarithm = np.log1p(a * self._mirror(y))
         size = np.expm1(power * t[0])
         z = np.expm1(power * logarithm) / size
