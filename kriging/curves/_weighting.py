@@ -1,20 +1,24 @@
 """Learning a `WeightedKriging`: its pieces, their weights, and each run's share of the nugget."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
+from operator import call
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kriging.auto.forms import Form
+from kriging.auto.forms import Candidate, Form
 from kriging.core.linalg import Array
+from kriging.core.numerics import one_quiet_thread
 from kriging.curves._scatter import Scatter, learn_scatter
 from kriging.curves._shared import PLAIN, Shared, form, most_likely
 from kriging.curves._weighted import WeightedKriging, left_out
 
 Indices = NDArray[np.intp]
+Map = Callable[[Any, Sequence[Any]], Iterable[Any]]
 
 _MOST_PIECES = 12  # of one member
 _ROOM = 2e7  # entries in the correlation matrices of the finest member
@@ -43,18 +47,20 @@ def learn_weighted(
     focus: Focus | None,
     sd: Array | None = None,
     erratic: Sequence[int] = (),
+    each: Map = map,
 ) -> WeightedKriging:
     """The model of Y (runs, responses) at the sites U of the unit cube.
 
     `sd` is like Y, and makes the simulator stochastic. It has what each run states as its noise,
     and NaN where that is unknown. The `erratic` responses share nothing with the others.
+    `each` does the searches, which are independent, as `map` would.
     """
     focus = focus or Focus(np.zeros(len(U)), np.full(Y.shape[1], Y.std(axis=0).max() or 1.0))
     rows = np.arange(len(U)) if sd is not None else _affordable(focus.remoteness)
     asked = np.isfinite(focus.tolerances)
     units = np.where(asked, focus.tolerances, _UNASKED * Y.std(axis=0) + 1e-300)
     near = np.argsort(focus.remoteness[rows], kind="stable")[: max(len(rows) // 2, _FEWEST_NEAR)]
-    runs = _Runs(U[rows], (Y[rows] - Y[0]) / units, near, is_stochastic=sd is not None)
+    runs = _Runs(U[rows], (Y[rows] - Y[0]) / units, near, sd is not None, each)
     steady = np.setdiff1d(range(Y.shape[1]), erratic)
     leading = steady[asked[steady]] if asked[steady].any() else steady
     learnt: dict[str, Any] = {
@@ -98,6 +104,7 @@ class _Runs:
     Z: Array
     near: Indices
     is_stochastic: bool
+    each: Map
 
     def plans(self, leading: Indices, steady: Indices, shares: Array) -> list[_Plan]:
         """Five that learn from the `leading` responses, and two from any others that are steady."""
@@ -127,14 +134,22 @@ class _Runs:
     def pieces(self, plans: Sequence[_Plan]) -> list[dict[str, Any]]:
         """As they are stored, with weights from their leave-one-out errors."""
         errors, found = np.full((len(plans), self.Z.shape[1]), np.inf), []
-        for member, plan in enumerate(plans):
-            for teaching, columns in plan.pieces:
-                noises, Z = self._noises(plan.shares[:, teaching]), self.Z[:, columns]
-                candidate = most_likely(plan.form, self.U, self.Z[:, teaching], noises)
-                predicted = left_out(Shared(candidate, self.U, Z, noises), self.is_stochastic).mean
-                errors[member, columns] = self._error(predicted - Z)
-                piece = {"candidate": candidate.to_dict(), "noises": noises.tolist()}
-                found.append((member, columns, piece))
+        wanted = [
+            (member, columns, self.Z[:, teaching], self._noises(plan.shares[:, teaching]))
+            for member, plan in enumerate(plans)
+            for teaching, columns in plan.pieces
+        ]
+        searches = [
+            partial(_search, plans[k].form, self.U, Z, noises) for k, _, Z, noises in wanted
+        ]
+        for (member, columns, _, noises), candidate in zip(
+            wanted, self.each(call, searches), strict=True
+        ):
+            Z = self.Z[:, columns]
+            predicted = left_out(Shared(candidate, self.U, Z, noises), self.is_stochastic).mean
+            errors[member, columns] = self._error(predicted - Z)
+            piece = {"candidate": candidate.to_dict(), "noises": noises.tolist()}
+            found.append((member, columns, piece))
         power = len(self.U) / 2 / _NOISY_TEMPERATURE if self.is_stochastic else _POWER
         weights = (errors.min(axis=0) / errors) ** power
         weights[weights < _LEAST_WEIGHT * weights.sum(axis=0)] = 0
@@ -156,6 +171,11 @@ class _Runs:
             return np.mean(misses**2, axis=0) + 1e-24
         # A geometric mean, since the runs that are not so near have by far the largest errors.
         return np.exp(np.log(misses[self.near] ** 2 + _ROUNDING).mean(axis=0))
+
+
+@one_quiet_thread()
+def _search(form: Form, U: Array, Z: Array, noises: Array) -> Candidate:
+    return most_likely(form, U, Z, noises)
 
 
 def _split(teaching: Indices, columns: Indices, count: int) -> list[tuple[Indices, Indices]]:

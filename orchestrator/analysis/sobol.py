@@ -84,12 +84,9 @@ def _estimate(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     variances = samples[:2].var(axis=(0, 1))
     varies, along = variances > _ROUNDING * variances.max(), np.zeros((2, len(variances)))
     if varies.any():
-        f_A, f_B, *f_AB = samples[..., varies].transpose(0, 2, 1)
-        result = stats.sobol_indices(func={"f_A": f_A, "f_B": f_B, "f_AB": f_AB}, n=f_A.shape[1])
-        along[:, varies] = (
-            result.first_order[..., 0].reshape(-1),
-            result.total_order[..., 1].reshape(-1),
-        )
+        f_A, f_B, first, total = samples - samples[:2].mean(axis=(0, 1))
+        parts = np.mean(f_B * (first - f_A), axis=0), np.mean((total - f_A) ** 2, axis=0) / 2
+        np.divide(parts, variances, out=along, where=varies)
     return along @ variances / (variances.sum() or 1), along
 
 

@@ -21,6 +21,7 @@ from orchestrator.records import Value
 from orchestrator.spec import distribution
 from orchestrator.spec.axes import Distribution
 from orchestrator.spec.space import Space
+from orchestrator.support.activity import announced
 from orchestrator.support.parallel import MANY_OUTPUTS, side_by_side
 from orchestrator.support.words import ONLY_LOCAL
 
@@ -125,7 +126,8 @@ def _scalar(emulator: Emulator, sampler: Sampler) -> Analysis:
 
 def analyze_all(emulators: Sequence[Emulator]) -> Iterator[Analysis | CurveAnalysis]:
     size = max((each.levels[-1].runs * len(each._scale.grid) for each in emulators), default=0)
-    return side_by_side(analyze, emulators, len(emulators) >= MANY_OUTPUTS, size)
+    found = side_by_side(analyze, emulators, len(emulators) >= MANY_OUTPUTS, size)
+    return announced("analysing outputs", found, len(emulators))
 
 
 def _believing(

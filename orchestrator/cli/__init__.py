@@ -15,6 +15,8 @@ from typer.core import TyperCommand, TyperGroup
 
 from orchestrator.cli import calibrating, inspecting, present, running, starting, tables, terminal
 from orchestrator.errors import Halted, InputError
+from orchestrator.support.activity import watched_by
+from orchestrator.support.memory import keep_freed_memory
 
 
 class _BareFlags:
@@ -73,10 +75,12 @@ def _options(
 def main() -> None:
     """Exits with 0 when done, 1 when halted, 2 on bad input and 130 when interrupted."""
     terminal.show_log()
+    keep_freed_memory()
     if not sys.warnoptions:  # what matters of numpy's and scipy's is said in our own words
         warnings.simplefilter("ignore", RuntimeWarning)
     try:
-        app(prog_name="emuloop")
+        with watched_by(terminal.Narrator()):
+            app(prog_name="emuloop")
     except InputError as error:
         terminal.say(f"error: {error}")
         sys.exit(2)

@@ -11,6 +11,7 @@ from orchestrator.cli.common import AsJson, CampaignFile, Full, open_campaign
 from orchestrator.cli.terminal import plain
 from orchestrator.errors import InputError
 from orchestrator.records import OutputDescription, Run, Summary
+from orchestrator.support.words import duration
 
 _BUDGETS = (("runs", "runs"), ("cost", "in cost"))
 _MOST_FAILURES = 5
@@ -39,6 +40,7 @@ def status(file: CampaignFile, as_json: AsJson = False, full: Full = False) -> N
     if not full and len(warnings) > _MOST_WARNINGS:
         warnings[_MOST_WARNINGS - 1 :] = [f"--full has {len(warnings) - _MOST_WARNINGS + 1} more."]
     lines += [f"\nwarning: {warning}" for warning in warnings]
+    lines += [f"\n{now['advice']}"] if now["advice"] else []
     print(plain("\n".join(lines)))
 
 
@@ -60,7 +62,7 @@ def logs(file: CampaignFile, run: Annotated[int, typer.Argument(help="The run's 
     stored = store.logs(run)
     for attempt in (each for each in snapshot.attempts if each.run == run):
         folder = spec.runs_folder / folder_name(run, attempt.number)
-        took = f" after {wording.duration(attempt.seconds)}" if attempt.seconds else ""
+        took = f" after {duration(attempt.seconds)}" if attempt.seconds else ""
         reason = f": {attempt.reason}" if attempt.reason else ""
         print(plain(f"\n== attempt {attempt.number}, {attempt.status}{took}{reason}"))
         for warning in attempt.warnings:
@@ -80,6 +82,8 @@ def _answer(levels: list[Summary], outputs: dict[str, OutputDescription]) -> Ite
 def _headline(now: dict[str, Any]) -> Iterator[str]:
     if now["state"] == "running":
         yield f"driver: {now['driver']}; {wording.finish(now['expected_finish'])}"
+    if now["planning"]:
+        yield f"planning: {now['planning']}"
     if now["jobs"]:
         yield wording.jobs(now["jobs"])
     if now["message"]:
@@ -97,8 +101,8 @@ def _headline(now: dict[str, Any]) -> Iterator[str]:
     used = [
         f"{spent[key] or 0:g} of {budget[key]:g} {word}" for key, word in _BUDGETS if budget[key]
     ]
-    limit = f" of {wording.duration(budget['time'])}" if budget["time"] else ""
-    yield f"spent: {', '.join(used)}, {wording.duration(spent['time'])}{limit}"
+    limit = f" of {duration(budget['time'])}" if budget["time"] else ""
+    yield f"spent: {', '.join(used)}, {duration(spent['time'])}{limit}"
 
 
 def _failures(runs: list[Run]) -> Iterator[str]:

@@ -10,6 +10,7 @@ from orchestrator.cli.common import CampaignFile, open_campaign
 from orchestrator.cli.service import Service
 from orchestrator.cli.terminal import say
 from orchestrator.records.progress import gain
+from orchestrator.support.activity import watched_by
 from orchestrator.support.words import counted
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ def run_with_progress(spec: "Spec", store: "Store", accept_changes: bool = False
     from orchestrator.spec.space import Space
 
     try:
-        with Display() as display:
+        with Display() as display, watched_by(lambda doing: None, alone=True):  # it shows those too
             campaign.run(spec, store, accept_changes, display.show)
     except KeyboardInterrupt:
         say(f"{spec.name}: interrupted. Run it again to resume.")

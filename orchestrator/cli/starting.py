@@ -13,7 +13,7 @@ from orchestrator.cli.common import CampaignFile, open_campaign
 from orchestrator.cli.running import run_with_progress
 from orchestrator.cli.terminal import plain, say
 from orchestrator.errors import Halted
-from orchestrator.support.words import counted, quoted
+from orchestrator.support.words import counted, duration, quoted
 
 if TYPE_CHECKING:
     from orchestrator.spec import Spec
@@ -91,5 +91,5 @@ def _try(spec: "Spec", fidelity: str | None) -> None:
         print(plain(f"{name} {'is missing' if value is None else amount}"))
     for warning in (*result.warnings, *trial.coarse_grids(spec, outputs)):
         say(f"warning: {warning}")
-    took = wording.duration((result.ended or 0.0) - (result.started or 0.0))
+    took = duration((result.ended or 0.0) - (result.started or 0.0))
     say(f"It took {took}{where}, and is no part of the campaign. {files}")

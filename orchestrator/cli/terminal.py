@@ -5,11 +5,14 @@ import logging
 import os
 import re
 import sys
+import time
 from functools import cache
 
 from rich.console import Console
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+PATIENCE = 3.0  # seconds of work, after which it is said what is going on
+_QUIET = 10.0  # the fewest seconds between two such lines
 
 
 class _Stderr(io.TextIOBase):
@@ -52,6 +55,19 @@ def say(text: str) -> None:
 
 def plain(text: str) -> str:
     return _CONTROL.sub("\ufffd", text)
+
+
+class Narrator:
+    """Says now and then what a long command is doing."""
+
+    def __init__(self) -> None:
+        self._due: float | None = None
+
+    def __call__(self, doing: str) -> None:
+        self._due = self._due or time.monotonic() + PATIENCE
+        if time.monotonic() > self._due:
+            self._due = time.monotonic() + _QUIET
+            say(f"{doing[:1].upper()}{doing[1:]}")
 
 
 class _Handler(logging.Handler):

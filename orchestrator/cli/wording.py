@@ -9,7 +9,7 @@ from typing import Any
 
 from orchestrator.records import Jobs, OutputDescription, OutputSummary, Standing, Summary, Value
 from orchestrator.records.positions import grid_of
-from orchestrator.support.words import ONLY_LOCAL, listed
+from orchestrator.support.words import ONLY_LOCAL, duration, listed
 
 FEW_OUTPUTS = 4  # whose details fit on a screen
 MOST_CAUTIONS = 5
@@ -47,14 +47,6 @@ def finish(when: float | None) -> str:
     left = max(when - time.time(), 0.0)
     clock = datetime.fromtimestamp(when).strftime("%a %H:%M" if left > 12 * 3600 else "%H:%M")
     return f"about {duration(left)} left, finish at {clock}"
-
-
-def duration(seconds: float) -> str:
-    if seconds < 10:
-        return f"{seconds:.1f} s"
-    if seconds < 100:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
 def level(summary: Summary, outputs: Mapping[str, OutputDescription]) -> str:

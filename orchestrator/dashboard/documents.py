@@ -64,6 +64,7 @@ class Documents:
         self._of_level = lru_cache(maxsize=256)(self._make_of_level)
         self._hindsight_at = lru_cache(maxsize=1)(self._load_hindsight)
         self._calibration = lru_cache(maxsize=1)(self._make_calibration)
+        self._level = lru_cache(maxsize=2)(store.level)
         self._emulator = lru_cache(maxsize=_SLIDING_OUTPUTS)(self._load_emulator)
 
     def get(self, name: str) -> str:
@@ -141,6 +142,7 @@ class Documents:
             if known and (header is None or _identity(header) != _identity(known.header)):
                 self._of_level.cache_clear()
                 self._emulator.cache_clear()
+                self._level.cache_clear()
                 self._calibration.cache_clear()
                 self._hindsight_at.cache_clear()
             return self.snapshot
@@ -207,7 +209,7 @@ class Documents:
         outputs = levels[-1]["outputs"] if levels else {}
         fitted = (self._emulator(level, name) for name in outputs if not outputs[name]["failure"])
         is_current = levels and description["space"] == snapshot.header.description["space"]
-        last = self.store.level(level) if is_current else None
+        last = self._level(level) if is_current else None
         return encode(calibration(description, snapshot.runs, levels, last, fitted))
 
     def _space_at(self, level: int) -> Space:
@@ -228,7 +230,7 @@ class Documents:
     def _load_emulator(self, number: int, output: str) -> "Emulator":
         from orchestrator.emulator import Emulator
 
-        snapshot, level = self._stored, self.store.level(number)
+        snapshot, level = self._stored, self._level(number)
         if level is None:
             raise Missing(f"level/{number}")
         space = self._space_at(number)

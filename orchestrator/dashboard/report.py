@@ -5,7 +5,6 @@ taken in order of worth until the bytes or the computing allowed for them run ou
 says so where one is missing.
 """
 
-import logging
 import time
 from collections.abc import Iterator
 from itertools import combinations, takewhile
@@ -18,15 +17,13 @@ from orchestrator.dashboard.tables import fit_of
 from orchestrator.errors import InputError
 from orchestrator.records import Description
 from orchestrator.store import Snapshot, Store
-
-log = logging.getLogger("emuloop")
+from orchestrator.support.activity import announce, announced
 
 _BYTES = 14_000_000  # for the whole file
 _LOG_BYTES = 1_500_000
 _SURFACE_BYTES = 2_000_000
 _CUTTING_SECONDS = 5  # of CPU, for the surfaces and slices that are not essential
 _MOST_PAIRS = 190
-_PATIENCE = 5  # seconds, after which progress is shown
 
 
 def write_report(store: Store, path: Path, planned: Description | None = None) -> None:
@@ -86,12 +83,11 @@ def _gather(documents: Documents) -> dict[str, str]:
 
     for name in _essential(overview):
         parcel.add(name)
-    began, fitted = time.monotonic(), sum(bool(each["level"]) for each in overview["outputs"])
-    for count, texts in enumerate(documents.computed(_first_views(overview)), 1):
+    fitted = sum(bool(each["level"]) for each in overview["outputs"])
+    for texts in announced("analysing outputs", documents.computed(_first_views(overview)), fitted):
         for name, text in texts.items():
             parcel.add(name, text)
-        if time.monotonic() - began > _PATIENCE:
-            log.info("Analysed %d of %d outputs", count, fitted)
+    announce("adding earlier levels and runs")
     parcel.fill(_troubled_runs(snapshot), _LOG_BYTES)
     levels = _spread(len(snapshot.levels))
     parcel.fill((f"level/{level}" for level in levels), parcel.room - _SURFACE_BYTES)

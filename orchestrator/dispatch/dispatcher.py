@@ -16,6 +16,7 @@ from distributed import Future, KilledWorker
 from adapters import Failure
 from orchestrator.dispatch import attempt, task
 from orchestrator.dispatch.attempt import Order
+from orchestrator.dispatch.crew import Workers
 from orchestrator.dispatch.outcome import Result
 from orchestrator.dispatch.parcel import Parcel
 from orchestrator.dispatch.pools import Pool, RemotePool, answered
@@ -66,6 +67,10 @@ class Dispatcher:
     def jobs(self) -> Jobs | None:
         """The batch jobs, as last seen; None unless the workers come from a queue."""
         return self._pool.jobs() if self._pool else None
+
+    def crew(self, slots: int) -> Workers:
+        """The workers that no attempt needs. Any thread may use them."""
+        return Workers(lambda: self._pool, lambda: slots - len(self._tickets))
 
     def is_taken(self, run: int, number: int) -> bool:
         return attempt.has_begun(self._place.runs / attempt.folder_name(run, number))

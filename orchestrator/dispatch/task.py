@@ -6,8 +6,9 @@ import pickle
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import dask
 from distributed import Status, Worker, get_worker
@@ -17,8 +18,11 @@ from orchestrator.dispatch import attempt
 from orchestrator.dispatch.attempt import Order
 from orchestrator.dispatch.outcome import Result
 from orchestrator.dispatch.parcel import Parcel
+from orchestrator.support.memory import keep_freed_memory
+from orchestrator.support.parallel import in_place
 
 Reply = Result | Literal["needs files", "worker closed"]
+_OF_A_FIT = "method", "records", "spec", "support"
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,18 @@ def sealed(function: Callable[..., object], *arguments: object) -> bytes:
 @cache
 def build() -> str:
     """A digest of the code that a worker runs, since releases share a version number."""
-    folders = Path(__file__).parent, Path(adapters.__file__).parent
+    return _digest(Path(__file__).parent, Path(adapters.__file__).parent)
+
+
+@cache
+def mathematics() -> tuple[str, ...]:
+    """What a fit's result depends on."""
+    ours = Path(__file__).parents[1]
+    code = _digest(ours.with_name("kriging"), *(ours / name for name in _OF_A_FIT))
+    return code, version("numpy"), version("scipy")
+
+
+def _digest(*folders: Path) -> str:
     sources = (
         path.read_text("utf-8") for folder in folders for path in sorted(folder.rglob("*.py"))
     )
@@ -98,6 +113,12 @@ def simulate(
         linger=linger,
     )
     return result or "worker closed"
+
+
+def compute(work: Callable[[Any], object], item: object) -> bytes:
+    """The result is bytes too, of which Dask need know nothing."""
+    keep_freed_memory()
+    return pickle.dumps(in_place(work, item))
 
 
 def thread_settings() -> dict[str, str]:

@@ -13,6 +13,7 @@ from math import inf
 from typing import TYPE_CHECKING, TypeVar
 
 from orchestrator.driver.resuming import changes, compatibility, renaming
+from orchestrator.driver.stopwatch import Stopwatch
 from orchestrator.records import ANSWERED, Level, Run, Site, Summary, essentials
 from orchestrator.records.curves import Curve
 from orchestrator.spec import Spec
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("emuloop")
 
 T = TypeVar("T")
+_SECONDS_A_VALUE = 0.005  # roughly, of a level that searches: by run and output, a curve as two
 
 
 class PlanningGivenUp(BaseException):
@@ -40,6 +42,10 @@ class Steps:
         self._basis = ledger.store.basis()
         self._level: Level | None = None
         self._is_planning = self._is_given_up = False
+        is_searched = spec.model is None and spec.design.method != "paper"
+        guess = _SECONDS_A_VALUE * (len(spec.outputs) + len(spec.grids)) * is_searched
+        self._stopwatch = Stopwatch(ledger.header.planning, spec.design.schedule == "eager", guess)
+        ledger.planning = self._stopwatch.read
 
     @cached_property
     def planner(self) -> "Planner":
@@ -104,13 +110,14 @@ class Steps:
         """Add a level, if there is a finished run and anything has changed since the last."""
         runs = self.ledger.runs
         basis = self._digest(runs)
-        if (basis == self._basis and self._current_levels) or not any(run.trains for run in runs):
+        trained = sum(run.trains for run in runs)
+        if (basis == self._basis and self._current_levels) or not trained:
             return
         start, level, previous = time.monotonic(), None, self.level
         if self._only_runs_changed:  # which may have undone a discard
             level, previous = self.ledger.store.last_fitted_to(basis), self.ledger.store.level()
         fit = partial(self.planner.fit, runs, previous)
-        level = level or self._warned_if_unexplored(self._unless_given_up(fit))
+        level = level or self._warned_if_unexplored(self._unless_given_up(fit, trained))
         level.summary["level"] = len(self.ledger.levels) + 1
         self.ledger.add_level(level, basis, time.monotonic() - start)
         self._basis, self._level = basis, None
@@ -172,12 +179,13 @@ class Steps:
         since = [c for c in self.ledger.header.changes if c["level"] == len(self.ledger.levels)]
         return bool(since and self.ledger.levels) and all(c.get("of_runs") for c in since)
 
-    def _unless_given_up(self, plan: Callable[[], T]) -> T:
+    def _unless_given_up(self, plan: Callable[[], T], fitted: int = 0) -> T:
         """`plan` writes nothing, so it can be dropped at any point, and done again on resuming."""
         try:
             self._is_planning = True
             if not self._is_given_up:
-                result = plan()
+                with self._stopwatch.timing(self.ledger.header.state == "running", fitted):
+                    result = plan()
         except Exception:
             if not self._is_given_up:  # else a library has made this of our own exception
                 raise
@@ -188,7 +196,9 @@ class Steps:
         return result
 
     def _add(self, sites: list[Site]) -> list[Run]:
-        return self.ledger.add(sites, self._seed)
+        added = self.ledger.add(sites, self._seed)
+        self._stopwatch.expect(self.planner.sizes_ahead(self.ledger.runs, self.fitted))
+        return added
 
     def _seed(self, run: Run) -> int | None:
         """From 1 to 2³¹ − 2, which suits every generator, if its simulator takes one."""

@@ -17,6 +17,7 @@ from orchestrator.method.record import record
 from orchestrator.method.sampling import Filter, even_points, runnable, unit_sites, vacancies
 from orchestrator.method.strategy import Domain, Strategy, Verdict
 from orchestrator.records import Level, Run, Site, Summary
+from orchestrator.support.activity import announce
 
 
 @one_quiet_thread()
@@ -79,7 +80,18 @@ class Planner:
         """Up to `count` (default: a batch) new sites within the budget, clear of all `runs`."""
         if level and LevelState(level.state).question != self.aim.question:
             level = self.fit(runs, level)
+        announce("choosing sites")
         return Proposal(self.aim, runs, level, count).sites()
+
+    def sizes_ahead(self, runs: Sequence[Run], fitted: int) -> list[int]:
+        """Roughly how many runs each level to come will have, if the whole budget is spent."""
+        now = sum(run.trains or (run.status, run.origin) == ("pending", "design") for run in runs)
+        strategy, sizes = self.strategy, [now]
+        end = now + Budget(strategy, runs).affords(strategy.fidelities) * len(strategy.fidelities)
+        while sizes[-1] < end:
+            batch = self.aim.batch_size(sizes[-1], end)
+            sizes.append(end if end - sizes[-1] < 1.5 * batch else sizes[-1] + batch)
+        return [size for size in sizes if size > fitted]
 
     def verdict(self, runs: Sequence[Run], levels: Sequence[Summary]) -> Verdict | None:
         """Why no more runs should be planned, if there is a reason. Pending runs count as spent."""

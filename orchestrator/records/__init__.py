@@ -10,6 +10,7 @@ from orchestrator.records._campaigns import (
     Jobs,
     Observation,
     OutputDescription,
+    Planning,
     essentials,
 )
 from orchestrator.records._levels import (
@@ -65,6 +66,7 @@ __all__ = [
     "Origin",
     "OutputDescription",
     "OutputSummary",
+    "Planning",
     "Response",
     "Run",
     "Screening",

@@ -36,6 +36,16 @@ class Jobs(TypedDict):
     trouble: str | None  # a sentence on why there are fewer than wanted, such as a refusal
 
 
+class Planning(TypedDict):
+    """What planning is doing, and the seconds that it takes."""
+
+    doing: str | None
+    spent: float  # while drivers ran the campaign
+    ahead: float  # that runs are expected to wait for it, until the budget is spent
+    rate: float | None  # of the latest levels, for each run that they were fitted to
+    is_eager: bool  # whether runs go on meanwhile
+
+
 class OutputDescription(TypedDict):
     target: float | None
     unit: str | None

@@ -3,10 +3,10 @@
 import time
 from collections import Counter
 from collections.abc import Iterable
-from statistics import fmean
 from typing import Any
 
 from orchestrator.records import Description, Run
+from orchestrator.status.pace import advice, seconds_left
 from orchestrator.status.warnings import warnings
 from orchestrator.store import Snapshot
 
@@ -38,6 +38,8 @@ def status(snapshot: Snapshot) -> dict[str, Any]:
             "time": header.elapsed,
             "cost": _cost(snapshot, (run for run in training if run.status != "pending")),
         },
+        "planning": header.planning["doing"] if header.planning and header.holder else None,
+        "advice": advice(snapshot),
         "expected_finish": None if left is None else time.time() + left,
         "levels": snapshot.levels,
     }
@@ -62,42 +64,12 @@ def unstarted(name: str, description: Description) -> dict[str, Any]:
         "fidelities": {},
         "budget": description["budget"],
         "spent": {"runs": 0, "time": 0.0, "cost": None},
+        "planning": None,
+        "advice": None,
         "expected_finish": None,
         "outputs": description["outputs"],
         "levels": [],
     }
-
-
-def fraction_done(snapshot: Snapshot) -> float:
-    """The share of the budgeted work, validation included, that has ended."""
-    description = snapshot.header.description
-    budget, costs = description["budget"], description["costs"]
-    ended = [run for run in snapshot.runs if run.origin != "imported" and run.status != "pending"]
-    validation = sum(run.origin == "validation" for run in snapshot.runs)
-    shares = [0.0]
-    if budget["runs"]:
-        shares.append(len(ended) / (budget["runs"] + validation))
-    if budget["cost"]:
-        spent = sum(costs[run.fidelity or ""] for run in ended)
-        shares.append(spent / (budget["cost"] + validation * max(costs.values())))
-    return min(max(shares), 1.0)
-
-
-def seconds_left(snapshot: Snapshot) -> float | None:
-    """When the budget will be spent, if the pace holds; a target may end the campaign sooner."""
-    header, done = snapshot.header, fraction_done(snapshot)
-    durations = [each.seconds or 0.0 for each in snapshot.attempts if each.status == "done"]
-    if not durations or done == 0:
-        return None
-    # The pace so far includes planning and idle slots. Runs in flight are part of the way there.
-    now, typical = time.time(), max(fmean(durations), 1e-3)
-    running = [each for each in snapshot.attempts if each.status == "running"]
-    headway = sum(min((now - each.started) / typical, 0.9) for each in running)
-    done = min(done * (1 + headway / len(durations)), 1.0)
-    left = header.elapsed * (1 - done) / done
-    if limit := header.description["budget"]["time"]:
-        left = min(left, max(limit - header.elapsed, 0.0) + typical)
-    return left
 
 
 def _tally(runs: Iterable[Run]) -> dict[str, int]:

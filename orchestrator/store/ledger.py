@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from orchestrator.errors import Halted
-from orchestrator.records import Attempt, Description, Level, Run, Site
+from orchestrator.records import Attempt, Description, Level, Planning, Run, Site
 from orchestrator.store import schema
 from orchestrator.store._arrays import array_rows
 from orchestrator.store.lease import EXPIRY, HEARTBEAT, Holder
@@ -40,6 +40,8 @@ class Ledger:
         assert snapshot is not None
         self.header = snapshot.header
         self.levels = snapshot.levels
+        # Asked at every write, so that planning itself never waits for the store.
+        self.planning: Callable[[], Planning | None] = lambda: snapshot.header.planning
         # These two are replaced whole, never changed, so that reading them needs no lock.
         self._runs = {run.number: run for run in snapshot.runs}
         self._attempts = {(each.run, each.number): each for each in snapshot.attempts}
@@ -68,7 +70,7 @@ class Ledger:
         return self.header.elapsed + ours
 
     def snapshot(self) -> Snapshot:
-        header = replace(self.header, elapsed=self.elapsed)
+        header = replace(self.header, elapsed=self.elapsed, planning=self.planning())
         return Snapshot(header, self.runs, self.attempts, self.levels)
 
     def set_state(
@@ -174,7 +176,8 @@ class Ledger:
             header["revision"] = table.c.revision + 1
 
         def fenced(db: sa.Connection) -> None:
-            beat = table.update().values(heartbeat=time.time(), elapsed=self.elapsed, **header)
+            now = {"heartbeat": time.time(), "elapsed": self.elapsed, "planning": self.planning()}
+            beat = table.update().values(**now, **header)
             if db.execute(beat.where(held)).rowcount != 1:
                 raise Halted(
                     f"Another driver took over campaign {self.store.name} while this one was "

@@ -13,6 +13,7 @@ from orchestrator.records import (
     Detail,
     Jobs,
     Level,
+    Planning,
     Run,
     Summary,
     upgraded,
@@ -41,6 +42,7 @@ class Header:
     heartbeat: float
     jobs: Jobs | None  # as the last driver last saw them
     changes: list[Change]
+    planning: Planning | None  # as of the last heartbeat
 
     def space_at(self, level: int) -> dict[str, Any]:
         """The inputs as they were when a level was fitted."""

@@ -64,6 +64,7 @@ campaigns = sa.Table(
     sa.Column("heartbeat", sa.Double, nullable=False),
     sa.Column("jobs", sa.JSON(none_as_null=True)),
     sa.Column("changes", sa.JSON, nullable=False, server_default="[]"),
+    sa.Column("planning", sa.JSON(none_as_null=True)),
 )
 
 runs = sa.Table(

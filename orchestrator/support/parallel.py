@@ -1,7 +1,7 @@
-"""Independent computations, side by side on this machine's cores.
+"""Independent computations, side by side: on idle workers of a cluster, or on this machine's cores.
 
 They are processes, as small matrices spend too much time in Python to share a thread. Each runs
-the same code on one thread, so the results do not depend on how many there are.
+the same code on one thread, so the results do not depend on where or how many they are.
 """
 
 import logging
@@ -12,16 +12,19 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import loky
 from loky.backend.context import LokyContext
 from loky.backend.process import LokyProcess
 from loky.process_executor import ShutdownExecutorError
+
+from orchestrator.support.memory import keep_freed_memory
 
 log = logging.getLogger("emuloop")
 Item = TypeVar("Item")
@@ -34,13 +37,43 @@ _IDLE_SECONDS = 60  # after which they end, and give their memory back
 _TERMINAL_SIGNALS = signal.SIGINT, signal.SIGHUP
 _ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
-    # glibc would hand each temporary array back to the system, and fetch it again page by page.
-    "MALLOC_MMAP_THRESHOLD_": str(2**25),
-    "MALLOC_TRIM_THRESHOLD_": str(2**27),
     "PYTHONSAFEPATH": "1",  # or `python -m` would look in the working folder first
 }
 _OUR_HOME = Path(__file__).resolve().parents[2]
 _STARTING = threading.RLock()
+
+
+class Crew(Protocol):
+    """Workers elsewhere."""
+
+    def do(
+        self, work: Callable[[Item], Result], items: Sequence[Item], fewest: int
+    ) -> Iterator[tuple[int, Result]]:
+        """Results with their places, as they come. Some may never come; none does unless
+        `fewest` workers are idle.
+        """
+
+
+_crew: ContextVar[Crew | None] = ContextVar("crew", default=None)
+_is_inner: ContextVar[bool] = ContextVar("is_inner", default=False)
+
+
+@contextmanager
+def helped_by(crew: Crew) -> Iterator[None]:
+    token = _crew.set(crew)
+    try:
+        yield
+    finally:
+        _crew.reset(token)
+
+
+def in_place(work: Callable[[Item], Result], item: Item) -> Result:
+    """For one item of several, whose siblings have the other cores."""
+    token = _is_inner.set(True)
+    try:
+        return work(item)
+    finally:
+        _is_inner.reset(token)
 
 
 def side_by_side(
@@ -50,8 +83,27 @@ def side_by_side(
 
     `size` is how many values of curves an item has at most. Large ones get fewer processes.
     """
+    if not worthwhile or _is_inner.get() or _is_in_a_pool():
+        yield from map(work, items)
+        return
     room = min(max(_ROOM // max(size, 1), 2), _MOST_PROCESSES)
-    processes = min(loky.cpu_count(), room, len(items)) if worthwhile and not _is_in_a_pool() else 1
+    processes, given = min(loky.cpu_count(), room, len(items)), 0
+    early: dict[int, Result] = {}
+    # A few workers would take far longer than this machine's cores, while the rest wait.
+    for place, result in crew.do(work, items, -(-processes // 2)) if (crew := _crew.get()) else ():
+        early[place] = result
+        while given in early:
+            yield early.pop(given)
+            given += 1
+    places = range(given, len(items))
+    rest = [items[place] for place in places if place not in early]
+    with closing(_here(work, rest, min(processes, len(rest)))) as results:
+        yield from (early.pop(place) if place in early else next(results) for place in places)
+
+
+def _here(
+    work: Callable[[Item], Result], items: Sequence[Item], processes: int
+) -> Generator[Result, None, None]:
     done, pool = 0, None
     try:
         if processes > 1:
@@ -136,6 +188,7 @@ def _end_with(parent: int) -> None:
             time.sleep(0.2)
         os._exit(0)
 
+    keep_freed_memory()
     for number in _TERMINAL_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

@@ -33,3 +33,11 @@ def only_on_the_grid(names: list[str]) -> str:
         "are compared with a straight line whose error could matter beside their sds. Have the "
         "simulator give its own positions with the values, or put the readings' in the `grid`."
     )
+
+
+def duration(seconds: float) -> str:
+    if seconds < 10:
+        return f"{seconds:.1f} s"
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -63,7 +63,7 @@ export function showSummary(view) {
 }
 
 function progress(overview) {
-  const { state, runs, running, budget, spent, imported, fidelities, jobs } = overview;
+  const { state, runs, running, budget, spent, imported, fidelities, jobs, planning } = overview;
   const [word, tone] = STATES[state];
   const checks = overview.validation_runs;
   const active = state === "running" ? running : 0;
@@ -92,6 +92,7 @@ function progress(overview) {
     headline(word, `state.${tone}`),
     el("progress", { value: Math.min(Math.max(...shares), 1), ariaLabel: "Budget spent" }),
     line(el("strong", joined(tally))),
+    planning && line(`Planning: ${planning}`),
     jobs && line(`Batch jobs: ${jobs.running} running · ${jobs.queued} queued`),
     line(prospect(overview)),
     line(joined(extras)),
@@ -239,12 +240,14 @@ function failures(view) {
   ];
 }
 
-function notices({ message, warnings, state, levels, calibration }, { name, fit, failure, level }) {
+function notices(overview, { name, fit, failure, level }) {
+  const { message, warnings, advice, state, levels, calibration } = overview;
   const notice = (tone, text) => el(`p.notice.${tone}`, text);
   const ratio = fit?.validation && !fit.scatter && fit.validation.rmse / fit.estimated_rmse;
   return [
     message && notice(state === "halted" ? "bad" : "warn", message),
     ...warnings.map((text) => notice("warn", text)),
+    advice && notice("warn", advice),
     failure &&
       notice(
         "bad",

@@ -14,6 +14,7 @@ from orchestrator.driver.steps import Steps
 from orchestrator.errors import InputError
 from orchestrator.records import Attempt, Run, Status
 from orchestrator.spec import Spec
+from orchestrator.support.activity import announced
 from orchestrator.support.words import counted
 
 log = logging.getLogger("emuloop")
@@ -66,7 +67,8 @@ def reread(steps: Steps) -> list[Run]:
     rules = {name: digest for name, digest in current.items() if name.startswith(READING)}
     corrected = [name for name, digest in rules.items() if stored.get(name) != digest]
     attempts = _readable_attempts(steps)
-    results = {run.number: _read(steps, run, attempts.get(run.number)) for run in ledger.runs}
+    runs = announced("reading runs", ledger.runs, len(ledger.runs))
+    results = {run.number: _read(steps, run, attempts.get(run.number)) for run in runs}
     finished = [run for run in ledger.runs if run.status == "done"]
     of_others = [name for name in corrected if not name.startswith(GRID)]
     unchecked, interpolated = [], []

@@ -16,6 +16,7 @@ from orchestrator.driver.steps import PlanningGivenUp, Steps
 from orchestrator.errors import Halted, InputError
 from orchestrator.spec import Spec
 from orchestrator.store import Ledger, Snapshot
+from orchestrator.support.parallel import helped_by
 
 log = logging.getLogger("emuloop")
 
@@ -43,7 +44,8 @@ def drive(
                 launcher.stop("signal")
                 steps.give_up_planning()
 
-            with stopping_gently(stop), launcher:
+            crew = dispatcher.crew(ledger.header.description["workers"])
+            with stopping_gently(stop), launcher, helped_by(crew):
                 try:
                     reason = _until_stopped(loop, steps, launcher)
                 except KeyboardInterrupt:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from orchestrator.method.failing_region import FailingRegion, witnesses
+from orchestrator.method.levels.basis import basis
 from orchestrator.method.levels.joint import Joint, JointFit, Remoteness, Tolerances
 from orchestrator.method.levels.state import LevelState
 from orchestrator.method.models import (
@@ -26,6 +27,7 @@ from orchestrator.method.scale import Scale
 from orchestrator.method.strategy import Domain, Strategy
 from orchestrator.records import Level, Run, sd_name
 from orchestrator.records.curves import Grid
+from orchestrator.support.activity import announce
 
 FEWEST_FOR_A_FOCUS = 4  # runs
 
@@ -68,9 +70,21 @@ class Fitter:
         before, data = self.before(output), self.data(output)
         if output in self._stored:
             return tested(restore(self._stored[output], data), before)
+        if (
+            before
+            and self.earlier
+            and self.earlier.entry(output).get("basis") == self.basis(output)
+        ):
+            return before
         model = tested(fit_model(self.strategy, data, before, self._dropped), before)
         self._stored[output] = model.to_dict()
         return model
+
+    def basis(self, output: str) -> str:
+        """While it stays the same, as when another output was read again, so does the model."""
+        strategy = self.strategy
+        dropped = self._dropped if strategy.method == "paper" else None
+        return basis(self.data(output), dict(strategy.model or {}), dict(strategy.costs), dropped)
 
     def before(self, output: str) -> OutputModel | None:
         """Its model at the last level, if that was of the same quantity and fitted likewise."""
@@ -95,9 +109,14 @@ class Fitter:
         second fit to those that do not.
         """
         outputs = {name: self._for_readings(name) for name in tolerances}
-        fit = JointFit.of(self.strategy, outputs, tolerances, remoteness)
-        self.joint = fit.at_the_readings(tolerances)
         whole = {name: data for name in tolerances if (data := self._whole(name))}
+        key = basis(outputs, tolerances, list(remoteness.values()), dict(self.strategy.costs))
+        if all(whole.get(name) is outputs[name] for name in outputs) and self._keeps(key, outputs):
+            assert self.joint is not None
+            return self.joint
+        announce("fitting the readings")
+        fit = JointFit.of(self.strategy, outputs, tolerances, remoteness)
+        self.joint = fit.at_the_readings(tolerances, key)
         for name, data in outputs.items():
             points = tuple(takewhile(set(data.scale.at).__contains__, data.scale.grid))
             if points and data is not whole.get(name):
@@ -117,6 +136,17 @@ class Fitter:
             return None
         data, stored = self._reached[output]
         return data.scale, restore(stored, data)
+
+    def _keeps(self, key: str, outputs: Collection[str]) -> bool:
+        """Take over the last level's joint fit, if it has this basis."""
+        earlier = self.earlier
+        if not (earlier and earlier.joint_basis == key and all(map(earlier.has, outputs))):
+            return False
+        self.joint, self.focused = earlier.joint, list(outputs)
+        for name in outputs:
+            self._data[name] = replace(earlier.data(name), missing=self.readings(name).missing)
+            self._stored[name] = earlier.entry(name)["model"]
+        return True
 
     def _with(self, output: str, points: Grid) -> TrainingData | None:
         """At its readings and at these points, if any run gave all those."""

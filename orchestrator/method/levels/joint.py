@@ -34,6 +34,7 @@ class Joint:
     data: Mapping[str, TrainingData]  # by output, in the order of the model's columns
     importance: np.ndarray
     stored: Mapping[str, Any]
+    basis: str
 
     def model(self) -> OutputModel:
         weighted = joined(list(self.data.values())).mapped(
@@ -90,11 +91,11 @@ class JointFit:
         columns = self._columns(output, at or data.scale.grid)
         return data.read_at(at), stored_points(self.stored, columns)
 
-    def at_the_readings(self, tolerances: Tolerances) -> Joint:
+    def at_the_readings(self, tolerances: Tolerances, basis: str) -> Joint:
         data = {name: self.data[name].read_at(tuple(own)) for name, own in tolerances.items()}
         columns = [j for name, own in tolerances.items() for j in self._columns(name, tuple(own))]
         every = np.array([x for own in tolerances.values() for x in own.values()])
-        return Joint(data, 1 / every, stored_points(self.stored, columns))
+        return Joint(data, 1 / every, stored_points(self.stored, columns), basis)
 
     def _columns(self, output: str, positions: Grid) -> Sequence[int]:
         span, at = _spans(self.data)[output], self.data[output].scale.at

@@ -20,6 +20,7 @@ from orchestrator.method.levels.stated_error import StatedError
 from orchestrator.method.models import OutputModel, training_runs
 from orchestrator.method.sampling import even_points, fresh, runnable, unit_sites
 from orchestrator.records import Band, LeaveOneOut, OutputSummary, no_emulator
+from orchestrator.support.activity import announced
 from orchestrator.support.parallel import side_by_side
 
 _MOST_FORECASTS = 100
@@ -50,7 +51,7 @@ def fit_outputs(fitter: Fitter, sample: np.ndarray | None) -> dict[str, Fit]:
     is_much = runs * sum(_CURVE_WORK if count else 1 for count in points) >= _MUCH_WORK[searched]
     jobs = [_Job(name, fitter.only(name), sample) for name in strategy.targets]
     found = side_by_side(_Job.fit_or_fail, jobs, is_much, runs * max(points, default=0))
-    return dict(zip(strategy.targets, found, strict=True))
+    return dict(zip(strategy.targets, announced("fitting outputs", found, len(jobs)), strict=True))
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,7 @@ class _Job:
             "forecasts": forecasts[-_MOST_FORECASTS:],
             "error": stated.to_dict() | error,
             "is_joint": name in fitter.focused,
+            "basis": fitter.basis(name),
         }
         trained = compress(training_runs(fitter.runs, strategy.costliest), model.data.used)
         return Fit(

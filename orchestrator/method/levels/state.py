@@ -107,6 +107,7 @@ class LevelState:
                 "readings": list(map(list, entries.items())),
                 "importance": joint.importance.tolist(),
                 "model": joint.stored,
+                "basis": joint.basis,
             }
         return {
             "version": VERSION,
@@ -171,7 +172,11 @@ class LevelState:
         if not (stored := self.stored["joint"]):
             return None
         data = {name: self._of(entry, name + _OF_READINGS) for name, entry in stored["readings"]}
-        return Joint(data, np.array(stored["importance"]), stored["model"])
+        return Joint(data, np.array(stored["importance"]), stored["model"], self.joint_basis)
+
+    @property
+    def joint_basis(self) -> str:
+        return self.stored["joint"]["basis"] if self.stored["joint"] else ""
 
     @property
     def leaned_on(self) -> set[str]:

@@ -6,7 +6,7 @@ It gives the model a column for each choice of an input, and keeps the scatter a
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +21,9 @@ from orchestrator.method.models.data import Data
 from orchestrator.method.models.interface import Prediction
 from orchestrator.method.sampling import keys, rounded
 from orchestrator.method.strategy import Strategy
+from orchestrator.support.parallel import side_by_side
+
+_MANY_RUNS = 80  # from which a search of one correlation is worth sending to another process
 
 
 def indicators(U: np.ndarray, counts: Mapping[int, int]) -> np.ndarray:
@@ -62,7 +65,8 @@ class Regression:
         X, y = indicators(data.U, data.counts), data.Y[:, 0]
         bounds, is_curve = [(0, 1)] * X.shape[1], data.Y.shape[1] > 1
         if data.focus or (is_curve and data.is_stochastic):
-            return cls(learn_weighted(X, data.Y, data.focus, data.sd, data.erratic), data)
+            each = partial(side_by_side, worthwhile=len(X) >= _MANY_RUNS)
+            return cls(learn_weighted(X, data.Y, data.focus, data.sd, data.erratic, each), data)
         if is_curve:
             return cls(CurveKriging(bounds).fit(X, data.Y, start), data)
         if data.sd is not None:

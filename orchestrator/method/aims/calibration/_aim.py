@@ -4,18 +4,20 @@ import hashlib
 import json
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from orchestrator.method.aims.calibration._acquisition import over_sample
-from orchestrator.method.aims.calibration._errors import Drift, ErrorCovariance
-from orchestrator.method.aims.calibration._likelihood import MisfitLikelihood
 from orchestrator.method.aims.calibration._misfits import Misfits
 from orchestrator.method.aims.calibration._observed import Observed
-from orchestrator.method.aims.calibration._posterior import Calibration, TooFewRuns, marginal
+from orchestrator.method.aims.calibration._posterior import (
+    Calibration,
+    TooFewRuns,
+    marginal,
+    recalled,
+)
 from orchestrator.method.aims.calibration._prior import Prior
 from orchestrator.method.aims.interface import Aim, Finding
 from orchestrator.method.aims.targets import estimates_meet
@@ -31,7 +33,6 @@ from orchestrator.records.progress import current, has_settled
 
 log = logging.getLogger("emuloop")
 
-_STORED_SITES = 512  # of the posterior, or four for each run of a batch
 _EXPLORING = {True: 0.12, False: 0.5}  # the share of the runs, by whether a match is in sight
 
 
@@ -55,18 +56,7 @@ class Calibrate(Aim):
                 log.warning("The posterior could not be sampled: %s", error)
             fitter.forget()
             return None
-        kept = max(_STORED_SITES, 4 * (self.strategy.batch or self.strategy.workers))
-        memo = {
-            "sample": self.strategy.random().permutation(found.sample)[:kept].round(9).tolist(),
-            "hints": found.prior.hints.tolist(),
-            "region": found.prior.region and found.prior.region.to_dict(),
-            "drifts": {name: asdict(drift) for name, drift in found.drifts.items()},
-            "sds": found.observed.estimates,
-            "eased": found.observed.eased,
-            "widening": found.likelihood.widening,
-            "is_hopeful": found.is_hopeful,
-        }
-        return Finding(found.sample, {"calibration": self.standing(found)}, memo)
+        return Finding(found.sample, {"calibration": self.standing(found)}, found.memo())
 
     def standing(self, found: Calibration) -> Standing:
         X, (best, misfit, _) = self.space.from_unit(found.sample), found.best
@@ -103,10 +93,7 @@ class Calibrate(Aim):
         observed = Observed(
             self.strategy.observations, scales.__getitem__, memo["sds"], memo["eased"]
         )
-        misfits = Misfits(self.space, observed, joint.model())
-        drifts = {name: Drift(**drift) for name, drift in memo["drifts"].items()}
-        errors = ErrorCovariance(observed, drifts, misfits.scatter)
-        likelihood = MisfitLikelihood(misfits, errors, memo["widening"])
+        likelihood = recalled(Misfits(self.space, observed, joint.model()), memo)
         share = 1 - _EXPLORING[memo["is_hopeful"]]
         yield over_sample(likelihood, np.array(memo["sample"]), rules, count), share
 

@@ -1,9 +1,10 @@
 """The posterior of the inputs, and whether anything matches, from the observations and the runs."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from functools import cached_property
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -18,15 +19,18 @@ from orchestrator.method.aims.calibration._prior import PARTICLES, SAMPLING, Pri
 from orchestrator.method.aims.calibration._unknown_sds import first_guesses, next_guesses
 from orchestrator.method.design.site_rules import TOLERATED_RISK
 from orchestrator.method.failing_region import FailingRegion, risk, witnesses, working_points
+from orchestrator.method.levels.basis import basis
 from orchestrator.method.levels.fitter import FEWEST_FOR_A_FOCUS, Fitter
 from orchestrator.method.models import joined, training_runs
 from orchestrator.method.sampling import runnable, unit_sites
 from orchestrator.records import Marginal, Run
+from orchestrator.support.activity import announce
 
 _MOST_ROUNDS = 5  # of estimating the sds and sampling again
 _HINTS = 16  # of the best runs, around which the sampler looks closely
 _CHANCE = 1e-3  # that a true model is taken not to match, by each of the two tests
 _POOL = 2048
+_DIGITS = 9  # of a sample, as it is stored
 
 
 class TooFewRuns(ValueError):
@@ -59,22 +63,37 @@ class Calibration:
         self.misfits = Misfits(self._space, observed, joint.model())
         self.prior = Prior(self._space, strategy, self._barren_region(fitter), self._hints())
 
-        self.likelihood, self.sample = self._sampled({})
-        self._estimate_sds()
-        self.run_misfits = self.observed.misfits_of(self.runs)
-        Z, size, scatter = self.misfits.predict(self.sample[-PARTICLES:])
-        own = np.median(size) * self.misfits.variances + scatter.mean(axis=0)
-        if found := drifts(self.observed, Z, own):
-            self.likelihood, self.sample = self._sampled(found)
+        probes, region = self._space.sample(16, strategy.random()), self.prior.region
+        self._basis = basis(
+            joint.basis,
+            list(strategy.observations),
+            probes,  # which follow the seed and the constraints
+            self._space.log_prior(probes),
+            region and region.to_dict(),
+        )
+        if fitter.earlier and fitter.earlier.memo.get("basis") == self._basis:
+            self._recall(fitter.earlier.memo)
+        else:
+            self._work_out()
 
-        predicted = self.misfits.predict(self.sample)
-        self._may_match, excess = self._judge(predicted)
-        # A misfit can always be blamed on the emulator at some site where it knows nothing.
-        usual = np.minimum(predicted.size, self.misfits.usual_size)
-        self._does_match = self._judge(predicted._replace(size=usual))[0]
-        if not self._may_match:  # the sites then go where the observations are most nearly met
-            self.likelihood = replace(self.likelihood, widening=max(excess, 1))
-            self.sample = self.prior.quick_sample(self.likelihood.log)
+    def memo(self) -> dict[str, Any]:
+        """JSON values that steer the next runs, and spare the sampling while nothing changes."""
+        return {
+            "basis": self._basis,
+            "sample": self.sample.round(_DIGITS).tolist(),
+            "hints": self.prior.hints.tolist(),
+            "region": self.prior.region and self.prior.region.to_dict(),
+            "drifts": {name: asdict(drift) for name, drift in self.drifts.items()},
+            "sds": self.observed.estimates,
+            "eased": self.observed.eased,
+            "widening": self.likelihood.widening,
+            "matches": [self._may_match, self._does_match],
+            "is_hopeful": self.is_hopeful,
+        }
+
+    @cached_property
+    def run_misfits(self) -> np.ndarray:
+        return self.observed.misfits_of(self.runs)
 
     @property
     def observed(self) -> Observed:
@@ -126,7 +145,32 @@ class Calibration:
 
     def draw(self, count: int) -> tuple[np.ndarray, bool]:
         """At least `count` sites in random order, and whether two independent halves agree."""
+        announce("sampling the posterior")
         return self.prior.checked_sample(self.likelihood.log, count)
+
+    def _work_out(self) -> None:
+        announce("sampling the posterior")
+        self.likelihood, self.sample = self._sampled({})
+        self._estimate_sds()
+        Z, size, scatter = self.misfits.predict(self.sample[-PARTICLES:])
+        own = np.median(size) * self.misfits.variances + scatter.mean(axis=0)
+        if found := drifts(self.observed, Z, own):
+            self.likelihood, self.sample = self._sampled(found)
+        predicted = self.misfits.predict(self.sample)
+        self._may_match, excess = self._judge(predicted)
+        # A misfit can always be blamed on the emulator at some site where it knows nothing.
+        usual = np.minimum(predicted.size, self.misfits.usual_size)
+        self._does_match = self._judge(predicted._replace(size=usual))[0]
+        if not self._may_match:  # the sites then go where the observations are most nearly met
+            self.likelihood = replace(self.likelihood, widening=max(excess, 1))
+            self.sample = self.prior.quick_sample(self.likelihood.log)
+        self.sample = self._space.snap(self.sample.round(_DIGITS))
+
+    def _recall(self, memo: Mapping[str, Any]) -> None:
+        self.misfits = self.misfits.of(self.observed.revised(memo["sds"], memo["eased"]))
+        self.likelihood = recalled(self.misfits, memo)
+        self.sample = self._space.snap(np.array(memo["sample"]))
+        self._may_match, self._does_match = memo["matches"]
 
     def _barren_region(self, fitter: Fitter) -> FailingRegion | None:
         """Where runs fail, or lack something that was observed."""
@@ -187,6 +231,13 @@ class Calibration:
     @cached_property
     def _out_of_reach(self) -> list[Conflict]:
         return out_of_reach(self._everywhere, self._limits)
+
+
+def recalled(misfits: Misfits, memo: Mapping[str, Any]) -> MisfitLikelihood:
+    """That of the calibration whose `memo` this is."""
+    found = {name: Drift(**drift) for name, drift in memo["drifts"].items()}
+    errors = ErrorCovariance(misfits.observed, found, misfits.scatter)
+    return MisfitLikelihood(misfits, errors, memo["widening"])
 
 
 def marginal(x: np.ndarray) -> Marginal:

@@ -1,8 +1,11 @@
-"""A curve's own steps, and levels of state version 3. They fit the tables as they are."""
+"""The progress of planning. A curve's own steps, and states of version 3, fit the tables."""
+
+import sqlalchemy as sa
+from alembic import op
 
 revision = "3"
 down_revision = "2"
 
 
 def upgrade() -> None:
-    """Only the number changes, so that an earlier release refuses what it could not read."""
+    op.add_column("emuloop_campaigns", sa.Column("planning", sa.JSON(none_as_null=True)))
