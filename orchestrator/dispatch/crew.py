@@ -25,6 +25,7 @@ from orchestrator.support.deadline import call_within
 log = logging.getLogger("emuloop")
 
 _SILENT = 20.0  # seconds without an answer, after which a worker or its scheduler is done without
+_SLOW_TRANSFER = 6  # times as long, for a result, which may be large
 _POLL = 1.0
 
 
@@ -94,14 +95,14 @@ def _done_on(client: Client, address: str, work: Callable[[Any], Any], item: Any
     try:
         while True:
             with suppress(TimeoutError):
-                return pickle.loads(_ask(partial(future.result, _POLL), 6 * _SILENT))
+                return pickle.loads(_ask(partial(future.result, _POLL), _SLOW_TRANSFER))
             _ask(partial(client.run, time.time, workers=[address]))[address]
     finally:
         future.release()
 
 
-def _ask(question: Callable[[], Any], seconds: float = _SILENT) -> Any:
-    return call_within(lambda: seconds, question)
+def _ask(question: Callable[[], Any], patience: float = 1) -> Any:
+    return call_within(lambda: patience * _SILENT, question)
 
 
 def _next(news: "queue.SimpleQueue[Any]") -> Any:

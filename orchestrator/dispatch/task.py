@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
+from importlib.resources import files
 from pathlib import Path
 from typing import Any, Literal
 
@@ -71,8 +72,8 @@ def build() -> str:
 @cache
 def mathematics() -> tuple[str, ...]:
     """What a fit's result depends on."""
-    ours = Path(__file__).parents[1]
-    code = _digest(ours.with_name("kriging"), *(ours / name for name in _OF_A_FIT))
+    ours, kriging = Path(__file__).parents[1], Path(str(files("kriging")))
+    code = _digest(kriging, *(ours / name for name in _OF_A_FIT))
     return code, version("numpy"), version("scipy")
 
 
