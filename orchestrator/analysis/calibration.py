@@ -46,8 +46,13 @@ class Posterior:
         runs: Sequence[Run],
         levels: Sequence[Summary],
         last: Level | None,
+        is_checked: bool = True,
     ) -> None:
-        """`levels` are those since the study last changed, and `last` is the last of them."""
+        """`levels` are those since the study last changed, and `last` is the last of them.
+
+        Unless it `is_checked`, its figures are of the level's own sample, which is at hand.
+        """
+        self._is_checked = is_checked
         self.space, self._levels = Space.from_dict(description["space"]), levels
         scales = {name: Scale.of(output) for name, output in description["outputs"].items()}
         seed, observations = description["seed"], description["observations"]
@@ -73,13 +78,13 @@ class Posterior:
         self._notes = Notes(self._found, description, self.space)
 
     @one_quiet_thread()
-    def sample(self, count: int) -> np.ndarray:
+    def sample(self, count: int | None = None) -> np.ndarray:
         """Sites, with the codes of choices. Raises InputError if nothing matches."""
         if not self._found.matched:
             words = " ".join(self.conflicts)
             raise InputError(f"no inputs match the observations, so there is no posterior. {words}")
         X = self._drawn[0]
-        if count > len(X):
+        if (count := count or len(X)) > len(X):
             X = self.space.from_unit(self._found.draw(min(count, _MOST_DISTINCT))[0])
         return X[np.arange(count) % len(X)]
 
@@ -150,7 +155,12 @@ class Posterior:
         }
 
     @cached_property
-    def _drawn(self) -> tuple[np.ndarray, bool]:
+    def _drawn(self) -> tuple[np.ndarray, bool | None]:
+        """With whether two samplings agreed, if there were two."""
+        if not self._is_checked:
+            return self.space.from_unit(
+                np.random.default_rng(0).permutation(self._found.sample)
+            ), None
         U, converged = self._found.draw(_SAMPLE)
         return self.space.from_unit(U), converged
 
@@ -211,7 +221,7 @@ class Posterior:
         notes += self._notes.on_the_errors()
         if region := found.prior.region:
             notes.append(f"Left out, as runs fail there: {region.describe(self.space)}.")
-        if found.matched and not self._drawn[1]:
+        if found.matched and self._drawn[1] is False:
             notes.append(
                 "Two independent samplings disagreed, so the posterior's figures are rough."
             )

@@ -11,7 +11,7 @@ from orchestrator.analysis.sobol import Indices, sobol
 from orchestrator.emulator import Emulator
 from orchestrator.method.assessment import by_site, root_mean_square, spread
 
-_WORK = 4e6  # predictions × (runs + points) that the Sobol indices may take
+_WORK = 1e6  # predictions × (runs + points) that the Sobol indices may take
 _FEWEST, _MOST = 2**10, 2**12  # base samples
 _PROBES = 2**9  # sites at which the emulator's own error is taken
 

@@ -1,4 +1,4 @@
-"""The document of a calibration: what `calibrate` gives, and what its plots need."""
+"""The document of a calibration: what `calibrate` gives, from the level's own sample."""
 
 from collections.abc import Iterable, Sequence
 
@@ -12,7 +12,7 @@ from orchestrator.errors import InputError
 from orchestrator.records import Description, Level, Run, Summary
 from orchestrator.spec.axes import Input
 
-_SAMPLE, _DOTS, _BINS = 8000, 600, 40
+_DOTS, _BINS = 600, 30
 _BEST_POINTS, _PRIOR_RUNS = 10_000, 30
 
 
@@ -24,7 +24,7 @@ def calibration(
     emulators: Iterable[Emulator],
 ) -> Document:
     try:
-        posterior = Posterior(description, runs, levels, last)
+        posterior = Posterior(description, runs, levels, last, is_checked=False)
         found, space = posterior.summary(emulators), posterior.space
     except InputError as error:
         return {"unavailable": f"{str(error)[:1].upper()}{str(error)[1:]}."}
@@ -45,7 +45,7 @@ def calibration(
     }
     found["inputs"] = list(found["inputs"].values())
     if found["matched"]:
-        X = posterior.sample(_SAMPLE)
+        X = posterior.sample()
         for belief, axis, x, prior in zip(
             found["inputs"], space.inputs, X.T, posterior.prior.T, strict=True
         ):

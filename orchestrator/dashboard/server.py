@@ -3,6 +3,7 @@
 import asyncio
 import os
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -29,6 +30,7 @@ async def serve(catalogue: Catalogue, door: Door, until: asyncio.Event | None = 
         "cutting": ThreadPoolExecutor(1, initializer=_give_way),
         "analysing": ThreadPoolExecutor(1, initializer=_give_way),
     }
+    lanes["analysing"].submit(import_module, "orchestrator.dashboard.calibration")  # with scipy
     routes: list[Any] = [
         (r"/", _Page),
         (r"/api/([a-z]+(?:/[0-9]{1,9})*)", _Document, {"catalogue": catalogue, "lanes": lanes}),

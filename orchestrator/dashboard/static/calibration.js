@@ -6,7 +6,7 @@ import { openRun } from "./detail.js";
 import { awaiting, byId, caption, el, fill, hide } from "./dom.js";
 import { count, number, precise } from "./format.js";
 import { edges } from "./plane.js";
-import { axis, axisOf, colour, drawMultiples, extent } from "./plot.js";
+import { axis, axisOf, colour, drawMultiples, extent, loadPlotly } from "./plot.js";
 import { MOST_MULTIPLES, band } from "./sections.js";
 import { loadPosterior } from "./source.js";
 
@@ -15,7 +15,9 @@ const MOST_PAIRS = 6;
 
 export async function showCalibration(view) {
   awaiting(OF_THE_POSTERIOR);
-  const found = await loadPosterior(view);
+  const coming = loadPosterior(view);
+  loadPlotly(); // while the server works
+  const found = await coming;
   view.signal.throwIfAborted();
   showAnswer(view);
   fill(byId("verdict"), !found.unavailable && verdict(view, found));

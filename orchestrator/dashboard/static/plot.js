@@ -6,8 +6,10 @@ import { plotlyAddress } from "./source.js";
 
 // Plotly is large, so it is loaded only once the summary is on show.
 let loading = null;
-const loadPlotly = () =>
-  new Promise((onload) => document.head.append(el("script", { src: plotlyAddress(), onload })));
+export const loadPlotly = () =>
+  (loading ??= new Promise((onload) =>
+    document.head.append(el("script", { src: plotlyAddress(), onload })),
+  ));
 
 // On a touch screen a drag must scroll the page.
 const touch = matchMedia("(pointer: coarse)").matches;
@@ -69,7 +71,7 @@ export function logTicks(low, high, most = 8) {
 
 /** Draw in `node`. A zoom lasts until a double click, or until `subject` changes. */
 export async function draw(node, subject, traces, layout) {
-  await (loading ??= loadPlotly());
+  await loadPlotly();
   await new Promise((resolve) => setTimeout(resolve)); // let the page answer between plots
   if (!node.clientWidth) return;
   const resized = node.dataset.height && Number(node.dataset.height) !== node.clientHeight;

@@ -19,6 +19,7 @@ export const dark = matchMedia("(prefers-color-scheme: dark)");
 
 // Each view, its section, and what it depends on besides the campaign, the output and the colours.
 const VIEWS = [
+  [showCalibration, "calibration", ({ overview }) => [overview.levels, overview.observations]],
   [showConvergence, "convergence", ({ overview, output }) => [overview.levels, overview.changes.length, output.target]],
   [
     showGrid,
@@ -31,7 +32,6 @@ const VIEWS = [
   [showCurves, "emulator", ({ overview }) => [overview.runs.done, overview.levels]],
   [showLeftOut, "emulator", ({ level }) => [level, choice("left")]],
   [showSliders, "sliding", ({ level, overview }) => [level, overview.inputs]],
-  [showCalibration, "calibration", ({ overview }) => [overview.levels, overview.observations]],
   [showMatch, "calibration", ({ overview }) => [overview.levels, overview.observations, choice("family")]],
   [showSensitivity, "sensitivity", ({ overview }) => [overview.levels]],
   [
@@ -50,12 +50,15 @@ const drawn = new Map(); // for each view, what it shows and how to abandon draw
 let drawing = 0; // how many calls of showViews are under way
 let first = null; // the first drawing of the top view, with which nothing should compete
 
+const HEAD_START_MS = 2500;
+const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
 export async function showViews(view, complain) {
   busy(+1);
   const updates = VIEWS.filter(([, section]) => !byId(section).hidden).map(([show, , needs]) => {
     const key = JSON.stringify([view.subject, dark.matches, needs(view)]);
     const done = update(show, view, key).catch(complain);
-    first ??= done.then(() => new Promise((resolve) => setTimeout(resolve, 50)));
+    first ??= Promise.race([done.then(() => pause(50)), pause(HEAD_START_MS)]);
     return done;
   });
   await Promise.all(updates);
