@@ -16,6 +16,7 @@ class Effort:
     afresh: bool = True  # set out from the plain model, as well as from what was inherited
     survey: bool = True  # or else refit the models of the last survey
     share: float = 1.0  # of the greedy search's allowance
+    is_brief: bool = False  # a survey of one stem, with few steps
 
     @classmethod
     def after(cls, past: State, runs: int) -> Self:
@@ -29,6 +30,10 @@ class Effort:
         share = tuning.EFFORT_PER_GROWTH * abs(runs - past["runs"]) / runs
         survey = changed("surveyed", tuning.RESURVEY)
         return cls(False, survey, float(np.clip(share, tuning.LEAST_SHARE, 1)))
+
+    def first(self) -> Self:
+        """The same kind of search, with nothing to go on from."""
+        return type(self)(share=float(not self.is_brief), is_brief=self.is_brief)
 
     def record(self, past: State, runs: int) -> dict[str, int]:
         return {

@@ -28,6 +28,8 @@ from kriging.core.symbolic import Formula, within
 SPREAD = 2.0  # of the prior on log lengths
 _BULGE_SPREAD = 0.6  # of the prior on a tilt: the variance is less likely to curve than to slope
 _MOST_LOG_SCALE = 15
+_MANY_DIFFERENCES = 100_000  # from which distances are quicker as a product of matrices
+_NEAR_ZERO = 8  # half a squared norm, up to which that product loses no digit that matters
 
 
 class Curve(ABC):
@@ -99,7 +101,7 @@ class Radial(Kernel):
     def evaluate(self, t: Array, A: Array) -> tuple[Array, Pullback]:
         rates = np.exp(-t)
         Z = A * rates
-        K, slope = self.curve(cdist(Z, Z, "sqeuclidean"))
+        K, slope = self.curve(_squared_distances(Z))
 
         def pullback(W: Array) -> tuple[Array, Array]:
             G = W * slope()
@@ -129,10 +131,24 @@ class Radial(Kernel):
         """2 Σ_b ρ′_ab weights_b (z_a − z_b)(v_a − v_b) for the speeds v, multiplied out."""
         (axes, V), rates = with_stretches(A, motion), np.exp(-t)
         Z = (A - A.mean(axis=0)) * rates
-        G = self.curve(cdist(Z, Z, "sqeuclidean"))[1]() * weights
+        G = self.curve(_squared_distances(Z))[1]() * weights
         np.fill_diagonal(G, 0)
         GZ, Z, V = (G @ Z)[:, axes], Z[:, axes], V * rates[axes]
         return 2 * (V * (Z * G.sum(axis=1)[:, None] - GZ) - Z * (G @ V) + G @ (Z * V))
+
+
+def _squared_distances(Z: Array) -> Array:
+    """‖a − b‖² for each pair of rows; for many, as ‖a‖² − 2aᵀb + ‖b‖²."""
+    if len(Z) * Z.size < _MANY_DIFFERENCES:
+        return cdist(Z, Z, "sqeuclidean")
+    centred = Z - Z.mean(axis=0)
+    q = centred @ centred.T
+    halves = q.diagonal() / 2
+    if halves.max() > _NEAR_ZERO:
+        return cdist(Z, Z, "sqeuclidean")
+    q -= halves[:, None] + halves
+    q *= -2
+    return np.abs(q, out=q)
 
 
 class Anova(Product):
@@ -148,11 +164,16 @@ class Anova(Product):
     def profile(self, S: Array, shape: Array) -> tuple[Array, Slopes]:
         w = expit(shape)[..., None, None]
         k, slope = self.curve(S * S)
-        factors = w * k + (1 - w)
+        factors = w * k
+        factors += 1 - w
 
         def slopes() -> tuple[Array, Array]:
-            ratio = w / factors
-            return 2 * S * slope() * ratio, (k - 1) * (1 - w) * ratio
+            in_distance, in_share = slope() * S, k - 1
+            in_distance *= (ratio := w / factors)
+            in_distance *= 2
+            in_share *= ratio
+            in_share *= 1 - w
+            return in_distance, in_share
 
         return factors.prod(axis=0), slopes
 

@@ -77,13 +77,13 @@ class AutoKriging(Model):
         past = earlier["learnt"] if earlier else {}
         order = np.array(past["order"]) if past else _canonical_order(data)
         U, z, n = coarse(data.U[:, order]), coarse(data.z), len(data.z)
-        effort = Effort.after(past, n)
+        effort = self._effort(past, n)
         plain, candidates = _shortlist(U, z, np.arange(n), _inherited(past, False), effort)
         lines = [[Predictor(candidate, U, z, censored=False) for candidate in candidates]]
         if len(free := np.flatnonzero(plateau_sides(z) == 0)) < n:
             candidates = _shortlist(U, z, free, _inherited(past, True), effort)[1]
             lines.append([Predictor(candidate, U, z, censored=True) for candidate in candidates])
-        ensemble = _average([predictor for line in lines for predictor in line], order)
+        ensemble = _average([predictor for line in lines for predictor in line], order, effort)
         weighted = zip(ensemble.predictors, ensemble.weights, strict=True)
         return {
             "order": order,
@@ -96,6 +96,9 @@ class AutoKriging(Model):
             # Whatever its weight, a leader is where the next search goes on.
             "reserves": [_stored(line[0]) for line in lines],
         }
+
+    def _effort(self, past: State, runs: int) -> Effort:
+        return Effort.after(past, runs)
 
     def _build(self, data: Data, learnt: dict[str, Any]) -> Fitted:
         order = np.array(learnt["order"])
@@ -115,6 +118,16 @@ class AutoKriging(Model):
         return Fitted(data, ensemble, kernel, t, learnt)
 
 
+class BriefKriging(AutoKriging):
+    """With a short survey, no greedy search, and only the models of the mean.
+
+    It is for the guides of a curve, which are only a part of a larger average.
+    """
+
+    def _effort(self, past: State, runs: int) -> Effort:
+        return replace(Effort.after(past, runs), share=0.0, is_brief=True)
+
+
 def _shortlist(
     U: Array, z: Array, rows: NDArray[np.intp], inherited: Sequence[Candidate], effort: Effort
 ) -> tuple[Candidate, list[Candidate]]:
@@ -128,7 +141,7 @@ def _shortlist(
         return Search(U[rows], z[rows], Quadrature.around(U, rows))
 
     search = search_on(rows[subsample(len(rows), tuning.MOST_SEARCHED)])
-    plain, candidates = search.run(inherited, effort if inherited else Effort())
+    plain, candidates = search.run(inherited, effort if inherited else effort.first())
     if len(rows) > tuning.MOST_SEARCHED:
         whole, others = search_on(rows), sorted(candidates[1:], key=search.error)
         chosen = [candidates[0], *others][: _most_averaged(len(U))]
@@ -146,7 +159,7 @@ def _most_averaged(runs: int) -> int:
     return max(int(share * tuning.MOST_AVERAGED), tuning.FEWEST_AVERAGED)
 
 
-def _average(predictors: Sequence[Predictor], order: NDArray[np.intp]) -> Ensemble:
+def _average(predictors: Sequence[Predictor], order: NDArray[np.intp], effort: Effort) -> Ensemble:
     """The calibrated average of those predictors that earn a weight, heaviest first."""
     U = predictors[0].U
     quadrature = Quadrature.around(U, np.arange(len(U)))
@@ -156,9 +169,11 @@ def _average(predictors: Sequence[Predictor], order: NDArray[np.intp]) -> Ensemb
     kept = [predictors[k] for k in chosen]
     means = np.array([predictor.mean(quadrature.points) for predictor in kept])
     costs = np.array([predictor.candidate.form.cost(U.shape[1]) for predictor in kept])
-    ensemble = Ensemble(
-        kept, weights[chosen], order, sparse=sparse_weights(means, weights[chosen], costs)
-    )
+    sparse = sparse_weights(means, weights[chosen], costs)
+    ensemble = Ensemble(kept, weights[chosen], order, sparse=sparse)
+    if effort.is_brief:
+        few = np.argsort(-sparse, kind="stable")[: np.count_nonzero(sparse)]
+        ensemble = Ensemble([kept[k] for k in few], sparse[few], order)
     optimism = tuning.OPTIMISM * float(weights @ weights) ** tuning.OPTIMISM_POWER
     return replace(ensemble, calibration=ensemble.loo_calibration(), optimism=optimism)
 

@@ -165,7 +165,8 @@ MOVES: dict[str, Move] = {
 }
 # A survey takes these moves in turn, and each branch from every model along the way.
 STEMS = ["transform", "warp"]
-BRANCHES = ["direction", "kink", "front", "scale", "smooth", "smooth anova"]
+BRANCHES = ["direction", "kink", "front", "scale", "smooth"]
+DEAR_BRANCH = "smooth anova"  # which pays for every input
 
 
 def _numbered(kind: str, values: Iterable[float]) -> Values:

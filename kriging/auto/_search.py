@@ -12,7 +12,7 @@ import numpy as np
 
 from kriging.auto import _tuning as tuning
 from kriging.auto._effort import Effort
-from kriging.auto._moves import BRANCHES, MOVES, STEMS, Parent
+from kriging.auto._moves import BRANCHES, DEAR_BRANCH, MOVES, STEMS, Parent
 from kriging.auto._predictor import Predictor
 from kriging.auto._quadrature import Quadrature
 from kriging.auto.forms import Candidate, Form
@@ -49,7 +49,7 @@ class Search:
             share *= tuning.SHARE_IF_ACCURATE
         # Beside a form that fits far better than the plain one, simple models would get no weight.
         if effort.survey and (effort.afresh or tuning.FAR_WORSE * error > self.error(plain)):
-            found = self.survey(plain)
+            found = self.survey(plain, effort.is_brief)
         if effort.afresh:
             found.append(self.explore(plain, share))
         self.explore(self.leader(), share, first=0 if effort.afresh else len(self.z))
@@ -119,18 +119,24 @@ class Search:
             self._candidates[form] = candidate
         return candidate
 
-    def survey(self, plain: Candidate) -> list[Candidate]:
+    def survey(self, plain: Candidate, is_brief: bool) -> list[Candidate]:
         """Simple models of many kinds: every branch from each of the stems.
 
         None is chosen for its fit, so their errors differ, and partly cancel in an average.
         """
-        stems = [plain]
+        stems, steps = [plain], tuning.BRIEF_STEPS if is_brief else tuning.SURVEY_STEPS
         for name in STEMS:
-            stem = self._try(name, Parent(stems[-1], self.U, self.z), tuning.SURVEY_STEPS)
+            stem = self._try(name, Parent(stems[-1], self.U, self.z), steps)
             if stem and self.error(stem) <= tuning.MOST_ERROR_GROWTH * self.error(plain):
                 stems.append(stem)
-        parents = [Parent(stem, self.U, self.z) for stem in stems]
-        tips = (self._try(name, p, tuning.SURVEY_STEPS) for p in parents for name in BRANCHES)
+        *early, last = (Parent(stem, self.U, self.z) for stem in stems)
+        if is_brief:
+            trials = [(name, last) for name in BRANCHES]
+        else:
+            trials = [(name, parent) for parent in (*early, last) for name in BRANCHES]
+            has_few_inputs = self.U.shape[1] <= tuning.FEW_INPUTS
+            trials += [(DEAR_BRANCH, parent) for parent in (*early * has_few_inputs, last)]
+        tips = (self._try(name, parent, steps) for name, parent in trials)
         return [*stems, *filter(None, tips)]
 
     def _try(self, move: str, parent: Parent, steps: int) -> Candidate | None:

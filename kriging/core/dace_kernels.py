@@ -17,6 +17,9 @@ class Exponential(Product):
     def profile(self, S: Array, shape: Array) -> tuple[Array, Slopes]:
         return decay(S.sum(axis=0)), lambda: (np.full(S.shape, -1.0), None)
 
+    def departure(self, D: Array, shape: Array) -> Array:
+        return np.expm1(-np.abs(D).sum(axis=0))
+
 
 class Compact(Product):
     """A polynomial ρ(s) that is 0 from s = 1 on."""

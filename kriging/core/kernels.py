@@ -23,7 +23,7 @@ Slopes = Callable[[], tuple[Array, Array | None]]
 SHORTEST, LONGEST = 2e-3, 1e7
 
 _BLOCK = 48_000  # elements worked on at a time, so that temporaries stay in the cache
-_KEPT = 600_000  # up to this many, the pullback reuses the blocks and does not compute them again
+_KEPT = 2_000_000  # up to this many, the pullback reuses the blocks and does not compute them again
 
 
 class Motion(NamedTuple):
@@ -273,7 +273,9 @@ def with_stretches(A: Array, motion: Motion | None) -> Motion:
 def decay(x: Array) -> Array:
     """exp(−x), kept clear of the subnormal numbers that slow a factorisation a hundredfold."""
     result = np.negative(x)
-    return np.exp(np.maximum(result, -100.0, out=result), out=result)
+    if result.min(initial=0) < -100:
+        np.maximum(result, -100, out=result)
+    return np.exp(result, out=result)
 
 
 def _damped_product(polynomial: Array, total: Array) -> Array:

@@ -110,8 +110,10 @@ class Member:
         return self._view.moments(Moments(mean, variance + sd**2), guided)
 
 
-def learn(plan: Plan, U: Array, Y: Array, earlier: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """The guides of a like member among the `earlier` shorten the search."""
+def learn(
+    plan: Plan, U: Array, Y: Array, earlier: Sequence[Mapping[str, Any]], guide: type[AutoKriging]
+) -> dict[str, Any]:
+    """A like member among the `earlier` shortens the searches."""
     Z = view_of(Y, plan.view).Z
     loadings = components(Z, plan.guides) if plan.guides else Z[:0]
     figures, rest = _split(Y, Z, plan.view, loadings)
@@ -119,18 +121,23 @@ def learn(plan: Plan, U: Array, Y: Array, earlier: Sequence[Mapping[str, Any]]) 
         (m["guides"] for m in earlier if m["view"] == plan.view and m["guides"]), []
     )
     guides = [
-        AutoKriging([(0, 1)] * U.shape[1]).fit(U, figure, start).to_dict()
+        guide([(0, 1)] * U.shape[1]).fit(U, figure, start).to_dict()
         for figure, start in zip(figures.T, [*starts, *[None] * figures.shape[1]], strict=False)
     ]
     widened = _with_guides(U, figures, figures)
+    like = (m["windows"] for m in earlier if (m["name"], m["view"]) == (plan.name, plan.view))
+    known = (list(map(Candidate.from_dict, each)) for each in like)
+    begins: Sequence[Candidate | None] = next(
+        (each for each in known if each[0].form == plan.form), [None] * plan.windows
+    )
     return {
         "name": plan.name,
         "view": plan.view,
         "loadings": loadings.tolist(),
         "guides": guides,
         "windows": [
-            most_likely(plan.form, widened, (rest * hat)[:, hat > 0]).to_dict()
-            for hat in windows(rest, plan.windows)
+            most_likely(plan.form, widened, (rest * hat)[:, hat > 0], start=begin).to_dict()
+            for hat, begin in zip(windows(rest, plan.windows), begins, strict=True)
         ],
     }
 

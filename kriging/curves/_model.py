@@ -1,13 +1,15 @@
 """Kriging of a curve."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 
+from kriging.auto import AutoKriging, BriefKriging
 from kriging.auto.forms import Candidate
 from kriging.core.data import Data, coarse, numbers, sites
 from kriging.core.estimator import Estimator, NotFittedError
@@ -21,11 +23,11 @@ from kriging.curves._member import Member, Plan, error_if_timed, learn
 from kriging.curves._shared import PLAIN, Moments, Shared, average, columns, form, most_likely
 from kriging.curves._views import LANDMARKS
 
+Learner = Callable[[Plan, Array, Array], State]
+
 _FEWEST_RUNS, _FEWEST_POINTS = 8, 8  # for more than one member; and for windows and landmarks
 _GUIDES, _WINDOWS, _MOST_LANDMARKS = 2, 6, 2
-_MOST_SEARCHES = (
-    3  # of an AutoKriging, for guides and landmarks together; they take most of the time
-)
+_MOST_SEARCHES = 3  # of an AutoKriging, for guides and landmarks; they take most of the time
 _PROMISE = 1.5  # on a mean square error
 _CORRELATED = 3  # of the heaviest members, which give the correlation between sites
 _TRIAL_RUNS = 150  # on which landmarks are tried
@@ -58,13 +60,22 @@ class CurveKriging(Estimator):
 
         `start`, the `to_dict()` of a fit to similar data, shortens the search.
         """
+        return self._fit(X, Y, start, AutoKriging)
+
+    def fit_briefly(self, X: ArrayLike, Y: ArrayLike, start: State | None = None) -> Self:
+        """As `fit`, in half the time, and with a few percent more error."""
+        return self._fit(X, Y, start, BriefKriging)
+
+    def _fit(
+        self, X: ArrayLike, Y: ArrayLike, start: State | None, guide: type[AutoKriging]
+    ) -> Self:
         self._take(X, Y)
         is_like = start is not None and start.get("model") == type(self).__name__
         with one_quiet_thread():
             erratic = np.flatnonzero(self._varies)[erratic_points(self._U, self._Z)].tolist()
             self._take(X, Y, erratic)
             earlier = start["learnt"]["members"] if start and is_like else []
-            learnt = _learn(self._U, self._Z, earlier)
+            learnt = _learn(self._U, self._Z, partial(learn, earlier=earlier, guide=guide))
             if erratic:
                 model = most_likely(PLAIN, self._U, self._erratic_values).to_dict()
                 learnt["erratic"] = {"points": erratic, "model": model}
@@ -239,11 +250,11 @@ def _curves(Y: ArrayLike, runs: int) -> Array:
     return array
 
 
-def _learn(U: Array, Z: Array, earlier: Sequence[State]) -> dict[str, Any]:
+def _learn(U: Array, Z: Array, learn_member: Learner) -> dict[str, Any]:
     plain = most_likely(PLAIN, U, Z).to_dict()
     if not Z.size:
         return {"plain": plain, "members": [], "weights": [], "shares": [], "calibration": []}
-    members, predictions = _members(U, Z, earlier)
+    members, predictions = _members(U, Z, learn_member)
     squares = np.array([_pooled((each.mean - Z) ** 2) for each in predictions])
     weights = (squares.min(axis=0) / squares) ** _POWER
     weights /= weights.sum(axis=0)
@@ -262,13 +273,13 @@ def _learn(U: Array, Z: Array, earlier: Sequence[State]) -> dict[str, Any]:
     }
 
 
-def _members(U: Array, Z: Array, earlier: Sequence[State]) -> tuple[list[State], list[Moments]]:
+def _members(U: Array, Z: Array, learn_member: Learner) -> tuple[list[State], list[Moments]]:
     """With their leave-one-out predictions. The cheap ones show which guides are worth a search."""
     members: list[State] = []
     predictions: list[Moments] = []
 
     def add(plan: Plan) -> float:
-        members.append(learn(plan, U, Z, earlier))
+        members.append(learn_member(plan, U, Z))
         predictions.append(Member(members[-1], U, Z).loo())
         return float(np.mean((predictions[-1].mean - Z) ** 2))
 

@@ -25,6 +25,7 @@ _COMPONENTS = 20
 _NEGLIGIBLE = 1e-6  # of the first component's sd
 _MOST_RUNS = 200  # on which hyperparameters are learnt
 _STEPS, _FIRST_LOG_NUGGET = 70, -7.0
+_TOLERANCE = 1e-4  # of the deviance: a step that gains less ends a search
 _MUCH_LOG_NUGGET = -3.0
 _JUDGED = 3  # components that give the lengths' standard errors
 
@@ -53,7 +54,12 @@ def components(Y: Array, count: int = _COMPONENTS, weights: Array | float = 1.0)
 
 
 def most_likely(
-    form: Form, U: Array, Y: Array, noises: Array | float = 1.0, least_nugget: float = 0.0
+    form: Form,
+    U: Array,
+    Y: Array,
+    noises: Array | float = 1.0,
+    least_nugget: float = 0.0,
+    start: Candidate | None = None,
 ) -> Candidate:
     """The hyperparameters that minimise Σ wₖ Dₖ over the deviances of Y's principal components.
 
@@ -77,9 +83,9 @@ def most_likely(
         method="L-BFGS-B",
         jac=True,
         bounds=np.column_stack([low, box.high]),
-        options={"maxiter": _STEPS, "ftol": 1e-5},
+        options={"maxiter": _STEPS, "ftol": _TOLERANCE, "maxcor": 20},
     )
-    best = search(t)
+    best = search(box.vector(start.values) if start else t)
     if best.x[-1] > _MUCH_LOG_NUGGET:  # from long lengths, a wavy response passes for noise
         t[box.are("length")] = np.log(len(U)) / -U.shape[1]
         best = min(best, search(t), key=lambda found: found.fun)
@@ -121,7 +127,9 @@ class Shared:
         own, nugget = self._likelihood.split(self._t)
         left = self._likelihood.kernel.diagonal(own, A) - np.einsum("nm,nm->m", v, v) + u[0] ** 2
         shares = np.maximum(left, 0) + nugget
-        return Moments(self._fit.beta + r.times(self._fit.gamma), np.outer(shares, self._variances))
+        return Moments(
+            self._fit.beta + r.times(self._fit.gamma), np.outer(self._variances, shares).T
+        )
 
     def covariance(self, A: Array) -> Array:
         """Among some sites, summed over the responses, and without the nugget."""

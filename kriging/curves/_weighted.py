@@ -114,18 +114,24 @@ class WeightedKriging:
     def _moments(self, A: Array) -> Iterator[Moments]:
         for *_, process in self._pieces:
             mean, variance = process.moments(A)
-            yield Moments(
-                mean, np.maximum(variance - self._learnt["stochastic"] * process.noise, 0)
-            )
+            if self._learnt["stochastic"]:
+                variance = np.maximum(variance - process.noise, 0)
+            yield Moments(mean, variance)
 
     def _mixed(self, parts: Sequence[Moments]) -> Moments:
         """The mixture of the pieces, whose variance includes their disagreement."""
-        mean, variance = np.zeros((2, len(parts[0].mean), len(self._origin)))
-        for (own, weights, _), part in zip(self._pieces, parts, strict=True):
-            mean[:, own] += weights * part.mean
-        for (own, weights, _), part in zip(self._pieces, parts, strict=True):
-            variance[:, own] += weights * (part.variance + (part.mean - mean[:, own]) ** 2)
-        return Moments(mean, variance)
+        shape = len(self._origin), len(parts[0].mean)  # so that a piece's part lies in one block
+        mean, variance = np.zeros((2, *shape))
+        means = [part.mean.T.copy() for part in parts]
+        for (own, weights, _), each in zip(self._pieces, means, strict=True):
+            mean[own] += weights[:, None] * each
+        for (own, weights, _), each, part in zip(self._pieces, means, parts, strict=True):
+            each -= mean[own]
+            each *= each
+            each += part.variance.T
+            each *= weights[:, None]
+            variance[own] += each
+        return Moments(mean.T, variance.T)
 
 
 def left_out(process: Shared, is_stochastic: bool) -> Moments:

@@ -13,6 +13,8 @@ Method = Literal["hierarchical", "paper", "lhs"]
 # Exhausted: every distinct site has been run. Settled, unmatched: a calibration has its answer.
 Verdict = Literal["budget", "target", "exhausted", "settled", "unmatched"]
 
+_FEW_CURVES = 4
+
 
 class Domain(Protocol):
     """What a design needs of `spec.Space`. X is in the user's units and U in the unit cube."""
@@ -63,6 +65,17 @@ class Strategy:
         """In order, and each once. A scalar has no positions."""
         own = (each["at"] for each in self.observations if each["output"] == output)
         return tuple(sorted({at for at in own if at is not None}))
+
+    @property
+    def is_searched(self) -> bool:
+        """Whether a model's form is searched for, and not only its hyperparameters."""
+        return self.model is None and self.method != "paper"
+
+    @property
+    def spares_curves(self) -> bool:
+        """Whether they get a brief search: they are many, and no run is spent on a target."""
+        targets = [target for name, target in self.targets.items() if self.scale(name).grid]
+        return len(targets) > _FEW_CURVES and not any(targets)
 
     @property
     def fidelities(self) -> list[str | None]:

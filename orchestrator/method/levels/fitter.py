@@ -15,6 +15,7 @@ from orchestrator.method.levels.state import LevelState
 from orchestrator.method.models import (
     OutputModel,
     TrainingData,
+    carried_over,
     fit_model,
     joined,
     restore,
@@ -25,11 +26,12 @@ from orchestrator.method.models import (
 from orchestrator.method.sampling import placed, unit_sites
 from orchestrator.method.scale import Scale
 from orchestrator.method.strategy import Domain, Strategy
-from orchestrator.records import Level, Run, sd_name
+from orchestrator.records import Level, Run, error_bound, sd_name
 from orchestrator.records.curves import Grid
 from orchestrator.support.activity import announce
 
 FEWEST_FOR_A_FOCUS = 4  # runs
+_AMPLE = 0.5  # of its target: an error bound at which an output needs no further search
 
 
 class Fitter:
@@ -50,6 +52,13 @@ class Fitter:
         self.joint: Joint | None = None  # the model of their readings
         kept = previous.summary["active_inputs"] if previous else space.names
         self._dropped = [j for j, name in enumerate(space.names) if name not in kept]
+        fits = previous.summary["outputs"] if previous and strategy.is_searched else {}
+        self._ample = {
+            name
+            for name, fit in fits.items()
+            if fit["has_skill"]
+            and (error_bound(fit) or np.inf) < _AMPLE * (strategy.targets.get(name) or 0)
+        }
         self._read: dict[tuple[str, Grid], TrainingData] = {}
         self._data: dict[str, TrainingData] = {}  # of the focused outputs
         self._stored: dict[str, dict[str, Any]] = {}
@@ -76,7 +85,8 @@ class Fitter:
             and self.earlier.entry(output).get("basis") == self.basis(output)
         ):
             return before
-        model = tested(fit_model(self.strategy, data, before, self._dropped), before)
+        kept = carried_over(before, data) if before and output in self._ample else None
+        model = tested(kept or fit_model(self.strategy, data, before, self._dropped), before)
         self._stored[output] = model.to_dict()
         return model
 

@@ -46,9 +46,11 @@ class Fit:
 def fit_outputs(fitter: Fitter, sample: np.ndarray | None) -> dict[str, Fit]:
     """Errors are averaged over `sample` or, without one, wherever runs are expected to finish."""
     strategy, runs = fitter.strategy, sum(run.trains for run in fitter.runs)
-    searched = strategy.model is None and strategy.method != "paper"
     points = [len(strategy.scale(name).grid) for name in strategy.targets]
-    is_much = runs * sum(_CURVE_WORK if count else 1 for count in points) >= _MUCH_WORK[searched]
+    is_much = (
+        runs * sum(_CURVE_WORK if count else 1 for count in points)
+        >= _MUCH_WORK[strategy.is_searched]
+    )
     jobs = [_Job(name, fitter.only(name), sample) for name in strategy.targets]
     found = side_by_side(_Job.fit_or_fail, jobs, is_much, runs * max(points, default=0))
     return dict(zip(strategy.targets, announced("fitting outputs", found, len(jobs)), strict=True))

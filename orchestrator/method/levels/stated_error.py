@@ -22,6 +22,7 @@ _MEMORY, _REMEMBERED_RATIOS = 0.3, (0.5, 3.0)  # the power of (last RMSE / this 
 _RECENT = 2 / 3  # of today's runs, which the last level must have had for that
 _FAR = 1.5  # times the widest gap of a random design, which no campaign of our own has left
 _AVERAGED_POINTS, _CLOSER_LOOK = 2048, 16_384
+_OF_A_CURVE = 512, 4096  # in place of those two
 _BLOCK = 512
 _FEW_POINTS, _STEEP_FALL = 8, 4  # half the variance in so few, or such a fall, asks for more points
 # The true RMSE over the estimate lay between these at nine levels in ten, on real simulators.
@@ -125,11 +126,13 @@ def _survey(
         blocks = (U[first : first + _BLOCK] for first in range(0, len(U), _BLOCK))
         return np.concatenate([by_site(model.predict(block).sd) for block in blocks])
 
-    sd = sd_at(U := domain(_AVERAGED_POINTS))
+    is_curve = model.data.Y.shape[1] > 1  # whose sd is itself a mean, and so varies less
+    count, closer = _OF_A_CURVE if is_curve else (_AVERAGED_POINTS, _CLOSER_LOOK)
+    sd = sd_at(U := domain(count))
     variance = np.sort(sd**2)
     fallen = _STEEP_FALL * root_mean_square(sd) < (last_rmse or 0)
     if fallen or variance[-_FEW_POINTS:].sum() > variance.sum() / 2:
-        sd = sd_at(U := domain(_CLOSER_LOOK))
+        sd = sd_at(U := domain(closer))
     return U, sd
 
 

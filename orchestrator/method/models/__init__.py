@@ -2,6 +2,7 @@
 
 from orchestrator.method.models._chain import (
     base_regression,
+    carried_over,
     fit_model,
     leaned_on,
     restore,
@@ -22,6 +23,7 @@ __all__ = [
     "Regression",
     "TrainingData",
     "base_regression",
+    "carried_over",
     "fit_model",
     "indicators",
     "joined",

@@ -209,8 +209,7 @@ class Bridge:
 
 def _kinds(strategy: Strategy, data: Data, m: np.ndarray) -> list[Kind]:
     """All that can be told apart, which takes the automatic model of one exact number."""
-    is_automatic = strategy.model is None and strategy.method != "paper"
-    if not is_automatic or data.focus or data.is_stochastic or m.shape[1] > 1:
+    if not strategy.is_searched or data.focus or data.is_stochastic or m.shape[1] > 1:
         return ["difference"]
     m = m * np.sign(m[-1])
     kinds: list[Kind] = ["difference", "curve", "form", "ratio"]

@@ -12,7 +12,7 @@ import numpy as np
 
 from kriging.cokriging import coupling
 from kriging.curves import couplings, of_columns
-from orchestrator.method.assessment import is_constant
+from orchestrator.method.assessment import is_constant, root_mean_square
 from orchestrator.method.models._bridge import Bridge
 from orchestrator.method.models._cross_validated import CrossValidated
 from orchestrator.method.models._regression import Regression, indicators
@@ -22,6 +22,7 @@ from orchestrator.method.sampling import twin_rows
 from orchestrator.method.strategy import Strategy
 
 _FEWEST_PAIRS = 4  # one more than ρ, μ and σ²
+_AS_WELL = 1.2  # times the leave-one-out error
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,21 @@ def fit_model(
     if isinstance(earlier, CrossValidated) and not earlier.data.has_lost_runs(own):
         start = earlier.regressor.to_dict()
     return CrossValidated(Regression.fit(strategy, own, start, dropped), own)
+
+
+def carried_over(earlier: OutputModel, data: TrainingData) -> OutputModel | None:
+    """The earlier form and hyperparameters on these runs, with no search, if they suit as well."""
+    own = data.costliest
+    if not isinstance(earlier, CrossValidated) or data.cheaper or own.is_stochastic:
+        return None
+    if not earlier.regressor.is_average or earlier.data.has_lost_runs(own):
+        return None
+    try:
+        model = CrossValidated(Regression.from_dict(earlier.regressor.to_dict(), own), own)
+    except ValueError:  # as when a curve has begun to vary at another point
+        return None
+    now, before = (root_mean_square(each.loo[0]) for each in (model, earlier))
+    return model if now <= _AS_WELL * before else None
 
 
 def tested(model: OutputModel, earlier: OutputModel | None) -> OutputModel:

@@ -68,7 +68,8 @@ class Regression:
             each = partial(side_by_side, worthwhile=len(X) >= _MANY_RUNS)
             return cls(learn_weighted(X, data.Y, data.focus, data.sd, data.erratic, each), data)
         if is_curve:
-            return cls(CurveKriging(bounds).fit(X, data.Y, start), data)
+            fit = CurveKriging.fit_briefly if strategy.spares_curves else CurveKriging.fit
+            return cls(fit(CurveKriging(bounds), X, data.Y, start), data)
         if data.sd is not None:
             arguments = {**(strategy.model or {}), "nugget": "estimate", "bounds": bounds}
             noisy = Kriging(**arguments) if strategy.model else StochasticKriging(bounds)
