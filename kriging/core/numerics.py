@@ -9,6 +9,7 @@ whose own errors are not finite is reported as such, so numpy's warnings would o
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -16,14 +17,20 @@ import numpy as np
 
 quietly = np.errstate(all="ignore")  # as a decorator
 
+_is_limited = ContextVar("is_limited", default=False)  # setting a limit again would take time
+
 
 @contextmanager
 def one_quiet_thread() -> Iterator[None]:
     """Limits the threads if threadpoolctl is there, as it is wherever emuloop was installed."""
-    controller = _controller()
+    controller = None if _is_limited.get() else _controller()
     threads = nullcontext() if controller is None else controller.limit(limits=1, user_api="blas")
-    with threads, np.errstate(all="ignore"):
-        yield
+    token = _is_limited.set(True)
+    try:
+        with threads, np.errstate(all="ignore"):
+            yield
+    finally:
+        _is_limited.reset(token)
 
 
 @cache
