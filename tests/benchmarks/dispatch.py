@@ -17,12 +17,13 @@ from tests.lab import Lab
 
 SLOTS = 8
 SLOW_PISTON = f"""
-import os, random, runpy, time
+import time
+start = time.time()
+import os, random, runpy
 import numpy as np
 
 def simulate(**inputs):
     f, box, _ = runpy.run_path({str(ROOT / "tests/benchmarks/problems.py")!r})["PROBLEMS"]["piston"]
-    start = time.time()
     time.sleep(4 * random.Random(repr(inputs)).lognormvariate(0, 0.5))
     with open(os.environ["LAB"] + "/spans", "a") as spans:
         print(start, time.time(), file=spans)

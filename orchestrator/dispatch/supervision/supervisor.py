@@ -31,7 +31,7 @@ HEARTBEAT = 5.0  # seconds between touches of the claim
 _IDLE = 5.0  # seconds without work after which what a step left running is not waited for
 _WORKING = 0.25  # of one core: a solver uses more, a daemon or a monitor less
 _STRAGGLING = 2.0  # seconds by which a queue's signal may reach us later than the simulator
-_AFFORDABLE = 0.02  # of its duration: how long any attempt waits for such a signal
+_AFFORDABLE = 0.01  # of its duration: how long any attempt waits for such a signal
 _MOST_NAMES = 3  # of each kind in an outcome
 _PR_SET_CHILD_SUBREAPER = 36
 

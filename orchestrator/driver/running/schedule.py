@@ -58,6 +58,7 @@ class Eager(Levels):
 
     def _shortfall(self, load: Load) -> int:
         # The queue must feed the slots that fall free while the next level is planned.
-        rate = load.slots / max(load.mean_duration or math.inf, 1e-3)
-        lead = min(max(math.ceil(self.planning * rate), 1), 2 * load.slots)
+        # Their number is about Poisson, so two sds are added to its mean.
+        freed = self.planning * load.slots / max(load.mean_duration or math.inf, 1e-3)
+        lead = min(max(math.ceil(freed + 2 * math.sqrt(freed)), 1), 2 * load.slots)
         return load.slots + lead - load.running - load.queued
