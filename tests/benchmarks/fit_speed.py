@@ -92,11 +92,14 @@ def large():
 
 
 def small():
+    """These fits take milliseconds, so each time is the least of five."""
     header("runs", "times as fast as libKriging", "least", "most", "error over libKriging's")
-    trial(partial(ours, Kriging), "piston", 50, 0)  # imports
+    fits = partial(ours, Kriging), libkriging
     for runs in (50, 100, 200):
-        fits = partial(ours, Kriging), libkriging
-        found = np.array([[medians(fit, name, runs) for fit in fits] for name in PROBLEMS])
+        rounds = [
+            [[medians(fit, name, runs) for fit in fits] for name in PROBLEMS] for _ in range(5)
+        ]
+        found = np.min(rounds, axis=0)
         speeds, errors = found[:, 1, 0] / found[:, 0, 0], found[:, 0, 1] / found[:, 1, 1]
         row(str(runs), gmean(speeds), speeds.min(), speeds.max(), gmean(errors))
 

@@ -34,7 +34,7 @@ class Night:
 
     def __init__(self, schedule, steps, simulate, slots, median, planning, seed):
         self.spec = SimpleNamespace(design=SimpleNamespace(schedule=schedule, batch=None))
-        self.ledger = self
+        self.ledger = SimpleNamespace(runs=[], attempts=[], levels=[])
         self.planner, self.simulate, self.slots, self.planning = steps, simulate, slots, planning
         self.draw = partial(np.random.default_rng(seed).lognormal, np.log(median), 0.5)
         self.now, self.level, self.fitted = 0.0, None, 0
@@ -97,19 +97,17 @@ class Counter:
     """A planner that gives the real numbers of sites, and spends no thought on where they lie."""
 
     def __init__(self, strategy):
-        self.strategy = strategy
+        self.strategy, self.aim = strategy, planner(Space.from_bounds([(0, 1)] * 8), strategy).aim
 
     def opening(self, runs):
-        return [Site({})] * self.strategy.first_size(8, self.strategy.runs)
+        return [Site({})] * self.aim.first_size(self.strategy.runs)
 
     def fit(self, runs, previous):
         return Level({}, {}, {})
 
     def propose(self, runs, level, count):
         budget = self.strategy.runs
-        return [Site({})] * min(
-            count or self.strategy.batch_size(8, len(runs), budget), budget - len(runs)
-        )
+        return [Site({})] * min(count or self.aim.batch_size(len(runs), budget), budget - len(runs))
 
     def verdict(self, runs, levels):
         return "budget" if len(runs) >= self.strategy.runs else None
@@ -154,7 +152,7 @@ def final_error(schedule, name, seed):
 
 
 def error_table(seeds):
-    sources, logs = [*OURS, "orchestrator/driver/schedule.py"], []
+    sources, logs = [*OURS, "orchestrator/driver/running/schedule.py"], []
     for name in SUITES["reference"]:
         eager, levels = (
             [
