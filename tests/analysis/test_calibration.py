@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 from orchestrator import InputError
 from orchestrator.cli import app
 from orchestrator.spec import load
+from orchestrator.support.activity import watched_by
 from tests.study import Study
 
 CURVE = {"grid": [0, 1, 2]}
@@ -190,3 +191,20 @@ def test_a_bad_observation_is_refused_with_its_line(observe, row, words):
 def test_a_calibration_that_cannot_be_made_says_why(tmp_path, sections, words):
     with pytest.raises(InputError, match=words):
         Study(tmp_path, **sections).campaign.posterior()
+
+
+def test_a_levels_posterior_is_recalled_until_the_observations_change(tmp_path):
+    study = Study(tmp_path, outputs={"y": CURVE, "n": {}}, observations=OBSERVED)
+    study.step(lambda a, b: {"y": a + b * np.arange(3), "n": a})
+
+    def answer():
+        with watched_by((said := []).append):
+            return study.campaign.calibration()["inputs"]["a"]["mean"], said
+
+    a, said = answer()
+    assert a == pytest.approx(0.4, abs=0.01)
+    assert said == ["sampling the posterior"]  # only for the check of its convergence
+    study.set(observations=[OBSERVED[0], OBSERVED[1] | {"value": 0.3}])
+    a, said = answer()
+    assert a == pytest.approx(0.3, abs=0.01)
+    assert said == ["fitting the readings", *["sampling the posterior"] * 2]

@@ -17,6 +17,7 @@ import sys
 import time
 from datetime import date
 from functools import partial
+from statistics import median
 
 import yaml
 from playwright.sync_api import sync_playwright
@@ -124,7 +125,7 @@ def field(version, is_matched):
     found |= {f"`{name}`": version.command(name) for name in ("report", "analyze")}
     if is_matched:
         found["`calibrate`"] = version.command("calibrate")
-        found["The live page, by the clock"] = version.page()
+        found["The live page, by the clock"] = median(version.page() for _ in range(3))
     read["FOPT"]["time"] = grid[-1]
     version.write(campaign)
     return found | {"`reread`": version.command("reread")}
