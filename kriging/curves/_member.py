@@ -113,7 +113,7 @@ class Member:
 def learn(
     plan: Plan, U: Array, Y: Array, earlier: Sequence[Mapping[str, Any]], guide: type[AutoKriging]
 ) -> dict[str, Any]:
-    """A like member among the `earlier` shortens the searches."""
+    """The guides of a like member among the `earlier` shorten the search."""
     Z = view_of(Y, plan.view).Z
     loadings = components(Z, plan.guides) if plan.guides else Z[:0]
     figures, rest = _split(Y, Z, plan.view, loadings)
@@ -125,19 +125,14 @@ def learn(
         for figure, start in zip(figures.T, [*starts, *[None] * figures.shape[1]], strict=False)
     ]
     widened = _with_guides(U, figures, figures)
-    like = (m["windows"] for m in earlier if (m["name"], m["view"]) == (plan.name, plan.view))
-    known = (list(map(Candidate.from_dict, each)) for each in like)
-    begins: Sequence[Candidate | None] = next(
-        (each for each in known if each[0].form == plan.form), [None] * plan.windows
-    )
     return {
         "name": plan.name,
         "view": plan.view,
         "loadings": loadings.tolist(),
         "guides": guides,
         "windows": [
-            most_likely(plan.form, widened, (rest * hat)[:, hat > 0], start=begin).to_dict()
-            for hat, begin in zip(windows(rest, plan.windows), begins, strict=True)
+            most_likely(plan.form, widened, (rest * hat)[:, hat > 0]).to_dict()
+            for hat in windows(rest, plan.windows)
         ],
     }
 

@@ -54,17 +54,13 @@ def components(Y: Array, count: int = _COMPONENTS, weights: Array | float = 1.0)
 
 
 def most_likely(
-    form: Form,
-    U: Array,
-    Y: Array,
-    noises: Array | float = 1.0,
-    least_nugget: float = 0.0,
-    start: Candidate | None = None,
+    form: Form, U: Array, Y: Array, noises: Array | float = 1.0, least_nugget: float = 0.0
 ) -> Candidate:
     """The hyperparameters that minimise Σ wₖ Dₖ over the deviances of Y's principal components.
 
     wₖ is a component's sd over the first one's. Equal weights would let the many small and rough
-    components rule, and their variances would leave only the first.
+    components rule, and their variances would leave only the first. It always starts afresh:
+    from an earlier level's values it is quicker, but stays in that level's poorer optimum.
     """
     rows = subsample(len(U), _MOST_RUNS)
     U, Y, noises = U[rows], Y[rows], np.broadcast_to(noises, len(Y))[rows]
@@ -85,7 +81,7 @@ def most_likely(
         bounds=np.column_stack([low, box.high]),
         options={"maxiter": _STEPS, "ftol": _TOLERANCE, "maxcor": 20},
     )
-    best = search(box.vector(start.values) if start else t)
+    best = search(t)
     if best.x[-1] > _MUCH_LOG_NUGGET:  # from long lengths, a wavy response passes for noise
         t[box.are("length")] = np.log(len(U)) / -U.shape[1]
         best = min(best, search(t), key=lambda found: found.fun)
