@@ -50,7 +50,7 @@ const drawn = new Map(); // for each view, what it shows and how to abandon draw
 let drawing = 0; // how many calls of showViews are under way
 let first = null; // the first drawing of the top view, with which nothing should compete
 
-const HEAD_START_MS = 2500;
+const HEAD_START_MS = 4000; // at most, as a posterior may have to be sampled anew
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 export async function showViews(view, complain) {
