@@ -18,7 +18,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from kriging import AutoKriging, Kriging, restore
 
-pytestmark = pytest.mark.filterwarnings("error")
+# A ResourceWarning comes whenever garbage is collected, and so may be another test's.
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 
 RNG = np.random.default_rng(0)
 X, NEW = RNG.random((30, 2)), RNG.uniform(0.1, 0.9, (200, 2))

@@ -17,7 +17,8 @@ from kriging.auto.forms import Candidate, Form
 from kriging.core.parameters import Name
 from tests.seeds import for_most_seeds
 
-pytestmark = pytest.mark.filterwarnings("error")
+# A ResourceWarning comes whenever garbage is collected, and so may be another test's.
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 
 # What it should say it found: the response, and the most error that it may keep of Kriging's.
 RESPONSES = {
