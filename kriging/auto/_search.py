@@ -129,13 +129,11 @@ class Search:
             stem = self._try(name, Parent(stems[-1], self.U, self.z), steps)
             if stem and self.error(stem) <= tuning.MOST_ERROR_GROWTH * self.error(plain):
                 stems.append(stem)
-        *early, last = (Parent(stem, self.U, self.z) for stem in stems)
-        if is_brief:
-            trials = [(name, last) for name in BRANCHES]
-        else:
-            trials = [(name, parent) for parent in (*early, last) for name in BRANCHES]
-            has_few_inputs = self.U.shape[1] <= tuning.FEW_INPUTS
-            trials += [(DEAR_BRANCH, parent) for parent in (*early * has_few_inputs, last)]
+        parents = [Parent(stem, self.U, self.z) for stem in (stems[-1:] if is_brief else stems)]
+        trials = [(name, parent) for parent in parents for name in BRANCHES]
+        if not is_brief:
+            affordable = parents if self.U.shape[1] <= tuning.FEW_INPUTS else parents[-1:]
+            trials += [(DEAR_BRANCH, parent) for parent in affordable]
         tips = (self._try(name, parent, steps) for name, parent in trials)
         return [*stems, *filter(None, tips)]
 

@@ -123,9 +123,8 @@ class Shared:
         own, nugget = self._likelihood.split(self._t)
         left = self._likelihood.kernel.diagonal(own, A) - np.einsum("nm,nm->m", v, v) + u[0] ** 2
         shares = np.maximum(left, 0) + nugget
-        return Moments(
-            self._fit.beta + r.times(self._fit.gamma), np.outer(self._variances, shares).T
-        )
+        variance = np.outer(self._variances, shares).T  # laid out by response, as it is mixed
+        return Moments(self._fit.beta + r.times(self._fit.gamma), variance)
 
     def covariance(self, A: Array) -> Array:
         """Among some sites, summed over the responses, and without the nugget."""

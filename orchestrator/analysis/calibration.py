@@ -158,9 +158,8 @@ class Posterior:
     def _drawn(self) -> tuple[np.ndarray, bool | None]:
         """With whether two samplings agreed, if there were two."""
         if not self._is_checked:
-            return self.space.from_unit(
-                np.random.default_rng(0).permutation(self._found.sample)
-            ), None
+            shuffled = np.random.default_rng(0).permutation(self._found.sample)
+            return self.space.from_unit(shuffled), None
         U, converged = self._found.draw(_SAMPLE)
         return self.space.from_unit(U), converged
 
