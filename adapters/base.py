@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from adapters.logs import tail, telling_lines
 
@@ -34,6 +34,13 @@ class Sampled(tuple[float, ...]):
     """A curve's values on its grid, with the series from which they were taken."""
 
     steps: Any  # an array (2, n): rising positions, and values that straight lines join
+
+
+class Reduced(NamedTuple):
+    """A scalar that is read from the same history as a curve."""
+
+    curve: str
+    how: str | float  # first, last, min, max or mean; or a position
 
 
 class Failure(Exception):
@@ -131,6 +138,10 @@ class Adapter(ABC):
 
     def supervision(self, home: Path) -> Supervision:
         return Supervision()
+
+    def reductions(self) -> Mapping[str, Reduced]:
+        """By output. Such a one is also emulated through its curve."""
+        return {}
 
     def launches_mpi(self, home: Path) -> bool:
         """Whether a run is known to call mpirun or its like."""

@@ -15,16 +15,17 @@ from typing import TYPE_CHECKING, Any, Self
 
 from orchestrator import status
 from orchestrator.driver.checking import preflight
-from orchestrator.driver.resuming import changes, compatibility, renaming
+from orchestrator.driver.resuming import changes, compatibility, deriving, renaming
 from orchestrator.driver.running.breaker import require_a_result
 from orchestrator.driver.running.schedule import Eager, Levels
 from orchestrator.driver.steps import Steps, hold
-from orchestrator.errors import InputError
+from orchestrator.errors import Halted, InputError
 from orchestrator.exchange import manual, results
 from orchestrator.records import ANSWERED
 from orchestrator.spec import Spec, load
 from orchestrator.spec.space import Space
 from orchestrator.store import Database, Snapshot, Store
+from orchestrator.support.words import listed
 
 if TYPE_CHECKING:
     import numpy as np
@@ -66,7 +67,10 @@ def hierarchical_loop(steps: Steps, launcher: "Launcher") -> str:
 
 
 class Campaign:
-    """A campaign file with its store. Nothing is written until it is run, asked or told."""
+    """A campaign file with its store.
+
+    Nothing is written until it is run, asked or told, or a new formula needs its emulator.
+    """
 
     def __init__(self, spec: Spec) -> None:
         """Use `Campaign.open`."""
@@ -177,6 +181,33 @@ def run(
         drive(steps, hierarchical_loop, watch)
 
 
+def follow_formulas(spec: Spec, store: Store) -> list[str]:
+    """For a command that only reads: apply new or changed formulas to the runs, and fit them.
+
+    Such a command calls no function of the user's, and adopts no other change. Returns the outputs
+    that are therefore not up to date.
+    """
+    header = store.header()
+    described = header.description["outputs"].values() if header else ()
+    has_any = spec.derivation.texts or any("formula" in each for each in described)
+    if not (
+        has_any and (stored := store.snapshot()) and (names := deriving.outdated(spec, stored))
+    ):
+        return []
+    is_free = not (stored.header.holder or changes.pending(stored.header.description, spec))
+    if is_free and not spec.derivation.functions:
+        log.info("Applying the formula of %s to the stored runs.", listed(names))
+        with suppress(Halted, InputError), hold(spec, store) as steps:
+            steps.refit_for_formulas()
+            return []
+    cure = "Once the driver has stopped, " * bool(stored.header.holder) + "`emuloop reread`"
+    words = (
+        "%s: the formula of %s has changed. %s applies it to the stored runs, with no simulation."
+    )
+    log.warning(words, spec.path, listed(names), cure)
+    return [*names, *spec.derivation.texts]  # which may rest on those
+
+
 def emulators(
     spec: Spec, store: Store, level: int | None = None, output: str | None = None
 ) -> list["Emulator"]:
@@ -186,6 +217,7 @@ def emulators(
     """
     from orchestrator.emulator import Emulator
 
+    outdated = follow_formulas(spec, store)
     snapshot = started(spec, store)
     summaries = snapshot.levels
     if not summaries:
@@ -196,6 +228,8 @@ def emulators(
     if level is not None and not 1 <= level <= len(summaries):
         raise InputError(f"{spec.path}: there is no level {level}. Choose 1 to {len(summaries)}.")
     wanted = summaries[-1 if level is None else level - 1]
+    if output in outdated:
+        raise InputError(f"{spec.path}: {output} has no emulator of its present formula as yet.")
     if output is not None and output not in wanted["outputs"]:
         known = ", ".join(wanted["outputs"])
         raise InputError(f"{spec.path}: there is no output {output!r}. Choose from {known}.")
@@ -204,7 +238,7 @@ def emulators(
         log.warning("%s: the last level is from before a change (%s).", spec.path, words)
     load_level = cache(store.level)
     found, trouble = [], ""
-    for name in [output] if output else wanted["outputs"]:
+    for name in [output] if output else (x for x in wanted["outputs"] if x not in outdated):
         history = [each for each in summaries if name in each["outputs"]]
         current = [each for each in history if each["level"] > snapshot.header.outdated]
         choices = current or history if level is None else [wanted]
@@ -226,11 +260,13 @@ def emulators(
 
 
 def posterior(spec: Spec, store: Store) -> "Posterior":
-    """By the file's present observations and priors, from all the runs. Nothing is written."""
+    """By the file's present observations and priors, from all the runs."""
     from orchestrator.analysis.calibration import Posterior
 
     if not spec.observations:
         raise InputError(f"{spec.path}: there is nothing to calibrate to. Add `observations`.")
+    for name in (x for x in follow_formulas(spec, store) if x in spec.readings):
+        raise InputError(f"{spec.path}: the runs have no values of the present formula of {name}.")
     snapshot = started(spec, store)
     compatibility.require_runs_can_be_kept(spec, snapshot)
     runs = changes.with_present_inputs(spec, snapshot.runs)

@@ -17,6 +17,7 @@ from orchestrator.support.onnx import traced
 from tests.combinations.known import Known
 from tests.lab import needs
 from tests.store.fixture import FIXTURES
+from tests.study import Study
 
 ROOT = Path(__file__).parents[1]
 NODE_PACKAGES = ROOT / ".venv/node_modules"
@@ -89,6 +90,33 @@ def test_a_curve_that_is_aligned_on_its_front_and_erratic_at_its_start():
 )
 def test_the_features_of_a_study(tmp_path, features):
     check_emulator(Known(tmp_path, features, 0).finish().emulator(), tmp_path)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "max(min(p), mean(p), a * size) + sum(p * p) % 7 - abs(n) / log10(3 + p:1)",
+        "integral(sqrt(exp(c))) + at(c, 0.3) * max(c) + tan(a) * sin(p:1) * cos(min(c))",
+        pytest.param("post.py:f", marks=pytest.mark.slow),
+    ],
+    ids=["family", "curve", "function"],
+)
+def test_a_derived_output(tmp_path, formula):
+    (tmp_path / "post.py").write_text("def f(p, c, size): return abs(p[0] - c.mean()) * size")
+    inputs = {
+        "a": {"range": [0.1, 1], "scale": "log"},
+        "n": {"range": [1, 9], "type": "integer"},
+        "size": {"choices": [2, 1, 3]},
+    }
+    outputs = {"p": {"each": ["1", "2"]}, "c": {"grid": [0, 0.5, 1]}}
+    outputs["y"] = {"formula": formula, "scale": "log" if "tan" in formula else "linear"}
+    study = Study(
+        tmp_path, inputs=inputs, outputs=outputs, budget={"runs": 24}, design={"initial": 24}
+    )
+    study.finish(lambda a, n, size: {"p": [3 * a, n / 4], "c": [a, a + n / 9, 2 - a]})
+    emulator = study.campaign.emulator("y")
+    assert "through" in emulator.levels[-1].model
+    check_emulator(emulator, tmp_path)
 
 
 @pytest.mark.parametrize("name", ["1/emulator", "2/emulator", "2-studies/fidelities-choices.g"])

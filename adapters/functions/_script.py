@@ -1,7 +1,8 @@
 """Call a Python simulator or reader, in an interpreter of its own and in the attempt's folder.
 
 This is run as a script, and imports nothing of emuloop's, so that it starts at once and the
-simulator's modules may have any name. With --check it only looks at the function.
+simulator's modules may have any name. With --check it only looks at the function. With --table it
+calls a formula's function once for each of many rows.
 """
 
 import importlib
@@ -14,6 +15,7 @@ from typing import Any
 
 CALL = "emuloop.call"
 RESULT = "emuloop.result"
+ARRAYS = "emuloop.npz"
 
 _MOST_UNASKED = 20_000  # numbers of an array that is no output yet, but that `reread` may want
 _AXES = "floating", "datetime64", "date"  # of a pandas series that is by its positions
@@ -103,6 +105,27 @@ def simulate(
     }
 
 
+def tabulate(function: Callable[..., Any], given: dict[str, Any], file: str) -> dict[str, Any]:
+    """The values, with the first exception and the first result that is no number."""
+    import numpy as np
+
+    arrays = {name: np.load(file)[f"arr_{k}"] for k, name in enumerate(given["arrays"])}
+    values: list[float | None] = []
+    error: str | None = None
+    oddity: str | None = None
+    for k, row in enumerate(given["rows"]):
+        own = {name: x[k].copy() if x.ndim > 1 else x[k].item() for name, x in arrays.items()}
+        try:
+            result = function(**row, **own)
+        except Exception as raised:
+            result, error = None, error or f"{type(raised).__name__}: {raised}"
+        value = None if result is None or isinstance(result, complex) else portable(result, 0)
+        if isinstance(value, dict):
+            oddity = oddity or value["other"]
+        values.append(None if isinstance(value, dict) else value)
+    return {"values": values, "troubles": [error, oddity]}
+
+
 def describe(module: Any, name: str) -> dict[str, Any]:
     """The module's functions, and the parameters of the wanted one if it has a signature."""
     import inspect
@@ -127,15 +150,19 @@ def show_error(kind: type[BaseException], error: BaseException, trace: Any) -> N
 
 
 def main() -> None:
-    checking = "--check" in sys.argv
+    checking, is_table = "--check" in sys.argv, "--table" in sys.argv
     del sys.argv[1:]
-    result_path = os.path.abspath(RESULT)  # the simulator may change folder
+    result_path, arrays = map(os.path.abspath, (RESULT, ARRAYS))  # the function may change folder
     with open(CALL, encoding="utf-8") as file:
         call = json.load(file)
     sys.excepthook = show_error
+    if is_table:
+        os.chdir(call["arguments"]["folder"])
     module = load(call)
     if checking:
         result = describe(module, call["function"])
+    elif is_table:
+        result = tabulate(getattr(module, call["function"]), call["arguments"], arrays)
     else:
         result = simulate(getattr(module, call["function"]), call["arguments"], call["curves"])
     with open(result_path, "w", encoding="utf-8") as file:

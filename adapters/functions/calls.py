@@ -7,7 +7,9 @@ import json
 import re
 import subprocess
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -41,6 +43,29 @@ class Function:
         call = {**asdict(self), "arguments": arguments, "curves": list(curves)}
         (folder / child.CALL).write_text(json.dumps(call))
         return (sys.executable, *_OPTIONS, child.__file__)
+
+    @contextmanager
+    def called(
+        self,
+        arguments: Mapping[str, Any] | str,
+        seconds: float,
+        *options: str,
+        curves: Iterable[str] = (),
+        arrays: Sequence[Any] = (),
+    ) -> Iterator[tuple[Path, int]]:
+        """Make the call now. Yields the scratch folder that holds its answer, and its status."""
+        with tempfile.TemporaryDirectory(prefix="emuloop-") as name:
+            scratch = Path(name)
+            if arrays:
+                import numpy as np
+
+                np.savez(scratch / child.ARRAYS, *arrays)
+            argv = *self.write_call(scratch, arguments, curves), *options
+            # In a session of its own: a Ctrl-C that lets runs finish must not fail them.
+            status = run_logged(argv, scratch, seconds, start_new_session=True)
+            if status is None:
+                raise Failure(f"{self.function} had not returned after {seconds} s")
+            yield scratch, status
 
 
 def run_logged(argv: Sequence[str], folder: Path, seconds: float, **options: Any) -> int | None:

@@ -15,7 +15,7 @@ from adapters.settings import Text
 from adapters.workspace import files
 
 
-def _names_a_function(target: str) -> str:
+def names_a_function(target: str) -> str:
     where, _, function = (part.strip() for part in target.rpartition(":"))
     module = all(part.isidentifier() for part in where.split("."))
     if not function.isidentifier() or not (module or where.endswith(".py")):
@@ -23,7 +23,7 @@ def _names_a_function(target: str) -> str:
     return f"{os.path.normpath(where)}:{function}"
 
 
-FunctionName = Annotated[Text, AfterValidator(_names_a_function)]
+FunctionName = Annotated[Text, AfterValidator(names_a_function)]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from adapters.base import Found, Grid, Reading, SettingsError
+from adapters.base import Found, Grid, Reading, Reduced, SettingsError
 from adapters.dates import are_dates
 from adapters.lists import Families, curve_from, family_of, member_of
 from adapters.readers import _eclipse
@@ -81,6 +81,16 @@ def readers(
                 ("read",) if entries else (),
             )
     return found
+
+
+def reductions(found: Mapping[str, Reader], grids: Mapping[str, Grid]) -> dict[str, Reduced]:
+    """The scalars whose history is also read as a curve."""
+    curves = {reader.history: name for name, reader in found.items() if name in grids}
+    return {
+        name: Reduced(curves[reader.history], reader.wanted)
+        for name, reader in found.items()
+        if name not in grids and reader.history in curves and not reader.python
+    }
 
 
 def _way(file: str, output: str, is_curve: bool) -> dict[str, Any]:

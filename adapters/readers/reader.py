@@ -1,6 +1,7 @@
 """An entry of `read`: where one output is found, and which reader finds it."""
 
 import math
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,6 +20,7 @@ from adapters.readers.history import ANY, Query, later_openfoam_files
 from adapters.readers.json_values import follow, load_json
 from adapters.series import Reduction, reduced, restarts, values_at
 from adapters.settings import Regex, Scalar, Settings, Text, require
+from adapters.tables import column_key
 from adapters.workspace import files
 from adapters.workspace.results import ResultName, finite, result_file
 
@@ -129,6 +131,21 @@ class Reader(Settings):
     def is_by_position(self) -> bool:
         """Whether what it reads of a scalar is the same, however soon after that the run stops."""
         return self.at is not None or self.time is not None or self.reduce == "first"
+
+    @property
+    def history(self) -> str:
+        """What two entries share if they read the same series."""
+        vector = self.vector and ":".join(str(x) for x in (self.vector, self.well) if x).upper()
+        file = self.file and (os.path.splitext(self.file)[0] if vector else self.file)
+        column = self.column and column_key(str(self.column))
+        where = sorted(map(str, (self.where or {}).items()))
+        return repr([file, self.regex, self.key, column, vector, where])
+
+    @property
+    def wanted(self) -> str | float:
+        """Which number of that series a scalar is: a reduction, or a position."""
+        position = next(iter(self.at.values())) if self.at else self.time
+        return (self.reduce or "last") if position is None else position
 
     def require_fit(self, output: str, is_curve: bool) -> None:
         """Raise SettingsError if it reads a number for a curve, or the reverse."""

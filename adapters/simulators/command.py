@@ -10,10 +10,20 @@ from typing import Any
 
 from pydantic import Field, field_validator, model_validator
 
-from adapters.base import READING, STDERR, STDOUT, Failure, Found, Reading, SettingsError, Step
+from adapters.base import (
+    READING,
+    STDERR,
+    STDOUT,
+    Failure,
+    Found,
+    Reading,
+    Reduced,
+    SettingsError,
+    Step,
+)
 from adapters.choices import Flag
 from adapters.logs import complaints, tail
-from adapters.readers.entries import readers
+from adapters.readers.entries import readers, reductions
 from adapters.readers.reader import Reader
 from adapters.settings import Texts
 from adapters.simulators._common import log
@@ -88,6 +98,9 @@ class Command(External[CommandSettings]):
     def _readers(self) -> dict[str, Reader]:
         entries, shared = self.settings.read, self.settings.read_from
         return readers(entries, shared, self.outputs, self.grids, self.families)
+
+    def reductions(self) -> Mapping[str, Reduced]:
+        return reductions(self._readers, self.grids)
 
     def prepare(self, inputs: Mapping[str, Any], folder: Path, home: Path, run: int) -> list[Step]:
         values, commands = self._values(inputs), self._commands(home)

@@ -27,6 +27,9 @@ class Ensemble:
     calibration c suits the leave-one-out errors, and new sites err by the optimism o more than
     those. The predictors see the inputs in the given order. With `sparse` weights, a few of them
     stand in for all in the mean.
+
+    Beside a front, a predictor that works on a transform may overshoot, and its inverse then makes
+    that wild. So, given a `centre`, the mean is taken of the logarithms of the distances from it.
     """
 
     predictors: Sequence[Predictor]
@@ -35,6 +38,7 @@ class Ensemble:
     calibration: float = 1.0
     optimism: float = 1.0
     sparse: Array | None = None
+    centre: float | None = None
 
     @property
     def noise(self) -> float:
@@ -70,7 +74,9 @@ class Ensemble:
     def loo(self) -> tuple[Array, Array]:
         residuals, variances = np.swapaxes([predictor.loo() for predictor in self.predictors], 0, 1)
         between = self.calibration**2 * self.weights @ (residuals - self.weights @ residuals) ** 2
-        return self._in_the_mean @ residuals, self._shares @ variances + between + 1e-30
+        z = self.predictors[0].z
+        missed = z - self._average(self._in_the_mean, z - residuals)
+        return missed, self._shares @ variances + between + 1e-30
 
     def without(self, inputs: list[int]) -> "Ensemble":
         places = np.argsort(self.order)[inputs].tolist()
@@ -118,9 +124,17 @@ class Ensemble:
             Y = np.concatenate([r.times(gamma[part]) for part, r in stack(A)])[..., 0] + beta
             for rows, inverse in inverses:
                 Y[rows] = inverse(Y[rows])
-            return shares @ within(Y, low, high)
+            return self._average(shares, within(Y, low, high))
 
         return mean
+
+    def _average(self, weights: Array, Y: Array) -> Array:
+        """Of the rows of Y. Where they nearly agree, it is their weighted mean."""
+        if self.centre is None:
+            return weights @ Y
+        away = Y - self.centre
+        mean = weights @ (np.sign(away) * np.log1p(np.abs(away) / tuning.NEAR_THE_CENTRE))
+        return self.centre + tuning.NEAR_THE_CENTRE * np.sign(mean) * np.expm1(np.abs(mean))
 
     @property
     def _in_the_mean(self) -> Array:

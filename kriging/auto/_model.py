@@ -93,6 +93,7 @@ class AutoKriging(Model):
             "optimism": ensemble.optimism,
             "experts": [_stored(predictor) | {"weight": weight} for predictor, weight in weighted],
             "sparse": ensemble.sparse,
+            "centre": ensemble.centre,
             # Whatever its weight, a leader is where the next search goes on.
             "reserves": [_stored(line[0]) for line in lines],
         }
@@ -110,9 +111,8 @@ class AutoKriging(Model):
         ]
         weights = np.array([e["weight"] for e in learnt["experts"]])
         sparse = None if learnt.get("sparse") is None else np.array(learnt["sparse"])
-        ensemble = Ensemble(
-            predictors, weights, order, learnt["calibration"], learnt.get("optimism", 1.0), sparse
-        )
+        factors = learnt["calibration"], learnt.get("optimism", 1.0)
+        ensemble = Ensemble(predictors, weights, order, *factors, sparse, learnt.get("centre"))
         kernel = Matern52(len(order))
         t = kernel.parameters.vector(Candidate.from_dict(learnt["plain"]).values)[np.argsort(order)]
         return Fitted(data, ensemble, kernel, t, learnt)
@@ -174,6 +174,7 @@ def _average(predictors: Sequence[Predictor], order: NDArray[np.intp], effort: E
     if effort.is_brief:
         few = np.argsort(-sparse, kind="stable")[: np.count_nonzero(sparse)]
         ensemble = Ensemble([kept[k] for k in few], sparse[few], order)
+    ensemble = replace(ensemble, centre=float(np.median(kept[0].z)))
     optimism = tuning.OPTIMISM * float(weights @ weights) ** tuning.OPTIMISM_POWER
     return replace(ensemble, calibration=ensemble.loo_calibration(), optimism=optimism)
 

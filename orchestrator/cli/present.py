@@ -75,12 +75,14 @@ def report(
     ] = None,
 ) -> None:
     """Write the dashboard as one HTML file that works offline."""
+    from orchestrator.campaign import follow_formulas
     from orchestrator.dashboard.report import write_report
     from orchestrator.driver.resuming.compatibility import describe
 
     spec, store = open_campaign(file)
     path = out or file.with_suffix(".html")
     _refuse_to_overwrite(path, "report", ".html", ".htm")
+    follow_formulas(spec, store)
     write_report(store, path, describe(spec, workers=1))
     say(f"Wrote {path}")
 

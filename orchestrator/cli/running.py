@@ -121,7 +121,7 @@ def retry(file: CampaignFile) -> None:
 
 
 def reread(file: CampaignFile) -> None:
-    """Apply a corrected `read`, `success` or `failure` to finished runs, with no simulation."""
+    """Apply a changed `read`, `success`, `failure` or `formula` to the runs, with no simulation."""
     from orchestrator.campaign import started
     from orchestrator.driver.resuming import repairs
     from orchestrator.driver.steps import hold

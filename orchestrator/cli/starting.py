@@ -56,11 +56,13 @@ def check(
 ) -> None:
     """Validate a campaign file, its simulator, and its fit with the store."""
     from orchestrator.driver.checking import preflight
-    from orchestrator.driver.resuming import compatibility
+    from orchestrator.driver.resuming import compatibility, deriving
 
     spec, store = open_campaign(file)
     preflight.check(spec)
-    compatibility.require_fit(spec, store.snapshot())
+    compatibility.require_fit(spec, stored := store.snapshot())
+    if stored:
+        deriving.revised(spec, stored.header.description, stored.runs)
     sizes = [counted(len(spec.space.names), "input"), counted(len(spec.outputs), "output")]
     sizes += [counted(len(spec.observations), "observation")] * bool(spec.observations)
     say(f"{file} is valid: {', '.join(sizes)}.")
@@ -73,6 +75,7 @@ def check(
 
 def _try(spec: "Spec", fidelity: str | None) -> None:
     from orchestrator.driver.checking import trial
+    from orchestrator.records import Run
 
     inputs = trial.middle(spec)
     site = ", ".join(f"{name} = {wording.value(value, 6)}" for name, value in inputs.items())
@@ -85,7 +88,8 @@ def _try(spec: "Spec", fidelity: str | None) -> None:
     )
     if result.status != "done":
         raise Halted(f"The run failed{where}: {result.reason}{quoted(result.log)}\n{files}")
-    outputs = spec.stored(result.outputs)
+    run = Run(inputs, number=0, level=0, outputs=spec.stored(result.outputs))
+    outputs = spec.derivation.applied([run])[0].outputs
     for name, value in outputs.items():
         amount = f"= {value} {spec.outputs[spec.stated.get(name, name)].unit or ''}".rstrip()
         print(plain(f"{name} {'is missing' if value is None else amount}"))

@@ -112,10 +112,12 @@ def export(
     ] = False,
 ) -> None:
     """Print the runs as CSV: run, level, status, then inputs and outputs."""
+    from orchestrator.campaign import follow_formulas
     from orchestrator.driver.resuming import compatibility
     from orchestrator.exchange.export import exported
 
     spec, store = open_campaign(file)
+    follow_formulas(spec, store)
     snapshot = store.snapshot()
     runs = snapshot.runs if snapshot else []
     # The stored description, since export is the way out when the file no longer fits its runs.

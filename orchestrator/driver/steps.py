@@ -12,7 +12,7 @@ from itertools import accumulate
 from math import inf
 from typing import TYPE_CHECKING, TypeVar
 
-from orchestrator.driver.resuming import changes, compatibility, renaming
+from orchestrator.driver.resuming import changes, compatibility, deriving, renaming
 from orchestrator.driver.stopwatch import Stopwatch
 from orchestrator.records import ANSWERED, Level, Run, Site, Summary, essentials
 from orchestrator.records.curves import Curve
@@ -73,6 +73,7 @@ class Steps:
                 name for name in spec.fidelities if not spec.simulators[name].stochastic
             ],
             observations=spec.observations if spec.aim == "calibrate" else (),
+            formulas=spec.formulas,
         )
         return planner(spec.space, strategy)
 
@@ -108,6 +109,7 @@ class Steps:
 
     def refit(self) -> None:
         """Add a level, if there is a finished run and anything has changed since the last."""
+        self._derive_again()
         runs = self.ledger.runs
         basis = self._digest(runs)
         trained = sum(run.trains for run in runs)
@@ -126,6 +128,15 @@ class Steps:
                 log.warning(
                     "Level %d: the fit of %s failed: %s", level.number, name, output["failure"]
                 )
+
+    def refit_for_formulas(self) -> None:
+        """Give new or changed formulas their emulators, if there are any emulators."""
+        ledger = self.ledger
+        is_due = self.spec.derivation.texts or deriving.outdated(self.spec, ledger.snapshot())
+        if is_due and ledger.levels:
+            self.refit()
+            if ledger.header.state == "finished":
+                self.settle()  # a new target may want more runs
 
     def propose(self, count: int | None = None) -> list[Run]:
         """Add up to `count` new runs; by default a batch."""
@@ -178,6 +189,14 @@ class Steps:
         """Whether runs have been discarded or brought back since the last level, and no more."""
         since = [c for c in self.ledger.header.changes if c["level"] == len(self.ledger.levels)]
         return bool(since and self.ledger.levels) and all(c.get("of_runs") for c in since)
+
+    def _derive_again(self) -> None:
+        """A function may have been edited, or mended, while the campaign ran."""
+        if self.spec.derivation.functions:
+            runs = self.ledger.runs
+            found = zip(runs, self.spec.derivation.applied_if_possible(runs), strict=True)
+            if changed := [new for old, new in found if new != old]:
+                self.ledger.record(changed)
 
     def _unless_given_up(self, plan: Callable[[], T], fitted: int = 0) -> T:
         """`plan` writes nothing, so it can be dropped at any point, and done again on resuming."""
@@ -253,6 +272,8 @@ class Steps:
             basis += [run.number for run in runs if run.status == "discarded"]
         if spec.optional:
             basis.append(spec.optional)
+        if formulas := spec.derivation.formulas:
+            basis.append([[each.text, each.digest] for each in formulas.values()])
         if spec.aim == "calibrate":
             logged = [name for name, output in spec.outputs.items() if output.scale == "log"]
             basis += [essentials(spec.observations, logged), spec.space.to_dict()]
@@ -268,6 +289,7 @@ def hold(spec: Spec, store: Store, rereading: bool = False) -> Iterator[Steps]:
         renaming.refuse_if_left_behind(spec, store.database)
     with Ledger(store, compatibility.describe(spec, workers)) as ledger:
         compatibility.require_runs_can_be_kept(spec, ledger.snapshot(), rereading)
+        deriving.adopt(spec, ledger)
         changes.adopt(spec, ledger)
         changes.discard_markers(spec, ledger)
         steps = Steps(spec, ledger)

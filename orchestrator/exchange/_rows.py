@@ -37,7 +37,7 @@ class Entries:
             raise InputError(f"{place}: give a mapping with the run's number and its outputs")
         self.place, self._grids = place, spec.value_grids
         given = {**_members(spec, place, given), **given}
-        lacking = (name for name in spec.outputs if given.get(name, 0) is None)
+        lacking = (name for name in spec.simulated if given.get(name, 0) is None)
         self._values = {name: value for name, value in given.items() if value is not None}
         self._values |= {name: "nan" if name in spec.optional else "failed" for name in lacking}
         for name in self._grids.keys() - self._values.keys():

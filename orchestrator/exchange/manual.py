@@ -131,7 +131,7 @@ def _matcher(steps: Steps) -> Matcher:
 
 def _commit(steps: Steps, changed: Sequence[Run]) -> None:
     if changed:
-        steps.ledger.record(changed)
+        steps.ledger.record(steps.spec.derivation.applied_if_possible(changed))
     if len(changed) * (len(steps.spec.outputs) + 4 * len(steps.spec.grids)) >= _SLOW_FIT:
         log.info("The runs are safely stored. Fitting them may take a while.")
     # A command that was cut short before its fit is completed by giving it again.

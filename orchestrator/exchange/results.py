@@ -101,9 +101,9 @@ def for_each(items: Iterable[Item], action: Callable[[Item], None]) -> None:
 
 def read_existing(spec: Spec, path: Path, outside: Outside = "refuse") -> list[Result]:
     """Runs made elsewhere, each with all its inputs. Their numbers mean nothing here."""
-    names = [*spec.space.names, *spec.outputs, *(["fidelity"] if spec.fidelities else [])]
+    names = [*spec.space.names, *spec.simulated, *(["fidelity"] if spec.fidelities else [])]
     dispensable = [axis.name for axis in spec.space.inputs if axis.was is not None]
-    dispensable += spec.optional if len(spec.optional) < len(spec.outputs) else []
+    dispensable += spec.optional if len(spec.optional) < len(spec.simulated) else []
     required = [name for name in names if name not in dispensable]
     fidelities = set()
 
@@ -111,13 +111,13 @@ def read_existing(spec: Spec, path: Path, outside: Outside = "refuse") -> list[R
         fidelities.add(row.text("fidelity"))
         return _existing(spec, row, absent, outside)
 
-    optional = [*dispensable, *_remarks(spec, names), *map(sd_name, spec.outputs)]
+    optional = [*dispensable, *_remarks(spec), *map(sd_name, spec.simulated)]
     cure = ". If that input was fixed in these runs, give its value as `was`"
     with reading(path, required, optional, spec, dict.fromkeys(spec.space.names, cure)) as table:
         _warn_of_unused_sds(spec, table)
         absent = [name for name in dispensable if name not in table]
         for name in absent:
-            taken = "missing" if name in spec.outputs else "its `was`"
+            taken = "missing" if name in spec.simulated else "its `was`"
             log.info("%s has no column %s, so it is taken to be %s.", table.source, name, taken)
         results = _results(_rows(table), existing)
     if len(results) > 1 and all(NO_VALUE in (each.reason or "") for each in results):
@@ -138,12 +138,12 @@ def read_existing(spec: Spec, path: Path, outside: Outside = "refuse") -> list[R
 
 def read_told(spec: Spec, path: Path) -> list[Result]:
     """Results by run number. A table that tells only of failures needs no outputs."""
-    names = [*spec.space.names, *spec.outputs]
-    optional = [*names, *_remarks(spec, names), *map(sd_name, spec.outputs)]
+    names = [*spec.space.names, *spec.simulated]
+    optional = [*names, *_remarks(spec), *map(sd_name, spec.simulated)]
     with reading(path, ["run"], optional, spec) as table:
         _warn_of_unused_sds(spec, table)
-        if "status" not in table or any(name in table for name in spec.outputs):
-            table.require(name for name in spec.outputs if name not in spec.optional)
+        if "status" not in table or any(name in table for name in spec.simulated):
+            table.require(name for name in spec.simulated if name not in spec.optional)
         return _results(_rows(table), lambda row: _told(spec, row))
 
 
@@ -159,7 +159,9 @@ def from_python(spec: Spec, runs: Any, outputs: Any) -> list[Result]:
     def told(row: Cells) -> Result:
         result = _told(spec, row)
         if result.status == "pending":
-            raise InputError(f"{row.place}: give {', '.join(spec.outputs)}, or None for a failure")
+            raise InputError(
+                f"{row.place}: give {', '.join(spec.simulated)}, or None for a failure"
+            )
         return result
 
     mappings = enumerate([runs] if isinstance(runs, Mapping) else runs, 1)
@@ -169,21 +171,23 @@ def from_python(spec: Spec, runs: Any, outputs: Any) -> list[Result]:
 def _named(spec: Spec, outputs: Any) -> Mapping[str, Any]:
     if isinstance(outputs, Mapping):
         return outputs
-    keys = dict.fromkeys((family_of(name, spec.families) or name for name in spec.outputs), outputs)
+    keys = dict.fromkeys(
+        (family_of(name, spec.families) or name for name in spec.simulated), outputs
+    )
     if len(keys) > 1 and outputs is not None:
         raise InputError(f"give the outputs as a mapping with the keys {', '.join(keys)}")
     return {"status": "failed"} if outputs is None else keys
 
 
-def _remarks(spec: Spec, names: Sequence[str]) -> list[str]:
+def _remarks(spec: Spec) -> list[str]:
     """Our optional columns. `reason` is not reserved, so it gives way to an input or output."""
-    taken = set(map(column_key, names))
+    taken = set(map(column_key, [*spec.space.names, *spec.outputs]))
     ours = ["status", "fidelity", "reason", *[SEED] * spec.takes_repeats]
     return [name for name in ours if name not in taken]
 
 
 def _warn_of_unused_sds(spec: Spec, table: Table) -> None:
-    names = [name for name in map(sd_name, spec.outputs) if name in table]
+    names = [name for name in map(sd_name, spec.simulated) if name in table]
     if names and not spec.stochastic:
         words = "%s: %s is not used. If it is each run's noise, mark the simulator `stochastic`."
         log.warning(words, table.source, names[0])
@@ -245,7 +249,7 @@ def _existing(spec: Spec, row: Cells, absent: Sequence[str], outside: Outside) -
         cure = f"change {spec.path.name}, or use --keep-outside or --skip-outside"
         raise InputError(f"{row.place}: {breach}; delete the row, {cure}")
     result = partial(Result, row.place, None, inputs, _fidelity(spec, row), seed=_seed(spec, row))
-    is_blank, status = not any(map(row.text, spec.outputs)), row.text("status").lower()
+    is_blank, status = not any(map(row.text, spec.simulated)), row.text("status").lower()
     if _says_failed(spec, row):
         return result("failed", {}, _reason(spec, row))
     if status in (*_PENDING, _DISCARDED) and is_blank:
@@ -295,7 +299,7 @@ def _told(spec: Spec, row: Cells) -> Result:
     early = None
     if _says_failed(spec, row):
         status = "failed"
-    elif row.text("status").lower() in {"", *_PENDING} and not any(map(row.text, spec.outputs)):
+    elif row.text("status").lower() in {"", *_PENDING} and not any(map(row.text, spec.simulated)):
         status = "pending"
     else:
         try:
@@ -313,11 +317,11 @@ def _told(spec: Spec, row: Cells) -> Result:
 
 
 def _says_failed(spec: Spec, row: Cells) -> bool:
-    return any(row.text(name).lower() in _FAILED for name in ("status", *spec.outputs))
+    return any(row.text(name).lower() in _FAILED for name in ("status", *spec.simulated))
 
 
 def _reason(spec: Spec, row: Cells) -> str:
-    ours = "reason" in _remarks(spec, [*spec.space.names, *spec.outputs])
+    ours = "reason" in _remarks(spec)
     return (ours and row.text("reason")[:2000]) or "reported as failed"
 
 
@@ -342,10 +346,10 @@ def _outputs(spec: Spec, row: Cells) -> dict[str, Response]:
             return None
         return read(name) if row.text(name) else None
 
-    outputs = {name: value(name) for name in spec.outputs}
+    outputs = {name: value(name) for name in spec.simulated}
     if short and not spec.gives_the_readings(outputs):
         raise short[0]
-    for name in (x for x in spec.outputs if not (short or row.text(x) or x in spec.optional)):
+    for name in (x for x in spec.simulated if not (short or row.text(x) or x in spec.optional)):
         cure = "fill it in, write `failed`, delete the row, or mark the output `optional`"
         raise InputError(f"{row.place}: {name} is blank; {cure}")
     for name, output in spec.stated.items():

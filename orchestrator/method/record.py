@@ -8,7 +8,6 @@ from orchestrator.method.grid import CellGrid
 from orchestrator.method.levels.fitter import Fitter
 from orchestrator.method.levels.outputs import Fit
 from orchestrator.method.levels.state import LevelState
-from orchestrator.method.models import training_runs
 from orchestrator.records import USELESS, Cell, Detail, Level, Screening, Summary
 
 
@@ -23,15 +22,8 @@ def record(
     cells: list[Cell],
 ) -> Level:
     space, strategy, region = aim.space, aim.strategy, fitter.region
-    state = LevelState.encode(
-        {name: fitter.sites(name) for name in strategy.fidelities},
-        {name: training_runs(fitter.runs, name) for name in strategy.fidelities},
-        {name: fit.state for name, fit in fits.items() if fit.state},
-        region,
-        fitter.joint,
-        aim.question,
-        finding.memo if finding else {},
-    )
+    entries = {name: fit.state for name, fit in fits.items() if fit.state}
+    state = fitter.state(entries, fitter.joint, aim.question, finding.memo if finding else {})
     summary: Summary = {
         "level": fitter.last_level + 1,
         "aim": aim.name if finding else Emulate.name,

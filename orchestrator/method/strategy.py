@@ -8,6 +8,8 @@ import numpy as np
 
 from orchestrator.method.scale import Scale
 from orchestrator.records import Observation, Value
+from orchestrator.records.expressions import Tree
+from orchestrator.records.formulas import Formula
 
 Method = Literal["hierarchical", "paper", "lhs"]
 # Exhausted: every distinct site has been run. Settled, unmatched: a calibration has its answer.
@@ -29,6 +31,7 @@ class Domain(Protocol):
     def size(self) -> int | None: ...
     def to_unit(self, X: np.ndarray) -> np.ndarray: ...
     def from_unit(self, U: np.ndarray) -> np.ndarray: ...
+    def of_the_cube(self, tree: Tree) -> Tree: ...
     def snap(self, U: np.ndarray) -> np.ndarray: ...
     def feasible(self, U: np.ndarray) -> np.ndarray: ...
     def log_prior(self, U: np.ndarray) -> np.ndarray: ...
@@ -57,6 +60,7 @@ class Strategy:
     stochastic: bool = False
     deterministic: Collection[str] = ()  # the fidelities that are not stochastic, if others are
     observations: Sequence[Observation] = ()  # if any, the aim is to calibrate to them
+    formulas: Mapping[str, Formula] = field(default_factory=dict)  # by output
 
     def scale(self, output: str) -> Scale:
         return self.scales.get(output, Scale())
@@ -65,6 +69,10 @@ class Strategy:
         """In order, and each once. A scalar has no positions."""
         own = (each["at"] for each in self.observations if each["output"] == output)
         return tuple(sorted({at for at in own if at is not None}))
+
+    def meaning(self, output: str) -> str | None:
+        """The digest of its formula, if it is derived."""
+        return self.formulas[output].digest if output in self.formulas else None
 
     @property
     def is_searched(self) -> bool:

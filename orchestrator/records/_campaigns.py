@@ -57,6 +57,7 @@ class OutputDescription(TypedDict):
     axis: NotRequired[str]  # the user's label for them
     discrepancy: NotRequired[bool]  # it has one
     family: NotRequired[str]  # with which its name begins, before a colon
+    formula: NotRequired[str]  # as written, if it is derived
 
 
 class Change(TypedDict):

@@ -35,6 +35,8 @@ class OutputSummary(TypedDict):
     has_skill: bool  # without it a small error is no success, and `warning` says why
     warning: str | None  # no skill, a constant response, erratic points, a useless cheap code
     failure: str | None  # why there is no emulator at this level
+    formula: NotRequired[str]  # as written, if it is derived
+    meaning: NotRequired[str]  # a digest of that formula, and of those of its parts
 
 
 def no_emulator(failure: str) -> OutputSummary:
@@ -122,6 +124,19 @@ def upgraded(summary: Summary) -> Summary:
             doubt = output["failure"] or (output["warning"] or "").partition(USELESS)[0]
             output["has_skill"] = not doubt
     return summary
+
+
+def comparable(levels: list[Summary]) -> list[Summary]:
+    """Less what earlier levels say of an output whose formula has changed since."""
+    now = levels[-1]["outputs"] if levels else {}
+
+    def holds(name: str, output: OutputSummary) -> bool:
+        return now.get(name, output).get("meaning") == output.get("meaning")
+
+    return [
+        level | {"outputs": {x: each for x, each in level["outputs"].items() if holds(x, each)}}
+        for level in levels
+    ]
 
 
 class Cell(TypedDict):

@@ -10,6 +10,7 @@ import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.records import Value
+from orchestrator.records.expressions import Tree
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,14 @@ class Input:
         x = np.exp(x) if self.log else x
         x = np.floor(x + 0.5) if self.integer else x
         return np.where(u <= 0, self.low, np.where(u >= 1, self.high, x.clip(self.low, self.high)))
+
+    def from_unit_as_tree(self, u: Tree) -> Tree:
+        """As `from_unit`, but it goes on beyond the range."""
+        start, end = self.span
+        x: Tree = ["add", start, ["multiply", u, end - start]]
+        x = ["exp", x] if self.log else x
+        x = ["floor", ["add", x, 0.5]] if self.integer else x
+        return ["minimum", ["maximum", x, 0.0], float(self.high)] if self.choices else x
 
     def log_density(self, u: np.ndarray) -> np.ndarray:
         """Of its distribution, as seen on the unit interval, but for a constant."""

@@ -19,6 +19,7 @@ from orchestrator.errors import InputError
 from orchestrator.records import SEED, sd_name
 from orchestrator.spec.axes import Distribution, Input
 from orchestrator.spec.constraints import Constraint
+from orchestrator.spec.derived import Derivation
 from orchestrator.spec.document import Document
 from orchestrator.spec.measurements import Measurements, Placed
 from orchestrator.spec.observations import Subjects, TableKeys, observation, require_enough
@@ -88,6 +89,9 @@ def _spec(keys: CampaignKeys, document: Document, path: Path) -> Spec:
     typed = _typed_choices(keys, document)
     _check_columns(keys)
     space = _space(keys)
+    derivation = Derivation(
+        space, keys.all_outputs, keys.families, typed, path.parent, document.error
+    )
     simulators = _simulators(keys, typed)
     budget = keys.budget
     cheapest = min(simulator.cost for simulator in simulators.values())
@@ -111,6 +115,7 @@ def _spec(keys: CampaignKeys, document: Document, path: Path) -> Spec:
         measured=_measured(keys, document, path),
         typed=typed,
         families=keys.families,
+        derivation=derivation,
     )
 
 
@@ -195,14 +200,15 @@ def _space(keys: CampaignKeys) -> Space:
 
 
 def _simulators(keys: CampaignKeys, typed: Typed) -> dict[str | None, Simulator]:
-    optional = [name for name, output in keys.all_outputs.items() if output.optional]
+    optional = [name for name, output in keys.simulated.items() if output.optional]
     examples = {name: next(iter(choices.values())) for name, choices in typed.items()}
 
     def simulator(given: SimulatorKeys, cost: float, *place: str) -> Simulator:
         with _at(*place, "simulator"):
             settings = given.model_extra
+            _refuse_reading_of_derived(keys, (settings or {}).get("read"))
             inputs = [*keys.inputs, *[SEED] * given.stochastic]
-            outputs, grids = list(keys.all_outputs), grids_of(keys.all_outputs, given.stochastic)
+            outputs, grids = list(keys.simulated), grids_of(keys.simulated, given.stochastic)
             stated = [sd_name(name) for name in outputs if given.stochastic]
             dispensable = [*optional, *map(sd_name, optional * given.stochastic)]
             adapter = settings and build(
@@ -222,6 +228,12 @@ def _simulators(keys: CampaignKeys, typed: Typed) -> dict[str | None, Simulator]
         return {None: simulator(keys.simulator, 1.0)}
     by_cost = sorted((keys.fidelities or {}).items(), key=lambda item: item[1].cost)
     return {name: simulator(f.simulator, f.cost, "fidelities", name) for name, f in by_cost}
+
+
+def _refuse_reading_of_derived(keys: CampaignKeys, entries: object) -> None:
+    for name in entries if isinstance(entries, dict) else ():
+        if name in keys.outputs and keys.outputs[name].formula:
+            raise Mistake(f"{name} has a `formula`, so it is not read; delete one", "read", name)
 
 
 def _cluster(keys: ClusterKeys, home: Path) -> Cluster:

@@ -18,6 +18,7 @@ from orchestrator.spec.values import (
     Positive,
     Section,
     Spread,
+    Text,
     check_name,
     number,
     shown,
@@ -207,10 +208,29 @@ class Output(Section):
     each: Members | None = Field(
         default=None, description="Makes a family of outputs, named NAME:MEMBER."
     )
+    formula: Text | None = Field(
+        default=None,
+        description="Derives it from outputs and inputs: arithmetic, or file.py:function.",
+    )
     discrepancy: Discrepancy | None = None
     correlation_length: Positive | None = Field(
         default=None, description="Over which the errors of its observations go together."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _whole_formula(cls, data: Any) -> Any:
+        """Within braces YAML ends `formula: max(a, b)` at its comma, and makes a key of `b)`."""
+        if not isinstance(data, dict):
+            return data
+        kept: dict[str, Any] = {}
+        for key, value in data.items():
+            text = kept.get("formula")
+            if isinstance(text, str) and text.count("(") > text.count(")") and value is None:
+                kept["formula"] += f", {key}"
+            else:
+                kept[key] = value
+        return kept
 
     @cached_property
     def positions(self) -> Grid:
@@ -228,6 +248,13 @@ class Output(Section):
             raise Mistake("must run from a lower bound to a higher one; correct it", "range")
         if self.scale == "log" and high <= 0:
             raise Mistake("must reach above zero for a log scale; correct it", "range")
+        return self
+
+    @model_validator(mode="after")
+    def _suits_its_formula(self) -> Self:
+        for key in ("grid", "each") if self.formula else ():
+            if getattr(self, key):
+                raise Mistake("cannot go with `formula`, which gives one number; delete it", key)
         return self
 
     @model_validator(mode="after")

@@ -321,6 +321,11 @@ class CampaignKeys(Section):
             for own in self.families.get(name, [name])
         }
 
+    @cached_property
+    def simulated(self) -> dict[str, Output]:
+        """Those of them that have no formula."""
+        return {name: output for name, output in self.all_outputs.items() if not output.formula}
+
     @property
     def is_stochastic(self) -> bool:
         """Whether any of its simulators is."""
@@ -345,6 +350,8 @@ class CampaignKeys(Section):
 
     @model_validator(mode="after")
     def _can_have_its_outputs(self) -> Self:
+        if not self.simulated:
+            raise Mistake("each has a `formula`; add one that the simulator gives", "outputs")
         outputs = curves = points = 0
         for name, output in self.outputs.items():
             count = len(output.each or [name])

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from orchestrator.errors import InputError
 from orchestrator.records import Value
+from orchestrator.records.expressions import Tree, with_inputs
 from orchestrator.spec.axes import Distribution, Input
 from orchestrator.spec.constraints import Constraint
 
@@ -121,6 +122,10 @@ class Space:
         """Always within the ranges, with integers rounded and the ends exact."""
         columns = self._columns(U)
         return np.stack([axis.from_unit(u) for axis, u in columns], axis=-1)
+
+    def of_the_cube(self, tree: Tree) -> Tree:
+        """An expression of X, as one of U."""
+        return with_inputs(tree, lambda j: self.inputs[j].from_unit_as_tree(["input", j]))
 
     def snap(self, U: ArrayLike) -> np.ndarray:
         """The nearest points of the cube at which the simulator can be run."""

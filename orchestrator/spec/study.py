@@ -14,6 +14,8 @@ from adapters.base import Found, Sampled
 from adapters.polyline import thinned
 from orchestrator.records import Observation, Response, Run, Value, sd_name
 from orchestrator.records.curves import Curve, Grid, grid_key, key_of
+from orchestrator.records.formulas import Formula
+from orchestrator.spec.derived import Derivation
 from orchestrator.spec.measurements import Measurements, Placed
 from orchestrator.spec.odd_readings import odd_readings
 from orchestrator.spec.quantities import Output
@@ -73,6 +75,7 @@ class Spec:
     cluster: Cluster
     store: str | None  # as written, with any ${NAME} unexpanded
     notify: tuple[str, ...] | None
+    derivation: Derivation
     stochastic: bool = False  # of any fidelity
     is_named: bool = False  # by `name`, and not by its file
     measured: Measurements | Sequence[Placed] = ()  # a table of observations, or they themselves
@@ -119,9 +122,24 @@ class Spec:
         """Whether runs at one site may differ."""
         return self.stochastic or (self.model or {}).get("nugget") == "estimate"
 
+    @cached_property
+    def simulated(self) -> dict[str, Output]:
+        """The outputs that a run must give: those with no formula."""
+        return {name: output for name, output in self.outputs.items() if not output.formula}
+
     @property
     def optional(self) -> list[str]:
-        return [name for name, output in self.outputs.items() if output.optional]
+        return [name for name, output in self.simulated.items() if output.optional]
+
+    @property
+    def formulas(self) -> dict[str, Formula]:
+        """Of the derived outputs, and of those that `read` reduces from a curve's history.
+
+        This runs any function that the file names, to learn its arguments.
+        """
+        adapter = list(self.simulators.values())[-1].adapter
+        reduced = self.derivation.of_reductions(adapter.reductions() if adapter else {})
+        return reduced | self.derivation.formulas
 
     @cached_property
     def grids(self) -> dict[str, Grid]:
@@ -131,7 +149,7 @@ class Spec:
     @cached_property
     def stated(self) -> dict[str, str]:
         """The outputs, by the names under which a run may state their noise."""
-        return {sd_name(name): name for name in self.outputs if self.stochastic}
+        return {sd_name(name): name for name in self.simulated if self.stochastic}
 
     @cached_property
     def value_grids(self) -> dict[str, Grid]:
@@ -149,7 +167,7 @@ class Spec:
 
     @cached_property
     def _grid_keys(self) -> dict[str, str | None]:
-        return {name: grid_key(output.positions) for name, output in self.outputs.items()}
+        return {name: grid_key(output.positions) for name, output in self.simulated.items()}
 
     def given(self, inputs: Mapping[str, Value]) -> dict[str, Value]:
         """A run's inputs for a simulator, with each choice as the file writes it."""
@@ -161,7 +179,7 @@ class Spec:
             name: self.curve(name, value) if isinstance(value, tuple) else value
             for name, value in outputs.items()
         }
-        return found | {name: None for name in self.outputs if name not in found}
+        return found | {name: None for name in self.simulated if name not in found}
 
     def curve(self, name: str, values: tuple[float, ...]) -> Curve:
         """With the run's own steps, or as many as there is room for."""
@@ -180,8 +198,15 @@ class Spec:
         return found
 
     def gives_the_readings(self, outputs: Mapping[str, Response]) -> bool:
-        """Whether there are observations, and these outputs reach every one."""
-        given = ((outputs.get(name), positions) for name, positions in self.readings.items())
+        """Whether there are observations, and these outputs reach every one.
+
+        That of a derived output needs the whole of each part.
+        """
+        given = (
+            (outputs.get(part), positions if part == name else self.grids.get(part, ()))
+            for name, positions in self.readings.items()
+            for part in self.derivation.sources(name)
+        )
         return bool(self.readings) and all(
             np.isfinite(x.at(positions)).all() if isinstance(x, Curve) else x is not None
             for x, positions in given

@@ -8,7 +8,7 @@ from itertools import islice
 from statistics import quantiles
 
 from adapters.workspace.results import NO_VALUE
-from orchestrator.records import Attempt, OutputDescription, extremes, sd_name
+from orchestrator.records import Attempt, OutputDescription, Run, extremes, sd_name
 from orchestrator.records.curves import Curve
 from orchestrator.records.markers import finished_with_markers
 from orchestrator.status.suspects import suspects
@@ -25,6 +25,7 @@ def warnings(snapshot: Snapshot) -> list[str]:
     found = [*_of_attempts(snapshot), *_of_short_tables(snapshot), *_of_values(snapshot)]
     found += _of_stated_noises(snapshot)
     found += _of_undefined_outputs(snapshot)
+    found += _of_undefined_formulas(snapshot)
     found += _of_markers(snapshot)
     if header.state == "running" and header.jobs and header.jobs["trouble"]:
         found.append(header.jobs["trouble"])
@@ -138,6 +139,27 @@ def _of_undefined_outputs(snapshot: Snapshot) -> Iterator[str]:
             yield (
                 f"{numbered(runs)}: {name} is undefined, which failed the whole run. If that is "
                 "to be expected, mark it `optional: true` and use `emuloop reread`."
+            )
+
+
+def _of_undefined_formulas(snapshot: Snapshot) -> Iterator[str]:
+    """In runs that lack nothing else."""
+    outputs = snapshot.header.description["outputs"]
+    simulated = [name for name, output in outputs.items() if "formula" not in output]
+    derived = [
+        name for name in outputs if name not in simulated and "optional" not in outputs[name]
+    ]
+
+    def is_whole(run: Run) -> bool:
+        values = map(run.outputs.get, simulated)
+        return all(y.is_whole if isinstance(y, Curve) else y is not None for y in values)
+
+    for name in derived:
+        lacking = (r for r in snapshot.runs if r.status == "done" and r.outputs.get(name) is None)
+        if runs := [run.number for run in lacking if is_whole(run)]:
+            yield (
+                f"{numbered(runs)}: the formula of {name} has no value, as after a division by "
+                "zero. If that is to be expected, mark the output `optional: true`."
             )
 
 

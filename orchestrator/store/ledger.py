@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from orchestrator.errors import Halted
-from orchestrator.records import Attempt, Description, Level, Planning, Run, Site
+from orchestrator.records import Attempt, Description, Level, Planning, Run, Site, comparable
 from orchestrator.store import schema
 from orchestrator.store._arrays import array_rows
 from orchestrator.store.lease import EXPIRY, HEARTBEAT, Holder
@@ -135,7 +135,7 @@ class Ledger:
         row = {"number": level.number, "basis": basis, "seconds": seconds, **vars(level)}
         with self._writing:
             self._write(lambda db: self._upsert(db, schema.levels, [row]))
-            self.levels = [*self.levels[: level.number - 1], level.summary]
+            self.levels = comparable([*self.levels[: level.number - 1], level.summary])
 
     def _acquire(self, db: sa.Connection, description: Description) -> None:
         table = schema.campaigns

@@ -16,6 +16,7 @@ from orchestrator.records import (
     Planning,
     Run,
     Summary,
+    comparable,
     upgraded,
 )
 from orchestrator.store import schema
@@ -132,7 +133,7 @@ class Store:
             header,
             [run_with_curves(run, self._arrays) for run in self._records(db, Run, schema.runs)],
             self._records(db, Attempt, schema.attempts),
-            list(map(upgraded, db.scalars(query))),
+            comparable(list(map(upgraded, db.scalars(query)))),
         )
 
     def _records(self, db: sa.Connection, kind: type[Record], table: sa.Table) -> list[Record]:

@@ -8,7 +8,7 @@ from tests.study import Study
 FEATURES = [
     *("curve", "log", "bounded", "optional", "failures"),
     *("choices", "integer", "constraint"),
-    *("stochastic", "stated", "fidelities", "calibrate"),
+    *("stochastic", "stated", "fidelities", "calibrate", "derived"),
     *("widened", "discard", "validation", "model", "lhs", "paper"),
 ]
 SHIFTS = {"p": 0.0, "q": 0.5, "r": -0.3}
@@ -38,6 +38,11 @@ class Known:
 
     def natural(self, z):
         return np.exp(z) if self.has("log") else z
+
+    def derived(self, a, b, m="p"):
+        """The mean of the output `d`."""
+        lognormal = SCATTER**2 / 2 * (self.is_noisy and self.has("log"))
+        return self.natural(self.modelled(a, b, m) + lognormal).mean() * (1 + b / self.steps)
 
     def gives_value(self, a, b, **_):
         is_missing = self.has("optional") and b / self.steps > 0.75
@@ -114,6 +119,8 @@ class Known:
             "range": [None, float(self.natural(TOP))] if has("bounded") else None,
             "optional": has("optional"),
         }
+        formula = f"{'mean(y)' if has('curve') else 'y'} * (1 + b / {self.steps})"
+        derived = {"d": {"formula": formula}} if has("derived") else {}
         runs = (80 if self.is_noisy else 32) * (3 if has("choices") else 2) // 2
         simulator = {"stochastic": True} if self.is_noisy else "manual"
         fidelities = {
@@ -124,7 +131,7 @@ class Known:
         return {
             "inputs": inputs | ({"m": {"choices": list(SHIFTS)}} if has("choices") else {}),
             "constraints": [f"a + b / {self.steps} < 1.5"] * has("constraint"),
-            "outputs": {"y": {key: value for key, value in output.items() if value}},
+            "outputs": {"y": {key: value for key, value in output.items() if value}} | derived,
             "observations": self._observations() if has("calibrate") else None,
             "simulator": None if has("fidelities") else simulator,
             "fidelities": fidelities if has("fidelities") else None,

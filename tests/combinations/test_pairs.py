@@ -10,14 +10,14 @@ from tests.combinations.known import FEATURES, SCATTER, Known, is_refused
 
 PAIRS = [pair for pair in combinations(FEATURES, 2) if pair != ("lhs", "paper")]
 MANY = [
-    ("log", "optional", "choices", "fidelities", "constraint", "model"),
+    ("log", "optional", "choices", "fidelities", "constraint", "model", "derived"),
     ("curve", "stated", "fidelities", "calibrate", "failures"),
     ("bounded", "integer", "stochastic", "widened", "discard", "validation"),
 ]
 
 
 def check_emulator(known, campaign):
-    emulator, sites = campaign.emulator(), known.test_sites()
+    emulator, sites = campaign.emulator("y"), known.test_sites()
     whole = np.array([known.modelled(**site) for site in sites]).std(axis=0).mean()
     level = emulator.levels[-1]
     assert level.aim == (
@@ -47,6 +47,19 @@ def check_emulator(known, campaign):
         assert level.scatter == pytest.approx(SCATTER, rel=0.4)
 
 
+def check_derived(known, campaign):
+    emulator, sites = campaign.emulator("d"), known.test_sites()
+    whole, level = np.std([known.derived(**site) for site in sites]), emulator.levels[-1]
+    if level.aim == "calibrate":
+        sites, weights = known.exact_posterior()
+        sites = np.random.default_rng(0).choice(sites, 400, p=weights)
+    mean = emulator.predict([list(site.values()) for site in sites])
+    error = np.sqrt(np.mean((mean - [known.derived(**site) for site in sites]) ** 2))
+    is_rough = known.is_noisy or known.has("bounded") or known.has("choices")
+    assert error < (0.15 if is_rough else 0.06) * whole
+    assert error < max(1.5 * level.rmse_interval[1], 0.002 * whole)
+
+
 def check_posterior(known, campaign):
     found, (sites, weights) = campaign.calibration(), known.exact_posterior()
     assert found["matched"]
@@ -66,6 +79,8 @@ def check(folder, features, seed):
     campaign = known.finish()
     assert campaign.status()["state"] == "finished"
     check_emulator(known, campaign)
+    if known.has("derived"):
+        check_derived(known, campaign)
     if known.has("calibrate"):
         check_posterior(known, campaign)
 

@@ -134,6 +134,7 @@ function accuracy(output, { calibration }) {
     headline([number(fit.estimated_rmse), " ", el("small", output.unit)]),
     line(el("strong", goal), " ", verdict && el(`span.tag.${tone}`, verdict)),
     line(`RMSE at level ${level}, from ${count(runs, "run")}.`),
+    output.formula && line("Derived as ", el("code", output.formula)),
     calibration && line(el("strong", "Where the posterior lies."), " Do not trust it elsewhere."),
     fit.rmse_interval &&
       line(`90% interval: ${withUnit(span(fit.rmse_interval.map((end) => number(end, 2))), output)}`),

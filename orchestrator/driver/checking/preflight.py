@@ -15,6 +15,7 @@ log = logging.getLogger("emuloop")
 
 def check(spec: Spec) -> None:
     _ = spec.observations  # reading them finds their mistakes
+    spec.derivation.check()
     _check_simulators(spec)
     if spec.cluster.kind and not spec.is_manual:
         _check_queue(spec, spec.cluster.kind)

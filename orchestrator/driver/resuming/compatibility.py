@@ -1,5 +1,8 @@
 """Whether a campaign file still means by its stored runs what it meant when they were made."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 from adapters import Failure
 from adapters.base import COMPLETION, HELPER, READING
 from adapters.dates import are_dates
@@ -54,7 +57,18 @@ def _described(output: Output) -> OutputDescription:
         described["discrepancy"] = True
     if output.axis:
         described["axis"] = output.axis
+    if output.formula:
+        described["formula"] = output.formula.strip()
     return described
+
+
+def as_simulated(stored: Description, runs: Iterable[Run]) -> list[Run]:
+    """Without the values that came from formulas."""
+    derived = {name for name, output in stored["outputs"].items() if "formula" in output}
+    return [
+        replace(run, outputs={name: y for name, y in run.outputs.items() if name not in derived})
+        for run in runs
+    ]
 
 
 def require_runs_can_be_kept(spec: Spec, stored: Snapshot, rereading: bool = False) -> None:
@@ -82,7 +96,8 @@ def require_runs_can_be_kept(spec: Spec, stored: Snapshot, rereading: bool = Fal
     if set(description["costs"]) != {name for name in spec.simulators if name}:
         raise _refusal(spec, [f"the fidelities were {', '.join(description['costs']) or 'none'}"])
     if not rereading:
-        _require_outputs(spec, [run for run in stored.runs if run.status == "done"])
+        done = (run for run in stored.runs if run.status == "done")
+        _require_outputs(spec, as_simulated(description, done))
 
 
 def _require_outputs(spec: Spec, done: list[Run]) -> None:

@@ -92,12 +92,13 @@ def reread(steps: Steps) -> list[Run]:
         if (result := results[run.number]) and (run.status != "pending" or result.status == "done")
     ]
     before = {run.number: run for run in ledger.runs}
-    changed = [run for run, _ in changes if run != before[run.number]]
+    derived = spec.derivation.applied([run for run, _ in changes])
+    changed = [run for run in derived if run != before[run.number]]
     for run in changed:
         refuse_relabelling(spec, before[run.number], run)
     if interpolated:
         log.info("For %s, the stored curves were interpolated.", counted(len(interpolated), "run"))
-    changed += interpolated
+    changed += spec.derivation.applied(interpolated)
     ledger.record(
         changed,
         [*unchecked, *(attempt for _, attempt in changes)],
@@ -106,6 +107,7 @@ def reread(steps: Steps) -> list[Run]:
     )
     if changed:
         steps.settle()
+    steps.refit_for_formulas()
     return changed
 
 

@@ -215,9 +215,10 @@ class Launcher:
     def _conclude(self, run: Run, result: Result, attempts: list[Attempt]) -> Run:
         alike = sum(each.counts and each.status == result.status for each in attempts)
         if result.status == "done":
-            return replace(
+            run = replace(
                 run, status="done", outputs=self._spec.stored(result.outputs), reason=None
             )
+            return self._spec.derivation.applied_if_possible([run])[0]
         if result.status == "failed" and alike > self._spec.simulators[run.fidelity].retries:
             return replace(run, status="failed", reason=result.reason)
         if result.loss == "disk":

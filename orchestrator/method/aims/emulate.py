@@ -85,12 +85,24 @@ class Emulate(Aim):
         return max(runs // 7, min(len(self.space.names), runs // 4), min(budget // 16, 4), 1)
 
     def tolerances(self, level: Level) -> dict[str, float]:
-        """The error that is wanted of each output whose emulator can guide a design."""
-        state, summary = LevelState(level.state), level.summary
-        return {
-            name: target or _USUAL_TOLERANCE * assessment.spread(state.data(name).costliest.Y)
-            for name, target in self.strategy.targets.items()
+        """The error that is wanted of each output that is to guide a design.
+
+        A derived output that can do so speaks for those of its parts that have no target.
+        """
+        state, summary, strategy = LevelState(level.state), level.summary, self.strategy
+        able = [
+            name
+            for name in strategy.targets
             if state.has(name) and assessment.can_guide(summary["outputs"][name], summary["runs"])
+        ]
+        parts = {
+            x for name in able if strategy.meaning(name) for x in strategy.formulas[name].parts
+        }
+        return {
+            name: strategy.targets[name]
+            or _USUAL_TOLERANCE * assessment.spread(state.data(name).costliest.Y)
+            for name in able
+            if strategy.targets[name] or name not in parts
         }
 
 

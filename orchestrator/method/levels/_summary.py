@@ -19,11 +19,15 @@ def summarise(
     space: Domain,
     data: TrainingData,
     model: OutputModel,
+    direct: OutputModel,
     estimate: Estimate,
     forecasts: Sequence[Sequence[float]],
 ) -> OutputSummary:
-    """The lengths are the cheapest fidelity's. `forecasts` are as for `assessment.warning`."""
-    Y, (residuals, sd), parts = model.data.Y, model.loo, model.parts()
+    """The lengths are of the `direct` model's cheapest fidelity, which knows of no formula.
+
+    `forecasts` are as for `assessment.warning`.
+    """
+    Y, (residuals, sd), parts = model.data.Y, model.loo, direct.parts()
     residuals, first = residuals[model.data.near], parts[0].model
     loo = assessment.errors(residuals, Y)
     if not np.isfinite([*estimate.interval, loo["rmse"], sd.max()]).all():
@@ -38,7 +42,7 @@ def summarise(
         f"erratic at {listed([f'{data.scale.grid[point]:g}' for point in erratic])}: runs differ "
         "there far more than beside it, and unpredictably; check how those values come about"
     )
-    base = base_regression(model)
+    base = base_regression(direct)
     length_errors = base.encoded_length_errors()[first.shortest_columns]
     offset = f"; of ln(y + {data.scale.offset:g})" * bool(data.scale.offset)
     summary: OutputSummary = {

@@ -1,6 +1,6 @@
 """The models of one set of runs, as an aim asks for them."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from itertools import takewhile
@@ -69,6 +69,18 @@ class Fitter:
         """Of its training runs."""
         return unit_sites(self.space, training_runs(self.runs, fidelity))
 
+    def state(
+        self,
+        outputs: Mapping[str, Mapping[str, Any]],
+        joint: Joint | None = None,
+        question: str = "",
+        memo: Mapping[str, Any] | None = None,
+    ) -> dict[str, Any]:
+        """As `LevelState.encode`, with these runs."""
+        runs = {name: training_runs(self.runs, name) for name in self.strategy.fidelities}
+        sites = {name: self.sites(name) for name in runs}
+        return LevelState.encode(sites, runs, outputs, self.region, joint, question, memo or {})
+
     def data(self, output: str) -> TrainingData:
         return self._data.get(output) or self._at(output, ())
 
@@ -102,10 +114,11 @@ class Fitter:
         if not earlier or earlier.entry(output).get("is_joint") != (output in self.focused):
             return None
         was, now = earlier.scale(output), self.scale(output)
-        if (was.grid, was.offset) != (now.grid, now.offset):
+        meant = earlier.entry(output).get("meaning")
+        if (was.grid, was.offset, meant) != (now.grid, now.offset, self.strategy.meaning(output)):
             return None
         if output not in self._before:
-            self._before[output] = earlier.model(output)
+            self._before[output] = earlier.direct(output)
         return self._before[output]
 
     def readings(self, output: str) -> TrainingData:

@@ -1,6 +1,7 @@
 """Fitting and judging every output, side by side, and what is then known of each emulator."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import compress
@@ -10,18 +11,22 @@ import numpy as np
 
 from kriging.core.numerics import one_quiet_thread
 from orchestrator.method import assessment
+from orchestrator.method.derived import Derived, fit_derived
 from orchestrator.method.failing_region import depth, risk, working_points
 from orchestrator.method.levels import screening
 from orchestrator.method.levels._summary import leave_one_out, summarise
 from orchestrator.method.levels.fitter import Fitter
 from orchestrator.method.levels.hindsight import PROBES, Hindsight
-from orchestrator.method.levels.state import stored_output
-from orchestrator.method.levels.stated_error import StatedError
+from orchestrator.method.levels.state import LevelState, stored_output
+from orchestrator.method.levels.stated_error import Points, StatedError
 from orchestrator.method.models import OutputModel, training_runs
 from orchestrator.method.sampling import even_points, fresh, runnable, unit_sites
 from orchestrator.records import Band, LeaveOneOut, OutputSummary, no_emulator
+from orchestrator.records.formulas import Formula, waves
 from orchestrator.support.activity import announced
 from orchestrator.support.parallel import side_by_side
+
+log = logging.getLogger("emuloop")
 
 _MOST_FORECASTS = 100
 _MUCH_WORK = {True: 100, False: 2000}  # runs × outputs, by whether the form is searched for
@@ -45,15 +50,24 @@ class Fit:
 
 def fit_outputs(fitter: Fitter, sample: np.ndarray | None) -> dict[str, Fit]:
     """Errors are averaged over `sample` or, without one, wherever runs are expected to finish."""
-    strategy, runs = fitter.strategy, sum(run.trains for run in fitter.runs)
-    points = [len(strategy.scale(name).grid) for name in strategy.targets]
-    is_much = (
-        runs * sum(_CURVE_WORK if count else 1 for count in points)
-        >= _MUCH_WORK[strategy.is_searched]
-    )
-    jobs = [_Job(name, fitter.only(name), sample) for name in strategy.targets]
-    found = side_by_side(_Job.fit_or_fail, jobs, is_much, runs * max(points, default=0))
-    return dict(zip(strategy.targets, announced("fitting outputs", found, len(jobs)), strict=True))
+    names, formulas = list(fitter.strategy.targets), fitter.strategy.formulas
+    fits: dict[str, Fit] = {}
+    for wave in waves(names, formulas):  # the parts of an output come before it
+        known = LevelState(fitter.state({name: x.state for name, x in fits.items() if x.state}))
+        parts = {name: known.only(*formulas[name].parts) for name in wave if name in formulas}
+        jobs = [_Job(name, fitter.only(name), sample, parts.get(name)) for name in wave]
+        fits |= zip(wave, announced("fitting outputs", _done(jobs), len(jobs)), strict=True)
+    return {name: fits[name] for name in names}
+
+
+def _done(jobs: Sequence["_Job"]) -> Iterator[Fit]:
+    strategy, runs = jobs[0].fitter.strategy, sum(run.trains for run in jobs[0].fitter.runs)
+    points = [len(strategy.scale(job.name).grid) for job in jobs]
+    work = runs * sum(_CURVE_WORK if count else 1 for count in points)
+    # A worker elsewhere may lack the files of the user's function.
+    stays = any(job.formula and callable(job.formula.rule) for job in jobs)
+    is_much = work >= _MUCH_WORK[strategy.is_searched] and not stays
+    return side_by_side(_Job.fit_or_fail, jobs, is_much, runs * max(points))
 
 
 @dataclass(frozen=True)
@@ -61,23 +75,34 @@ class _Job:
     name: str
     fitter: Fitter
     sample: np.ndarray | None
+    parts: LevelState | None  # those of its formula
+
+    @property
+    def formula(self) -> Formula | None:
+        return self.fitter.strategy.formulas.get(self.name)
 
     @one_quiet_thread()
     def fit_or_fail(self) -> Fit:
         try:
-            return self._fit()
+            fit = self._fit()
         except Exception as error:  # whatever it was, the other outputs and the runs must go on
             inputs = range(len(self.fitter.space.names))
             unknown = dict.fromkeys(inputs, "there is no emulator to judge by")
-            return Fit(no_emulator(str(error) or type(error).__name__), unknown)
+            fit = Fit(no_emulator(str(error) or type(error).__name__), unknown)
         finally:
             self.fitter.forget()
+        if self.formula and self.formula.digest:
+            fit.summary.update({"formula": self.formula.text, "meaning": self.formula.digest})
+        return fit
 
     def _fit(self) -> Fit:
         name, fitter, strategy = self.name, self.fitter, self.fitter.strategy
-        data, before, model = fitter.data(name), fitter.before(name), fitter.model(name)
-        past = fitter.earlier.entry(name) if fitter.earlier and before else {}
-        points = cache(partial(self._points, self.sample))
+        data, before, direct = fitter.data(name), fitter.before(name), fitter.model(name)
+        points, past = cache(partial(self._points, self.sample)), dict[str, Any]()
+        if fitter.earlier and before:
+            before, past = fitter.earlier.with_parts(name, before), {**fitter.earlier.entry(name)}
+        derived = self._through_parts(direct, points)
+        model = derived or direct
         stated, estimate = StatedError.fit(
             model,
             points,
@@ -96,7 +121,7 @@ class _Job:
         # One kind of model, as the paper fits, cannot flatter itself as a search can.
         if before and strategy.method != "paper" and not data.scale.grid:
             forecasts = past["forecasts"] + np.hstack([predicted, seen]).tolist()
-        summary = summarise(fitter.space, data, model, estimate, forecasts)
+        summary = summarise(fitter.space, data, model, direct, estimate, forecasts)
         summary["validation"] = assessment.errors(misses, actual) if len(actual) else None
         if model.data.is_stochastic:
             summary["scatter"] = assessment.root_mean_square(model.predict(points(PROBES)).scatter)
@@ -116,17 +141,39 @@ class _Job:
             "error": stated.to_dict() | error,
             "is_joint": name in fitter.focused,
             "basis": fitter.basis(name),
+            "meaning": strategy.meaning(name),
+            **({"derived": derived.to_dict()} if derived else {}),
         }
         trained = compress(training_runs(fitter.runs, strategy.costliest), model.data.used)
         return Fit(
             summary,
-            _objections(model, summary),
+            _objections(direct, summary),
             leave_one_out(model, [run.number for run in trained]),
-            stored_output(data, model) | state,
+            stored_output(data, direct) | state,
             hindsight.errors(estimate.rmse, counted),
             model.data.U,
             self._band(model),
         )
+
+    def _through_parts(self, direct: OutputModel, points: Points) -> Derived | None:
+        """None if that route cannot be taken, or earns no weight.
+
+        A formula of a stochastic simulator's means is not the mean of the formula. And an observed
+        output keeps the model that the likelihood has.
+        """
+        fitter, formula, known = self.fitter, self.formula, self.parts
+        if not (formula and known and all(map(known.has, formula.parts))):
+            return None
+        if direct.data.is_stochastic or self.name in fitter.focused:
+            return None
+        if len(direct.data.U) < assessment.FEWEST_RUNS or fitter.strategy.method == "paper":
+            return None
+        scale, operands = fitter.scale(self.name), known.operands(formula.parts)
+        try:
+            return fit_derived(direct, scale, operands, formula, fitter.space, points)
+        except Exception as error:  # the user's function may fail in any way
+            log.warning("%s is emulated without its parts at this level: %s", self.name, error)
+            return None
 
     def _band(self, model: OutputModel) -> Band | None:
         """Of a run's last point, unless it is mostly missing."""

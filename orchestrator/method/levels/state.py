@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from orchestrator.method.derived import Derived, Operand
 from orchestrator.method.failing_region import FailingRegion
 from orchestrator.method.levels._upgrade import COSTLIEST, VERSION, curves_key, upgraded
 from orchestrator.method.levels.joint import Joint
@@ -140,12 +141,15 @@ class LevelState:
         rows = {key: [curve.values.tolist() for curve in each] for key, each in curves}
         return {**self.stored, "curves": rows}
 
-    def only(self, output: str) -> "LevelState":
-        """With what one output's emulator needs, and no more."""
-        entry = self.stored["outputs"].get(output)
-        keys = {curves_key(output, fidelity) for fidelity in (entry["data"] if entry else ())}
+    def only(self, *outputs: str) -> "LevelState":
+        """With what these outputs' emulators need, and no more."""
+        names = list(filter(self.has, outputs))
+        for name in names:  # which grows as it is read
+            names += [part for part in self._parts(name) if part not in names]
+        entries = {name: self.entry(name) for name in names}
+        keys = {curves_key(name, fidelity) for name in names for fidelity in entries[name]["data"]}
         curves = {key: each for key, each in self.stored["curves"].items() if key in keys}
-        own = {"outputs": {output: entry} if entry else {}, "curves": curves}
+        own = {"outputs": entries, "curves": curves}
         return LevelState({**self.stored, **own, "joint": None, "memo": {}})
 
     def sites(self, fidelity: str | None = None) -> np.ndarray:
@@ -212,7 +216,19 @@ class LevelState:
         return self._of(self.entry(output), output)
 
     def model(self, output: str) -> OutputModel:
+        return self.with_parts(output, self.direct(output))
+
+    def direct(self, output: str) -> OutputModel:
+        """The model of its own values, which knows of no formula."""
         return restore(self.entry(output)["model"], self.data(output))
+
+    def with_parts(self, output: str, direct: OutputModel) -> OutputModel:
+        if not (stored := self.entry(output).get("derived")):
+            return direct
+        return Derived(direct, self.scale(output), self.operands(stored["parts"]), stored)
+
+    def operands(self, outputs: Sequence[str]) -> dict[str, Operand]:
+        return {name: Operand(self.scale(name), self.model(name)) for name in outputs}
 
     def stated_error(self, output: str) -> StatedError:
         regions = self.region, self.missing(output)
@@ -221,6 +237,9 @@ class LevelState:
     @property
     def _entries(self) -> list[Mapping[str, Any]]:
         return list(self.stored["outputs"].values())
+
+    def _parts(self, output: str) -> Sequence[str]:
+        return self.entry(output).get("derived", {}).get("parts", ())
 
     def _of(self, entry: Mapping[str, Any], key: str) -> TrainingData:
         """`key` is that of its curves."""

@@ -64,8 +64,8 @@ class StatedError:
             scale = float(np.clip(last_rmse / own_rmse, *_REMEMBERED_RATIOS)) ** _MEMORY
         stated = cls(model, _widest_gap(runs, whole or domain), scale)
         rmse = scale * root_mean_square(np.hypot(own, stated._blindness(U) * spread(model.data.Y)))
-        first, *others = model.parts()
-        factors = _OF_AN_AVERAGE if first.model.regressor.is_average and not others else _OF_OTHERS
+        is_plain = (x.model.regressor.is_average and not x.fidelity for x in model.parts())
+        factors = _OF_AN_AVERAGE if all(is_plain) else _OF_OTHERS
         return stated, Estimate(rmse, [rmse * factor for factor in factors], own_rmse)
 
     @classmethod

@@ -21,6 +21,8 @@ OUTPUTS = ["ndvi", "infrared"]  # the vegetation index; the reflectance at 1610 
 WAVELENGTHS = np.arange(400, 2501, 20)  # nm
 CURVES = {"reflectance": WAVELENGTHS}
 RUNS = 100
+PARTS = {"red": {}, "near": {}}  # the reflectances at 665 and 842 nm
+FORMULAS = {"ndvi": "(near - red) / (near + red)"}
 
 
 def simulate(**inputs: float) -> dict:
@@ -34,5 +36,7 @@ def simulate(**inputs: float) -> dict:
     return {
         "ndvi": float((near - red) / (near + red)),
         "infrared": float(short),
+        "red": red,
+        "near": near,
         "reflectance": spectrum[WAVELENGTHS - 400],
     }

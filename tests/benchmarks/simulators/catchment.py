@@ -17,6 +17,8 @@ OUTPUTS = ["efficiency", "peak_flow"]  # Nash-Sutcliffe; l/s
 DAYS = np.arange(180.0)  # from 1 January 2013
 CURVES = {"discharge": DAYS}  # l/s
 RUNS = 60
+PARTS = {"flow": {"grid": {"from": 0, "to": 1460, "points": 1461}}}  # l/s, on every day
+FORMULAS = {"efficiency": f"{__file__}:efficiency", "peak_flow": "max(flow)"}
 
 WARM_UP = 366  # days
 LITRES_PER_SECOND = 1.783e6 / 86400  # of 1 mm/day
@@ -29,14 +31,20 @@ def _record() -> tuple[list[float], list[float], np.ndarray]:
     return rain.tolist(), demand.tolist(), flow[WARM_UP:]
 
 
+def efficiency(flow: np.ndarray) -> float:
+    observed = _record()[2]
+    return float(1 - np.mean((flow - observed) ** 2) / observed.var())
+
+
 def simulate(**inputs: float) -> dict:
     from spotpy.examples.hymod_python.hymod import hymod
 
-    rain, demand, observed = _record()
+    rain, demand, _ = _record()
     runoff = hymod(rain, demand, *(inputs[name] for name in INPUTS))
     flow = LITRES_PER_SECOND * np.array(runoff[WARM_UP:])
     return {
-        "efficiency": float(1 - np.mean((flow - observed) ** 2) / observed.var()),
+        "efficiency": efficiency(flow),
         "peak_flow": float(flow.max()),
         "discharge": flow[: DAYS.size],
+        "flow": flow,
     }

@@ -12,6 +12,8 @@ INPUTS = {
 }
 OUTPUTS = ["final_eccentricity", "tilt"]  # of the planet's orbit; degrees
 RUNS = 80
+PARTS = {"e": {"each": ["x", "y", "z"]}, "i": {"each": ["x", "y"]}}  # the vectors of the two
+FORMULAS = {"final_eccentricity": "sqrt(sum(e ** 2))", "tilt": "sqrt(sum(i ** 2))"}
 
 SPAN = 150.0  # before and after the closest approach; an orbit takes 2π
 
@@ -33,4 +35,10 @@ def simulate(**inputs: float) -> dict:
     system.move_to_com()
     system.integrate(2 * SPAN)
     orbit = system.particles[1].orbit(primary=system.particles[0])
-    return {"final_eccentricity": orbit.e, "tilt": float(np.degrees(orbit.inc))}
+    tilt = float(np.degrees(orbit.inc))
+    return {
+        "final_eccentricity": orbit.e,
+        "tilt": tilt,
+        "e": [orbit.evec.x, orbit.evec.y, orbit.evec.z],
+        "i": [tilt * np.cos(orbit.Omega), tilt * np.sin(orbit.Omega)],
+    }

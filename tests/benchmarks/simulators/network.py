@@ -14,6 +14,12 @@ INPUTS = {
 }
 OUTPUTS = ["losses", "lowest_voltage"]  # MW; per unit
 RUNS = 100
+BUSES = [7, 18, 6, 29, 17, 19]  # the six with the least voltage in the middle of the ranges
+PARTS = {"bus_voltage": {"each": list(map(str, BUSES))}, "zone_loss": {"each": ["1", "2", "3"]}}
+FORMULAS = {
+    "losses": "sum(zone_loss)",
+    "lowest_voltage": "min(min(bus_voltage), 1)",
+}  # 1 at the slack
 
 
 @functools.cache
@@ -34,7 +40,10 @@ def simulate(**inputs: float) -> dict:
     network.gen["p_mw"] = generators["p_mw"] * [inputs[f"generator_{k}"] for k in range(1, 6)]
     network.gen["vm_pu"] = inputs["voltage"]
     runpp(network, enforce_q_lims=True, numba=False)
+    zones = network.bus["zone"].to_numpy(int)[network.line["from_bus"]]
     return {
         "losses": float(network.res_line["pl_mw"].sum()),
         "lowest_voltage": float(network.res_bus["vm_pu"].min()),
+        "bus_voltage": network.res_bus["vm_pu"].to_numpy()[BUSES],
+        "zone_loss": np.bincount(zones - 1, network.res_line["pl_mw"]),
     }

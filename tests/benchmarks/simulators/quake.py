@@ -15,6 +15,8 @@ INPUTS = {
 }
 OUTPUTS = ["drift", "base_shear"]  # m between storeys; MN
 RUNS = 80
+PARTS = {"storey_drift": {"each": ["1", "2", "3", "4"]}}
+FORMULAS = {"drift": "max(storey_drift)"}
 
 STOREYS, DURATION = 4, 8.0  # s
 
@@ -48,10 +50,11 @@ def simulate(cheap: bool = False, **inputs: float) -> dict:
     ops.algorithm("KrylovNewton")
     ops.integrator("Newmark", 0.5, 0.25)
     ops.analysis("Transient")
-    drift = shear = 0.0
+    drifts, shear = np.zeros(STOREYS), 0.0
     for _ in range(round(DURATION / step)):
         if ops.analyze(1, step):
             raise RuntimeError("a step did not converge")
         floors = [ops.nodeDisp(floor, 1) for floor in range(STOREYS + 1)]
-        drift, shear = max(drift, *np.abs(np.diff(floors))), max(shear, abs(ops.eleForce(1, 1)))
-    return {"drift": float(drift), "base_shear": shear / 1e6}
+        drifts = np.maximum(drifts, np.abs(np.diff(floors)))
+        shear = max(shear, abs(ops.eleForce(1, 1)))
+    return {"drift": float(drifts.max()), "base_shear": shear / 1e6, "storey_drift": drifts}

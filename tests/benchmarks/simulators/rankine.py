@@ -15,6 +15,8 @@ INPUTS = {
 }
 OUTPUTS = ["power", "conductance"]  # kW net; kW/K of the evaporator
 RUNS = 60
+PARTS = {"flow": {}, "turbine_work": {}, "pump_work": {}}  # kg/s; kJ/kg
+FORMULAS = {"power": "flow * (turbine_work - pump_work)"}
 
 STREAM = 42.0  # kW/K of hot water
 
@@ -41,4 +43,7 @@ def simulate(fluid: str = "R245fa", **inputs: float) -> dict:
     return {
         "power": float(flow * (live - spent - pumped + liquid) / 1e3),
         "conductance": float(np.trapezoid(flow / approach, enthalpy) / 1e3),
+        "flow": flow,
+        "turbine_work": (live - spent) / 1e3,
+        "pump_work": (pumped - liquid) / 1e3,
     }

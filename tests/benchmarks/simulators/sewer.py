@@ -21,6 +21,7 @@ STEP = 120  # s
 MINUTES = np.arange(1, 151) * STEP / 60
 CURVES = {"hydrograph": MINUTES}  # m3/s to the stream
 RUNS = 80
+REDUCTIONS = {"peak_flow": ("hydrograph", "max")}
 
 DECK = """[OPTIONS]
 FLOW_UNITS CMS

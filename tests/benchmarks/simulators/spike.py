@@ -20,6 +20,7 @@ OUTPUTS = ["peak", "half_width"]  # at the soma: mV; ms at half the amplitude
 TIME = np.linspace(0.0, 12.0, 121)  # ms
 CURVES = {"voltage": TIME}  # mV
 RUNS = 70
+REDUCTIONS = {"peak": ("voltage", "max")}
 
 REST, DT = -65.0, 0.005  # mV, ms
 

@@ -23,6 +23,9 @@ OUTPUTS = ["lowest_pressure", "pump_energy"]  # psi at any customer, kWh a day
 HOURS = np.arange(73.0)
 CURVES = {"tank_level": HOURS}  # ft, tank 1
 RUNS = 90
+# The four customers with the least pressure in the middle of the ranges, and the two pumps.
+PARTS = {"pressure": {"each": ["15", "153", "253", "103"]}, "energy": {"each": ["lake", "river"]}}
+FORMULAS = {"lowest_pressure": "min(pressure)", "pump_energy": "sum(energy)"}
 
 LARGE_USERS = {"15", "35", "123", "203"}
 
@@ -68,18 +71,27 @@ def simulate(**inputs: float) -> dict:
         floor = net.ENgetnodevalue(tank, EN.ELEVATION)
         net.ENopenH()
         net.ENinitH(0)
-        hours, levels, lowest, energy, step = [], [], np.inf, 0.0, 1
+        hours, levels, lowest, energy, step = (
+            [],
+            [],
+            np.full(len(customers), np.inf),
+            np.zeros(2),
+            1,
+        )
         while step > 0:
             hours.append(net.ENrunH() / 3600)
             levels.append(net.ENgetnodevalue(tank, EN.HEAD) - floor)
-            lowest = min(lowest, *(net.ENgetnodevalue(i, EN.PRESSURE) for i in customers))
-            power = sum(net.ENgetlinkvalue(pump, EN.ENERGY) for pump in pumps)
+            lowest = np.minimum(lowest, [net.ENgetnodevalue(i, EN.PRESSURE) for i in customers])
+            power = np.array([net.ENgetlinkvalue(pump, EN.ENERGY) for pump in pumps])
             step = net.ENnextH()
             energy += power * step / 3600
+        pressures = dict(zip(map(net.ENgetnodeid, customers), lowest.tolist(), strict=True))
         net.ENcloseH()
         net.ENclose()
     return {
-        "lowest_pressure": float(lowest),
-        "pump_energy": float(energy * 24 / HOURS[-1]),
+        "lowest_pressure": float(lowest.min()),
+        "pump_energy": float(energy.sum() * 24 / HOURS[-1]),
+        "pressure": [pressures[node] for node in PARTS["pressure"]["each"]],
+        "energy": energy * 24 / HOURS[-1],
         "tank_level": np.interp(HOURS, hours, levels),
     }
