@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from kriging.auto import AutoKriging, StochasticKriging
+from kriging.auto import AutoKriging, BriefKriging, StochasticKriging
 from kriging.core.data import sites
 from kriging.core.model import VERSION, Model, State
 from kriging.curves import CurveKriging, WeightedKriging
@@ -12,7 +12,14 @@ from kriging.universal import Kriging
 
 _MODELS: dict[str, type[Model | CurveKriging | WeightedKriging]] = {
     kind.__name__: kind
-    for kind in (Kriging, AutoKriging, StochasticKriging, CurveKriging, WeightedKriging)
+    for kind in (
+        Kriging,
+        AutoKriging,
+        BriefKriging,
+        StochasticKriging,
+        CurveKriging,
+        WeightedKriging,
+    )
 }
 
 

@@ -121,7 +121,7 @@ class AutoKriging(Model):
 class BriefKriging(AutoKriging):
     """With a short survey, no greedy search, and only the models of the mean.
 
-    It is for the guides of a curve, which are only a part of a larger average.
+    It is for what is only a part of a larger average, as the guides of a curve are.
     """
 
     def _effort(self, past: State, runs: int) -> Effort:

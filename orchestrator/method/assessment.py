@@ -12,6 +12,7 @@ _FEWEST_SCATTERED = 8  # runs for each input, and for the mean
 _CERTAIN_SKILL = 0.9  # a Q² that needs no second opinion
 _CHANCE_SKILL, _CHANCE_RUNS = 0.2, 6  # a fit to n runs of noise seldom has a Q² above 0.2 + 6 / n
 _LEAST_COMPONENT = 0.05  # of the first one's sd
+_USUAL_TOLERANCE = 0.05  # of its spread, to weigh an output without a target against one with
 _SIGNIFICANCE = 0.05  # of the correlation between forecasts and their runs
 
 
@@ -109,6 +110,11 @@ def warning_of_scatter(y: np.ndarray, inputs: int, is_stated: bool) -> str | Non
     if len(y) < (FEWEST_RUNS if is_stated else _FEWEST_SCATTERED * (inputs + 1)):
         return "too few runs to tell the mean from the scatter"
     return warning(y, errors(y - y.mean(axis=0), y), []) if is_constant(y) else None
+
+
+def tolerance(target: float | None, y: np.ndarray) -> float:
+    """The error that is wanted of an output."""
+    return target or _USUAL_TOLERANCE * spread(y)
 
 
 def can_guide(output: OutputSummary, runs: int) -> bool:

@@ -150,6 +150,11 @@ def _matmul(a: ndx.Array, b: ndx.Array) -> ndx.Array:
     return ndx.asarray(operators.matmul(a.unwrap_spox(), b.unwrap_spox()))
 
 
+def _cos(array: ndx.Array) -> ndx.Array:
+    """ONNX Runtime has only the sine in double precision."""
+    return ndx.sin(array + np.pi / 2)
+
+
 def _clip(array: ndx.Array, low: Any, high: Any) -> ndx.Array:
     array = array if low is None else ndx.maximum(array, low)
     return array if high is None else ndx.minimum(array, high)
@@ -159,6 +164,8 @@ def _clip(array: ndx.Array, low: Any, high: Any) -> ndx.Array:
 _OTHERWISE: dict[str, Callable[..., ndx.Array]] = {
     "clip": _clip,
     "concatenate": lambda arrays, axis=0: ndx.concat(arrays, axis=axis),
+    "cos": _cos,
+    "tan": lambda a: ndx.sin(a) / _cos(a),
     "matmul": _matmul,
     "ones_like": lambda a: 0 * a + 1,  # ndonnx's own forget the shape
     "zeros_like": lambda a: 0 * a,

@@ -25,7 +25,6 @@ from orchestrator.method.models import CrossValidated
 from orchestrator.method.strategy import Verdict
 from orchestrator.records import Level, Summary
 
-_USUAL_TOLERANCE = 0.05  # of its spread, to weigh an output without a target against one with
 _MOST_STEERING = 8  # outputs that choose one level's sites
 _STEERING_MEMORY = 3e7  # entries in the correlation matrices of all of them
 _COPIES = 16  # of its curves, in those units, that an emulator's members hold
@@ -99,8 +98,7 @@ class Emulate(Aim):
             x for name in able if strategy.meaning(name) for x in strategy.formulas[name].parts
         }
         return {
-            name: strategy.targets[name]
-            or _USUAL_TOLERANCE * assessment.spread(state.data(name).costliest.Y)
+            name: assessment.tolerance(strategy.targets[name], state.data(name).costliest.Y)
             for name in able
             if strategy.targets[name] or name not in parts
         }

@@ -1,6 +1,10 @@
-"""The model of an output that has a formula: partly direct, and partly through its parts."""
+"""The model of an output that is partly direct, and partly through other outputs.
 
-from orchestrator.method.derived._fitting import fit_derived
+Those are the parts of its formula or, if it has none, a sibling.
+"""
+
+from orchestrator.method.derived._fitting import fit_through_parts
 from orchestrator.method.derived._model import Derived, Operand
+from orchestrator.method.derived._siblings import ThroughSibling, fit_through_sibling
 
-__all__ = ["Derived", "Operand", "fit_derived"]
+__all__ = ["Derived", "Operand", "ThroughSibling", "fit_through_parts", "fit_through_sibling"]

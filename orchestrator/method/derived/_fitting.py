@@ -20,7 +20,7 @@ _LEAST_WEIGHT = 0.01  # of either route
 _LEAST_VOLUME = 0.05  # of the usual one, added so that no run counts for nothing
 
 
-def fit_derived(
+def fit_through_parts(
     direct: OutputModel,
     scale: Scale,
     operands: Mapping[str, Operand],
@@ -35,8 +35,12 @@ def fit_derived(
         route = _imitating(route.changed(columns=list(formula.columns)), formula, space, domain)
     else:
         route = route.changed(expression=space.of_the_cube(formula.rule))
-    route, U = _with_a_gap(route), domain(_PROBES)
-    if (weight := _weight(route, U)) < _LEAST_WEIGHT:
+    return weighed(_with_a_gap(route), domain, _LEAST_WEIGHT)
+
+
+def weighed(route: Derived, domain: Callable[[int], np.ndarray], least: float) -> Derived | None:
+    """With the weight that it earns beside the direct model, unless that is under `least`."""
+    if (weight := _weight(route, U := domain(_PROBES))) < least:
         return None
     blend = route.changed(weight=1.0 if weight > 1 - _LEAST_WEIGHT else weight)
     variance = np.mean(blend.predict(U).sd ** 2)

@@ -45,7 +45,7 @@ class Derived:
     direct: OutputModel
     scale: Scale
     operands: Mapping[str, Operand]
-    stored: Mapping[str, Any]  # what `fit_derived` found
+    stored: Mapping[str, Any]  # what its fit found
 
     @property
     def data(self) -> Data:
@@ -68,7 +68,7 @@ class Derived:
 
     def mean(self, U: np.ndarray) -> np.ndarray:
         def mean(U: np.ndarray) -> np.ndarray:
-            return self._blend(U, [model.mean(U) for model in self.sources.models])
+            return self.blend(U, [model.mean(U) for model in self.sources.models])
 
         return in_blocks(mean, U, self.sources.block)
 
@@ -95,7 +95,7 @@ class Derived:
             data = self.gap_data(np.array(gap["values"], float))
             regression = Regression.from_dict(gap["model"]["model"], data)
             models.append(CrossValidated.from_dict(gap["model"], regression, data))
-        return Sources(models, self._blend)
+        return Sources(models, self.blend)
 
     def gap_data(self, gaps: np.ndarray) -> Data:
         """`gaps` has one for each run, or NaN."""
@@ -126,20 +126,20 @@ class Derived:
         ]
         return [*values[1 : 1 + len(self.operands)], *inputs]
 
-    @cached_property
-    def _imitation(self) -> Imitation:
-        return Imitation(self.stored["imitation"])
-
-    def _blend(self, U: np.ndarray, values: Values, reach: float = _REACH) -> np.ndarray:
+    def blend(self, U: np.ndarray, values: Values, reach: float = _REACH) -> np.ndarray:
         direct, route, (low, high) = values[0], self.route(U, values), self.data.limits
         least, most = self.data.Y.min(), self.data.Y.max()
         margin = reach * (most - least) or np.inf
         bounded = within(route, max(least - margin, low), min(most + margin, high))
         return direct + self.weight * np.where(np.isnan(route), 0.0, bounded - direct)
 
+    @cached_property
+    def _imitation(self) -> Imitation:
+        return Imitation(self.stored["imitation"])
+
     def _moments(self, U: np.ndarray, means: Values, sds: Values) -> tuple[np.ndarray, np.ndarray]:
         """The draws may go beyond the mean's reach, so that the sd shows where that holds it."""
-        mean = self._blend(U, means)
-        draws = [self._blend(U, each, 2 * _REACH) for each in self.sources.draws(means, sds)]
+        mean = self.blend(U, means)
+        draws = [self.blend(U, each, 2 * _REACH) for each in self.sources.draws(means, sds)]
         rounding = 4 * np.spacing(np.abs(self.data.Y).max())
         return mean, np.maximum(by_site(np.hstack(draws) - mean)[:, None], rounding)

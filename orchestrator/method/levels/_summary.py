@@ -23,7 +23,7 @@ def summarise(
     estimate: Estimate,
     forecasts: Sequence[Sequence[float]],
 ) -> OutputSummary:
-    """The lengths are of the `direct` model's cheapest fidelity, which knows of no formula.
+    """The lengths are of the `direct` model's cheapest fidelity, which rests on no other output.
 
     `forecasts` are as for `assessment.warning`.
     """

@@ -1,227 +1,87 @@
-"""Fitting and judging every output, side by side, and what is then known of each emulator."""
+"""Fitting and judging every output, side by side, and each after those that it rests on."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cache, partial
-from itertools import compress
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from kriging.core.numerics import one_quiet_thread
 from orchestrator.method import assessment
-from orchestrator.method.derived import Derived, fit_derived
-from orchestrator.method.failing_region import depth, risk, working_points
-from orchestrator.method.levels import screening
-from orchestrator.method.levels._summary import leave_one_out, summarise
+from orchestrator.method.levels._job import Fit, Job
 from orchestrator.method.levels.fitter import Fitter
-from orchestrator.method.levels.hindsight import PROBES, Hindsight
-from orchestrator.method.levels.state import LevelState, stored_output
-from orchestrator.method.levels.stated_error import Points, StatedError
-from orchestrator.method.models import OutputModel, training_runs
-from orchestrator.method.sampling import even_points, fresh, runnable, unit_sites
-from orchestrator.records import Band, LeaveOneOut, OutputSummary, no_emulator
-from orchestrator.records.formulas import Formula, waves
+from orchestrator.method.levels.state import LevelState
+from orchestrator.records import error_bound
+from orchestrator.records.formulas import waves
 from orchestrator.support.activity import announced
 from orchestrator.support.parallel import side_by_side
 
-log = logging.getLogger("emuloop")
+__all__ = ["Fit", "fit_outputs"]
 
-_MOST_FORECASTS = 100
 _MUCH_WORK = {True: 100, False: 2000}  # runs × outputs, by whether the form is searched for
 _CURVE_WORK = 4  # in scalars
-_DRAWN = 512  # sites of a sample, for a band
-_SLIGHT = 0.01  # of an output's spread: an error that matters in no band, however narrow
-
-
-@dataclass(frozen=True)
-class Fit:
-    """What is kept of one output's model, which is too large to hold for a hundred outputs."""
-
-    summary: OutputSummary
-    objections: dict[int, str] | None  # to dropping inputs; None from a constant, which has no say
-    loo: LeaveOneOut | None = None  # these two are None if it could not be fitted
-    state: dict[str, Any] | None = None
-    hindsight: Sequence[tuple[int, float]] = ()  # earlier levels, with their errors as now seen
-    sites: np.ndarray | None = None  # of the rows of `loo`
-    band: Band | None = None  # over an aim's sample
+_MOST_HELPED = 5  # outputs that try a sibling, which takes half as long again as their own fit
+_NEGLIGIBLE = 0.02  # of its tolerance: an error that is not worth that
 
 
 def fit_outputs(fitter: Fitter, sample: np.ndarray | None) -> dict[str, Fit]:
     """Errors are averaged over `sample` or, without one, wherever runs are expected to finish."""
     names, formulas = list(fitter.strategy.targets), fitter.strategy.formulas
+    plain, *derived = waves(names, formulas)
     fits: dict[str, Fit] = {}
-    for wave in waves(names, formulas):  # the parts of an output come before it
-        known = LevelState(fitter.state({name: x.state for name, x in fits.items() if x.state}))
-        parts = {name: known.only(*formulas[name].parts) for name in wave if name in formulas}
-        jobs = [_Job(name, fitter.only(name), sample, parts.get(name)) for name in wave]
-        fits |= zip(wave, announced("fitting outputs", _done(jobs), len(jobs)), strict=True)
+
+    def known() -> LevelState:
+        return LevelState(fitter.state({name: x.state for name, x in fits.items() if x.state}))
+
+    def job(name: str, others: LevelState | None) -> Job:
+        return Job(name, fitter.only(name), sample, others)
+
+    fits |= _done([job(name, known() if name in formulas else None) for name in plain])
+    if sample is None and fitter.strategy.is_searched:
+        state = known()
+        helped = _siblings(fitter, fits, state).items()
+        fits |= _done([job(name, state.only(name, *siblings)) for name, siblings in helped])
+    for wave in derived:
+        state = known()
+        fits |= _done([job(name, state.only(*formulas[name].parts)) for name in wave])
     return {name: fits[name] for name in names}
 
 
-def _done(jobs: Sequence["_Job"]) -> Iterator[Fit]:
+def _siblings(fitter: Fitter, fits: Mapping[str, Fit], state: LevelState) -> dict[str, list[str]]:
+    """For the scalars furthest from their tolerances, the others that have all of their runs."""
+    strategy = fitter.strategy
+    data = {
+        name: state.data(name)
+        for name, fit in fits.items()
+        if assessment.can_guide(fit.summary, len(fit.loo["runs"]) if fit.loo else 0)
+        if not (strategy.scale(name).grid or strategy.stochastic or name in strategy.formulas)
+    }
+    runs = {name: each.costliest for name, each in data.items() if not each.cheaper}
+
+    def shortfall(name: str) -> float:
+        tolerance = assessment.tolerance(strategy.targets[name], runs[name].Y)
+        return (error_bound(fits[name].summary) or 0) / tolerance
+
+    found = {
+        name: [
+            other
+            for other in runs
+            if other != name and fits[other].summary["has_skill"] and not data[other].missing
+            if runs[other].used[runs[name].used].all()
+        ]
+        for name in sorted(runs, key=shortfall, reverse=True)[:_MOST_HELPED]
+        if shortfall(name) > _NEGLIGIBLE
+    }
+    return {name: siblings for name, siblings in found.items() if siblings}
+
+
+def _done(jobs: Sequence[Job]) -> Iterator[tuple[str, Fit]]:
+    if not jobs:
+        return
     strategy, runs = jobs[0].fitter.strategy, sum(run.trains for run in jobs[0].fitter.runs)
     points = [len(strategy.scale(job.name).grid) for job in jobs]
     work = runs * sum(_CURVE_WORK if count else 1 for count in points)
     # A worker elsewhere may lack the files of the user's function.
     stays = any(job.formula and callable(job.formula.rule) for job in jobs)
     is_much = work >= _MUCH_WORK[strategy.is_searched] and not stays
-    return side_by_side(_Job.fit_or_fail, jobs, is_much, runs * max(points))
-
-
-@dataclass(frozen=True)
-class _Job:
-    name: str
-    fitter: Fitter
-    sample: np.ndarray | None
-    parts: LevelState | None  # those of its formula
-
-    @property
-    def formula(self) -> Formula | None:
-        return self.fitter.strategy.formulas.get(self.name)
-
-    @one_quiet_thread()
-    def fit_or_fail(self) -> Fit:
-        try:
-            fit = self._fit()
-        except Exception as error:  # whatever it was, the other outputs and the runs must go on
-            inputs = range(len(self.fitter.space.names))
-            unknown = dict.fromkeys(inputs, "there is no emulator to judge by")
-            fit = Fit(no_emulator(str(error) or type(error).__name__), unknown)
-        finally:
-            self.fitter.forget()
-        if self.formula and self.formula.digest:
-            fit.summary.update({"formula": self.formula.text, "meaning": self.formula.digest})
-        return fit
-
-    def _fit(self) -> Fit:
-        name, fitter, strategy = self.name, self.fitter, self.fitter.strategy
-        data, before, direct = fitter.data(name), fitter.before(name), fitter.model(name)
-        points, past = cache(partial(self._points, self.sample)), dict[str, Any]()
-        if fitter.earlier and before:
-            before, past = fitter.earlier.with_parts(name, before), {**fitter.earlier.entry(name)}
-        derived = self._through_parts(direct, points)
-        model = derived or direct
-        stated, estimate = StatedError.fit(
-            model,
-            points,
-            past.get("error", {}).get("own_rmse"),
-            len(before.data.U) if before else 0,
-            None if self.sample is None else partial(self._points, None),
-        )
-        actual, misses = self._validation(model)
-        if self.sample is None and not model.data.is_stochastic:  # whose misses are mostly scatter
-            stated, estimate = stated.validated(estimate, misses)
-
-        if before and before.data.has_lost_runs(model.data):
-            before, past = None, {}
-        predicted, seen = _forecasts(before, model)
-        forecasts = []
-        # One kind of model, as the paper fits, cannot flatter itself as a search can.
-        if before and strategy.method != "paper" and not data.scale.grid:
-            forecasts = past["forecasts"] + np.hstack([predicted, seen]).tolist()
-        summary = summarise(fitter.space, data, model, direct, estimate, forecasts)
-        summary["validation"] = assessment.errors(misses, actual) if len(actual) else None
-        if model.data.is_stochastic:
-            summary["scatter"] = assessment.root_mean_square(model.predict(points(PROBES)).scatter)
-        else:
-            summary["forecast_rmse"] = assessment.forecast_rmse(seen - predicted)
-
-        probes = even_points(fitter.space, PROBES, strategy.random())
-        hindsight = Hindsight.from_dict(past.get("error", {}).get("hindsight", {}), probes)
-        if before:
-            hindsight = hindsight.succeeded(
-                fitter.last_level, model.mean(probes) - before.mean(probes)
-            )
-        counted = (depth([fitter.region, data.missing], probes) == 0) & (self.sample is None)
-        error = {"own_rmse": estimate.own_rmse, "hindsight": hindsight.to_dict()}
-        state = {
-            "forecasts": forecasts[-_MOST_FORECASTS:],
-            "error": stated.to_dict() | error,
-            "is_joint": name in fitter.focused,
-            "basis": fitter.basis(name),
-            "meaning": strategy.meaning(name),
-            **({"derived": derived.to_dict()} if derived else {}),
-        }
-        trained = compress(training_runs(fitter.runs, strategy.costliest), model.data.used)
-        return Fit(
-            summary,
-            _objections(direct, summary),
-            leave_one_out(model, [run.number for run in trained]),
-            stored_output(data, direct) | state,
-            hindsight.errors(estimate.rmse, counted),
-            model.data.U,
-            self._band(model),
-        )
-
-    def _through_parts(self, direct: OutputModel, points: Points) -> Derived | None:
-        """None if that route cannot be taken, or earns no weight.
-
-        A formula of a stochastic simulator's means is not the mean of the formula. And an observed
-        output keeps the model that the likelihood has.
-        """
-        fitter, formula, known = self.fitter, self.formula, self.parts
-        if not (formula and known and all(map(known.has, formula.parts))):
-            return None
-        if direct.data.is_stochastic or self.name in fitter.focused:
-            return None
-        if len(direct.data.U) < assessment.FEWEST_RUNS or fitter.strategy.method == "paper":
-            return None
-        scale, operands = fitter.scale(self.name), known.operands(formula.parts)
-        try:
-            return fit_derived(direct, scale, operands, formula, fitter.space, points)
-        except Exception as error:  # the user's function may fail in any way
-            log.warning("%s is emulated without its parts at this level: %s", self.name, error)
-            return None
-
-    def _band(self, model: OutputModel) -> Band | None:
-        """Of a run's last point, unless it is mostly missing."""
-        data = self.fitter.data(self.name)
-        if self.sample is None or np.mean(risk(data.missing, self.sample) > 0.5) > 0.5:
-            return None
-        mean, sd, scatter = (x[:, -1] for x in model.predict(self._points(self.sample, _DRAWN)))
-        deviates = self.fitter.strategy.random(1).normal(size=len(mean))
-        draws = data.scale.inverse(mean + deviates * np.hypot(sd, scatter))
-        p05, p50, p95 = np.quantile(draws, [0.05, 0.5, 0.95]).tolist()
-        others = mean.var() + np.mean(scatter**2) + (_SLIGHT * model.data.Y[:, -1].std()) ** 2
-        doubt = np.mean(sd**2 / (sd**2 + others + 1e-300))
-        return Band(p05=p05, p50=p50, p95=p95, doubt=float(doubt))
-
-    def _points(self, sample: np.ndarray | None, count: int) -> np.ndarray:
-        """About so many, at which the output's error matters."""
-        rng = self.fitter.strategy.random()
-        if sample is None:
-            U = working_points(self.fitter.space, self.fitter.region, count, rng)
-        else:
-            U = rng.permutation(sample)[:count]
-        defined = risk(self.fitter.data(self.name).missing, U) <= 0.5
-        return U[defined] if defined.any() else U
-
-    def _validation(self, model: OutputModel) -> tuple[np.ndarray, np.ndarray]:
-        """The output's values in the validation runs that have one, and by how much it missed."""
-        space, scale = self.fitter.space, self.fitter.scale(self.name)
-        runs = [r for r in self.fitter.runs if r.status == "done" and r.origin == "validation"]
-        V = unit_sites(space, runs)
-        Y = scale.forward(scale.table([run.outputs.get(self.name) for run in runs]))
-        counts = np.isfinite(Y).all(axis=1) & runnable(space, V)
-        V, Y = V[counts], Y[counts]
-        return Y, Y - model.mean(V) if len(Y) else Y
-
-
-def _forecasts(before: OutputModel | None, model: OutputModel) -> tuple[np.ndarray, np.ndarray]:
-    """What the last level predicted for the runs that it had not seen, and what they gave."""
-    U, Y = model.data.U, model.data.Y
-    if before is None or not (new := fresh(U, before.data.U)).any():
-        return Y[:0], Y[:0]
-    return before.mean(U[new]), Y[new]
-
-
-def _objections(model: OutputModel, summary: OutputSummary) -> dict[int, str] | None:
-    U, Y, loo = model.data.U, model.data.Y, summary["loo"]
-    if assessment.is_constant(Y):
-        return None
-    if not (loo and assessment.has_skill(loo, len(Y))):
-        return dict.fromkeys(range(U.shape[1]), "the emulator is too poor to judge by")
-    found = (screening.objections(part.model) for part in model.parts())
-    return {j: reason for objections in found for j, reason in objections.items()}
+    found = side_by_side(Job.fit_or_fail, jobs, is_much, runs * max(points))
+    for job, fit in zip(jobs, announced("fitting outputs", found, len(jobs)), strict=True):
+        if fit:
+            yield job.name, fit

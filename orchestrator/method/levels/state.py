@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from orchestrator.method.derived import Derived, Operand
+from orchestrator.method.derived import Derived, Operand, ThroughSibling
 from orchestrator.method.failing_region import FailingRegion
 from orchestrator.method.levels._upgrade import COSTLIEST, VERSION, curves_key, upgraded
 from orchestrator.method.levels.joint import Joint
@@ -198,6 +198,11 @@ class LevelState:
         own = (entry["data"][key] for entry in self._entries if key in entry["data"])
         return list(dict.fromkeys(row for data in own for row in data["lacking"]))
 
+    @property
+    def outputs(self) -> list[str]:
+        """Those that have an emulator."""
+        return list(self.stored["outputs"])
+
     def has(self, output: str) -> bool:
         return output in self.stored["outputs"]
 
@@ -216,19 +221,27 @@ class LevelState:
         return self._of(self.entry(output), output)
 
     def model(self, output: str) -> OutputModel:
-        return self.with_parts(output, self.direct(output))
+        return self.with_others(output, self.direct(output))
 
     def direct(self, output: str) -> OutputModel:
-        """The model of its own values, which knows of no formula."""
+        """The model of its own values, which rests on no other output."""
         return restore(self.entry(output)["model"], self.data(output))
 
-    def with_parts(self, output: str, direct: OutputModel) -> OutputModel:
+    def with_others(self, output: str, direct: OutputModel) -> OutputModel:
         if not (stored := self.entry(output).get("derived")):
             return direct
+        if "bridge" in stored:
+            return ThroughSibling(
+                direct, self.scale(output), self.siblings(stored["parts"]), stored
+            )
         return Derived(direct, self.scale(output), self.operands(stored["parts"]), stored)
 
     def operands(self, outputs: Sequence[str]) -> dict[str, Operand]:
         return {name: Operand(self.scale(name), self.model(name)) for name in outputs}
+
+    def siblings(self, outputs: Sequence[str]) -> dict[str, Operand]:
+        """By their direct models, since two may each help the other."""
+        return {name: Operand(self.scale(name), self.direct(name)) for name in outputs}
 
     def stated_error(self, output: str) -> StatedError:
         regions = self.region, self.missing(output)

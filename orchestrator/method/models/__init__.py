@@ -6,8 +6,10 @@ from orchestrator.method.models._chain import (
     fit_model,
     leaned_on,
     restore,
+    restore_through,
     stored_points,
     tested,
+    through,
 )
 from orchestrator.method.models._cross_validated import CrossValidated
 from orchestrator.method.models._regression import Regression, indicators
@@ -29,8 +31,10 @@ __all__ = [
     "joined",
     "leaned_on",
     "restore",
+    "restore_through",
     "stored_points",
     "tested",
+    "through",
     "training_data",
     "training_runs",
 ]

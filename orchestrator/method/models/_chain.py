@@ -13,7 +13,7 @@ import numpy as np
 from kriging.cokriging import coupling
 from kriging.curves import couplings, of_columns
 from orchestrator.method.assessment import is_constant, root_mean_square
-from orchestrator.method.models._bridge import Bridge
+from orchestrator.method.models._bridge import Bridge, Link
 from orchestrator.method.models._cross_validated import CrossValidated
 from orchestrator.method.models._regression import Regression, indicators
 from orchestrator.method.models.data import Data, TrainingData
@@ -107,6 +107,21 @@ def fit_model(
     return CrossValidated(Regression.fit(strategy, own, start, dropped), own)
 
 
+def through(sibling: OutputModel, direct: CrossValidated) -> CrossValidated:
+    """A bridge to an output from another of the same runs, with the former's holdout scores."""
+    own, m = direct.data, sibling.data.Y
+    link = Link("curve", np.zeros(1), float(m.min()), float(np.ptp(m)))
+    members = [(link, Regression.fit_briefly(link.data(own, sibling.mean(own.U))))]
+    return CrossValidated(
+        Bridge(sibling, own, members, np.ones(1), np.ones(1)), own, direct.holdout
+    )
+
+
+def restore_through(stored: Mapping[str, Any], sibling: OutputModel, own: Data) -> OutputModel:
+    """The whole model, from the `to_dict()` of that bridge. The sibling stands for a cheap code."""
+    return _bridged("", stored, sibling, own)
+
+
 def carried_over(earlier: OutputModel, data: TrainingData) -> OutputModel | None:
     """The earlier form and hyperparameters on these runs, with no search, if they suit as well."""
     own = data.costliest
@@ -143,8 +158,12 @@ def restore(
     if "cheap" not in stored:
         regression = Regression.from_dict(stored["model"], own, stored["hidden"])
         return CrossValidated.from_dict(stored, regression, own)
-    bridge = Bridge.from_dict(stored["model"], restore(stored["below"], data, stored["cheap"]), own)
-    return MultiFidelity(stored["cheap"], bridge, CrossValidated.from_dict(stored, bridge, own))
+    return _bridged(stored["cheap"], stored, restore(stored["below"], data, stored["cheap"]), own)
+
+
+def _bridged(cheap: str, stored: Mapping[str, Any], below: OutputModel, own: Data) -> MultiFidelity:
+    bridge = Bridge.from_dict(stored["model"], below, own)
+    return MultiFidelity(cheap, bridge, CrossValidated.from_dict(stored, bridge, own))
 
 
 def stored_points(stored: Mapping[str, Any], points: Sequence[int]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import numpy as np
 
 import kriging
 from kriging import AutoKriging, CurveKriging, Kriging, criteria
-from kriging.auto import StochasticKriging
+from kriging.auto import BriefKriging, StochasticKriging
 from kriging.core.symbolic import is_symbolic
 from kriging.curves import WeightedKriging, learn_weighted
 from orchestrator.method.models._paper import hide, paper_model
@@ -81,6 +81,12 @@ class Regression:
             model, hidden = paper_model(X, y, start, dropped)
             return cls(model, data, hidden)
         return cls(AutoKriging(bounds).fit(X, y, start), data)
+
+    @classmethod
+    def fit_briefly(cls, data: Data) -> Self:
+        """Of an exact scalar, as a part of a larger average."""
+        X = indicators(data.U, data.counts)
+        return cls(BriefKriging([(0, 1)] * X.shape[1]).fit(X, data.Y[:, 0]), data)
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any], data: Data, hidden: Sequence[int] = ()) -> Self:
