@@ -119,7 +119,9 @@ def test_a_derived_output(tmp_path, formula):
     check_emulator(emulator, tmp_path)
 
 
-@pytest.mark.parametrize("name", ["1/emulator", "2/emulator", "2-studies/fidelities-choices.g"])
+@pytest.mark.parametrize(
+    "name", ["1/emulator", "2/emulator", "2-studies/fidelities-choices.g", "3/siblings.f"]
+)
 def test_an_emulator_of_an_earlier_release(tmp_path, name):
     check_emulator(Emulator.load(FIXTURES / f"{name}.json"), tmp_path)
 

@@ -174,8 +174,9 @@ class Search:
     def _affordable(self, form: Form) -> bool:
         # An idle input's length is harmless, but its other hyperparameters can still fit chance.
         n, d = self.U.shape
-        loose = len(self._likelihood(form).parameters) - d * (1 - self._active)
-        enough_runs = (
+        count = len(self._likelihood(form).parameters)
+        loose = count - d * (1 - self._active)
+        enough_runs = count <= d + tuning.SPARE_PARAMETERS < n or (
             self._freedom(form) <= tuning.MOST_PARAMETERS * n
             and loose <= tuning.MOST_LOOSE_PARAMETERS * n
         )

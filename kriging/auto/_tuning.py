@@ -12,6 +12,7 @@ LEAST_GAIN = 2.0  # for which the search moves on
 MOST_ERROR_GROWTH = 2.0  # the likelihood forgives a few wild errors, so their growth is limited
 MOST_PARAMETERS = 0.5  # per run, not counting those of idle inputs
 MOST_LOOSE_PARAMETERS = 0.6  # per run, counting all but those inputs' lengths
+SPARE_PARAMETERS = 3  # beyond the lengths, for which there is room whatever those two say
 IDLE_LENGTH = 4.5  # above the shortest, from which an input is taken for idle
 FEWEST_ACTIVE = 3  # inputs that count as active in any case
 MOST_FEATURES = 4

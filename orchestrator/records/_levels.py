@@ -128,15 +128,18 @@ def upgraded(summary: Summary) -> Summary:
 
 def comparable(levels: list[Summary]) -> list[Summary]:
     """Less what earlier levels say of an output whose formula has changed since."""
-    now = levels[-1]["outputs"] if levels else {}
+    now = levels[-1].get("outputs", {}) if levels else {}
 
-    def holds(name: str, output: OutputSummary) -> bool:
-        return now.get(name, output).get("meaning") == output.get("meaning")
+    def holding(level: Summary) -> Summary:
+        outputs = level.get("outputs", {})
+        kept = {
+            name: output
+            for name, output in outputs.items()
+            if now.get(name, output).get("meaning") == output.get("meaning")
+        }
+        return level if len(kept) == len(outputs) else level | {"outputs": kept}
 
-    return [
-        level | {"outputs": {x: each for x, each in level["outputs"].items() if holds(x, each)}}
-        for level in levels
-    ]
+    return list(map(holding, levels))
 
 
 class Cell(TypedDict):

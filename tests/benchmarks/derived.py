@@ -100,22 +100,13 @@ def peer_errors(name, seed):
     return cached(f"parts-{name}-{seed}", ["tests/benchmarks/peers.py"], measure)
 
 
-def by_output(measure, names, seeds):
-    """What each seed gave, by study and output."""
-    jobs, found = [(name, seed) for seed in range(seeds) for name in names], {}
-    for (name, _), outputs in zip(jobs, real.in_processes(measure, jobs), strict=True):
-        for output, result in outputs.items():
-            found.setdefault((name, output), []).append(result)
-    return found
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
     parser.add_argument("--seeds", type=int, default=3)
     arguments = parser.parse_args()
     ours, direct, theirs = (
-        by_output(measure, arguments.names or NAMES, arguments.seeds)
+        real.by_output(measure, arguments.names or NAMES, arguments.seeds)
         for measure in (campaign, real.campaign, peer_errors)
     )
     header = ["study", "output", "direct", "with parts", "ratio", "peer with parts", "ratio"]

@@ -54,6 +54,15 @@ def in_processes(function, jobs):
         return [job.result() for job in [pool.submit(function, *job) for job in jobs]]
 
 
+def by_output(measure, names, seeds):
+    """What each seed gave, by study and output."""
+    jobs, found = [(name, seed) for seed in range(seeds) for name in names], {}
+    for (name, _), outputs in zip(jobs, in_processes(measure, jobs), strict=True):
+        for output, result in outputs.items():
+            found.setdefault((name, output), []).append(result)
+    return found
+
+
 def study(name):
     """Its module, and its inputs."""
     module = importlib.import_module(f"tests.benchmarks.simulators.{name}")
@@ -185,12 +194,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--tables", nargs="+", default=[], help="with columns x_* and y_*")
     arguments = parser.parse_args()
-    names = arguments.names or NAMES
-    jobs = [(name, seed) for seed in range(arguments.seeds) for name in names]
-    results = {}
-    for (name, _), outputs in zip(jobs, in_processes(campaign, jobs), strict=True):
-        for output, levels in outputs.items():
-            results.setdefault((name, output), []).append(levels)
+    results = by_output(campaign, arguments.names or NAMES, arguments.seeds)
     for label, group in GROUPS.items():
         if own := {key: seeds for key, seeds in results.items() if key[0] in group}:
             campaigns = [levels for seeds in own.values() for levels in seeds]

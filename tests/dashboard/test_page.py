@@ -189,3 +189,14 @@ def test_a_changed_study_with_choices_scatter_and_special_outputs(tmp_path, visi
     expect(page.locator("#slices")).to_contain_text("copper")
     assert len(layout(page, "errors", "shapes")) == 2
     assert any(traces(page, "errors")["In hindsight"]["y"])
+
+
+def test_a_derived_output_is_shown_with_its_formula(tmp_path, visit):
+    study = Study(tmp_path, outputs={"margin": {"formula": "max(load, 1) - a"}, "load": {}})
+    study.finish(lambda a, b: {"load": a + 2 * b * b})
+    write_report(store_of(load(study.file)), tmp_path / "report.html")
+
+    page = visit((tmp_path / "report.html").as_uri())
+    settled(page)
+    expect(page.locator("#accuracy")).to_contain_text("Derived as max(load, 1) - a")
+    expect(page.locator("#runs")).to_contain_text("margin")

@@ -158,3 +158,29 @@ def test_a_function_runs_only_for_commands_that_add_to_the_store(tmp_path):
     (tmp_path / "post.py").write_text(code.format("sum"))
     assert study.campaign.ask() == []
     assert_is(study, "y", np.sum)
+
+
+def test_a_driver_derives_as_it_runs_and_outlasts_a_function_that_breaks(lab):
+    """The simulator writes a history, of which `peak` is the greatest."""
+    (lab.home / "sim.sh").write_text(
+        'echo "start $1 $2" >> "$LAB/calls"; . "$LAB/hook"\n'
+        """awk -v x=$1 -v y=$2 'BEGIN { print "t,q\\n0," x "\\n1," y "\\n2,0" }' > h.csv\n"""
+    )
+    (post := lab.home / "post.py").write_text(good := "def f(q, x): return q.sum() * x")
+    column = {"file": "h.csv", "column": "q"}
+    read = {"q": column | {"along": "t"}, "peak": column | {"reduce": "max"}}
+    outputs = {"q": {"grid": [0, 1, 2]}, "peak": {}, "own": {"formula": "post.py:f"}}
+    lab.set(outputs=outputs, simulator={"read": read}, budget={"runs": 12}, design={"initial": 10})
+    assert "own = 0.5" in lab.emuloop("check", "--run").stdout
+
+    lab.hook(f'[ $(wc -l < "$LAB/calls") -lt 6 ] || echo "def f(" > {post}')
+    assert "The runs are kept" in lab.emuloop("run").stderr
+    post.write_text(good)
+    lab.emuloop("run")
+    assert lab.calls().total() == 13
+    for run in lab.snapshot().runs:
+        x, y = run.inputs.values()
+        assert run.outputs["own"] == pytest.approx((x + y) * x)
+    fits = lab.status()["levels"][-1]["outputs"]
+    assert "through max(q)" in fits["peak"]["model"]
+    assert fits["own"]["loo"]["q2"] > 0.99

@@ -11,7 +11,7 @@ from orchestrator.method.scale import Scale
 from orchestrator.records import Site
 from orchestrator.records.curves import Curve
 from orchestrator.records.formulas import Formula
-from tests.method.helpers import as_runs, campaign, cube, steps
+from tests.method.helpers import as_runs, campaign, cube, steps, through_json
 from tests.seeds import for_most_seeds
 
 V = qmc.Sobol(2, seed=1).random(512)
@@ -159,3 +159,20 @@ def test_runs_go_where_a_parts_error_reaches_the_output(seed):
     )
     runs, _ = campaign(loop, f)
     assert np.mean([run.inputs["x1"] < 0.45 for run in runs[20:]]) > 0.75
+
+
+def weir(x1, x2):
+    """`spill` has a plateau that a search finds. `y` has the same edge, and no plateau."""
+    spill = max(np.sin(2 * x1) + x2**2 - 0.9, 0)
+    return {"other": x1 * x2, "spill": spill, "y": np.sqrt(spill + 0.01) + 0.5 * x1 - x2}
+
+
+@pytest.mark.slow
+@for_most_seeds
+def test_an_output_with_no_formula_gains_from_the_sibling_that_shares_its_kink(seed):
+    level = through_json(fitted(weir, None, seed=seed, model=None)[1])
+    assert "through spill" in level.summary["outputs"]["y"]["model"]
+    misses = LevelState(level.state).direct("y").mean(V)[:, 0] - [weir(*x)["y"] for x in V]
+    error, stated = judged(level, weir)
+    assert error < 0.8 * np.sqrt(np.mean(misses**2))
+    assert 0.3 < stated < 5

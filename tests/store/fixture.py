@@ -46,6 +46,19 @@ def wells(x, k, n):
     return {"f": (days, fall), "g": x * n, "p": [x, k]}
 
 
+def parts(x, k, n):
+    return {"p": [x * n, 2 - x], "h": [x, x * x + math.log(k), n]}
+
+
+def share(p, h, n):
+    return abs(p[0] - p[1]) / n + h[1]
+
+
+def siblings(x, k, n):
+    spill = max(3 * x - math.log(k) - 1, 0)
+    return {"f": math.sqrt(spill + 0.01) + x * n / 4, "g": spill}
+
+
 def special(x, k, n):
     return {"f": min(max(3 * x - 1 + 0.1 * n, 0), 1), "g": n / k if x < 0.7 else None}
 """
@@ -119,6 +132,23 @@ observations:
 simulator: {{python: "model.py:wells"}}
 budget: {{runs: 14}}
 design: {{initial: 10, batch: 4}}
+""",
+    "derived": f"""{INPUTS}\
+outputs:
+  p: {{each: [A, B]}}
+  h: {{grid: [0, 1, 3]}}
+  f: {{formula: min(p) * n + integral(h)}}
+  g: {{formula: "model.py:share"}}
+simulator: {{python: "model.py:parts"}}
+model: {{kernel: matern52}}
+budget: {{runs: 16}}
+design: {{initial: 16}}
+""",
+    "siblings": f"""{INPUTS}\
+outputs: [f, g]
+simulator: {{python: "model.py:siblings"}}
+budget: {{runs: 26}}
+design: {{initial: 26}}
 """,
     "changed": f"""{INPUTS}{SCALARS}\
 simulator: {{python: "model.py:simulate", retries: 0}}

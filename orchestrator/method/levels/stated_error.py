@@ -25,8 +25,8 @@ _AVERAGED_POINTS, _CLOSER_LOOK = 2048, 16_384
 _OF_A_CURVE = 512, 4096  # in place of those two
 _BLOCK = 512
 _FEW_POINTS, _STEEP_FALL = 8, 4  # half the variance in so few, or such a fall, asks for more points
-# The true RMSE over the estimate lay between these at nine levels in ten, on real simulators.
-_OF_AN_AVERAGE, _OF_OTHERS = (0.45, 1.9), (0.5, 3.5)
+# The true RMSE over the estimate lay between these at nine levels in ten of real responses.
+_OF_AN_AVERAGE, _OF_OTHERS = (0.38, 1.9), (0.5, 3.5)
 _ESTIMATE_SCATTER, _VALIDATION_SCATTER = 0.4, 1.4  # sds of log RMSE; the latter over √runs
 
 
@@ -56,15 +56,17 @@ class StatedError:
         """The estimate is √(mean of the variance over the domain).
 
         One fit's own figure scatters more than the truth does, so it is drawn towards `last_rmse`,
-        the `own_rmse` of the level before. `whole` covers all the inputs, if `domain` does not.
+        the `own_rmse` of the level before. But a fall is believed if new runs have shown the
+        earlier figures to be high. `whole` covers all the inputs, if `domain` does not.
         """
-        U, own = _survey(model, domain, last_rmse)
+        (U, own), parts = _survey(model, domain, last_rmse), model.parts()
         own_rmse, scale, runs = root_mean_square(own), 1.0, len(model.data.U)
         if own_rmse and last_rmse and last_runs >= _RECENT * runs:
             scale = float(np.clip(last_rmse / own_rmse, *_REMEMBERED_RATIOS)) ** _MEMORY
+            scale = min(scale, 1.0) if all(part.model.is_cautious for part in parts) else scale
         stated = cls(model, _widest_gap(runs, whole or domain), scale)
         rmse = scale * root_mean_square(np.hypot(own, stated._blindness(U) * spread(model.data.Y)))
-        is_plain = (x.model.regressor.is_average and not x.fidelity for x in model.parts())
+        is_plain = (x.model.regressor.is_average and not x.fidelity for x in parts)
         factors = _OF_AN_AVERAGE if all(is_plain) else _OF_OTHERS
         return stated, Estimate(rmse, [rmse * factor for factor in factors], own_rmse)
 

@@ -77,6 +77,11 @@ class CrossValidated:
         return bool(np.std(self.loo[0]) <= _EXACT * np.std(self.data.Y - self.data.Y.mean(axis=0)))
 
     @property
+    def is_cautious(self) -> bool:
+        """Whether new runs have been missed by less than was expected."""
+        return self._correction < 1
+
+    @property
     def lengths(self) -> np.ndarray:
         """Along each input."""
         return self.regressor.encoded_lengths[self.shortest_columns]

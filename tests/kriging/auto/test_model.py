@@ -1,6 +1,7 @@
 """AutoKriging finds structure that a stationary model cannot, and knows its error."""
 
 import re
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,12 +10,13 @@ from scipy.stats import qmc, truncnorm
 
 from kriging import AutoKriging, Kriging, restore
 from kriging.auto._censoring import beyond_limits
-from kriging.auto._ensemble import inverse_error_weights
+from kriging.auto._ensemble import Ensemble, inverse_error_weights
 from kriging.auto._predictor import Predictor
 from kriging.auto._quadrature import Quadrature
 from kriging.auto._search import Search
 from kriging.auto.forms import Candidate, Form
 from kriging.core.parameters import Name
+from tests.benchmarks import growth
 from tests.seeds import for_most_seeds
 
 # A ResourceWarning comes whenever garbage is collected, and so may be another test's.
@@ -182,3 +184,26 @@ def test_wild_points_and_hyperparameters_raise_no_floating_point_warning():
     with np.errstate(all="raise"):
         model.predict([[1e200, -1e200]], return_std=True)
         model.covariance([[1e200, -1e200]])
+
+
+def test_one_member_that_overshoots_does_not_make_the_average_wild():
+    """Its transform has a pole just above the runs, and it overshoots beside the jump."""
+    U = np.linspace(0, 1, 12)[:, None]
+    z, new = np.where(U[:, 0] > 0.6, 1.0, 0.02 * U[:, 0]), np.linspace(0, 1, 200)[:, None]
+    shape = {Name("power", 0): 5.0, Name("power", 1): -1.0}
+    members = [
+        Predictor(Candidate(form, {Name("length", 0): -2.0} | shape), U, z, censored=False)
+        for form in (Form("matern52"), Form("gauss", transform="power"))
+    ]
+    plain = Ensemble(members, np.array([0.8, 0.2]), np.arange(1))
+    robust = replace(plain, centre=float(np.median(z)))
+    assert robust.mean(new).max() - 1 < 0.75 * (plain.mean(new).max() - 1) > 0.2
+    assert robust.mean(U) == pytest.approx(z, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_more_runs_do_not_spoil_an_output_with_a_front(reference):
+    """`tests.benchmarks.growth` does the same for every output of every study."""
+    runs = np.load(reference / "real/simulators/spike.npz")
+    few, many = growth.errors(runs["U"], runs["half_width"])
+    assert many < 1.25 * few
