@@ -15,17 +15,17 @@ from typing import TYPE_CHECKING, Any, Self
 
 from orchestrator import status
 from orchestrator.driver.checking import preflight
-from orchestrator.driver.resuming import changes, compatibility, deriving, renaming
+from orchestrator.driver.formulas import follow_formulas
+from orchestrator.driver.resuming import changes, compatibility, renaming
 from orchestrator.driver.running.breaker import require_a_result
 from orchestrator.driver.running.schedule import Eager, Levels
 from orchestrator.driver.steps import Steps, hold
-from orchestrator.errors import Halted, InputError
+from orchestrator.errors import InputError
 from orchestrator.exchange import manual, results
 from orchestrator.records import ANSWERED
 from orchestrator.spec import Spec, load
 from orchestrator.spec.space import Space
 from orchestrator.store import Database, Snapshot, Store
-from orchestrator.support.words import listed
 
 if TYPE_CHECKING:
     import numpy as np
@@ -179,33 +179,6 @@ def run(
         steps.withdraw_unwanted()
         steps.reseed()
         drive(steps, hierarchical_loop, watch)
-
-
-def follow_formulas(spec: Spec, store: Store) -> list[str]:
-    """For a command that only reads: apply new or changed formulas to the runs, and fit them.
-
-    Such a command calls no function of the user's, and adopts no other change. Returns the outputs
-    that are therefore not up to date.
-    """
-    header = store.header()
-    described = header.description["outputs"].values() if header else ()
-    has_any = spec.derivation.texts or any("formula" in each for each in described)
-    if not (
-        has_any and (stored := store.snapshot()) and (names := deriving.outdated(spec, stored))
-    ):
-        return []
-    is_free = not (stored.header.holder or changes.pending(stored.header.description, spec))
-    if is_free and not spec.derivation.functions:
-        log.info("Applying the formula of %s to the stored runs.", listed(names))
-        with suppress(Halted, InputError), hold(spec, store) as steps:
-            steps.refit_for_formulas()
-            return []
-    cure = "Once the driver has stopped, " * bool(stored.header.holder) + "`emuloop reread`"
-    words = (
-        "%s: the formula of %s has changed. %s applies it to the stored runs, with no simulation."
-    )
-    log.warning(words, spec.path, listed(names), cure)
-    return [*names, *spec.derivation.texts]  # which may rest on those
 
 
 def emulators(

@@ -75,8 +75,8 @@ def report(
     ] = None,
 ) -> None:
     """Write the dashboard as one HTML file that works offline."""
-    from orchestrator.campaign import follow_formulas
     from orchestrator.dashboard.report import write_report
+    from orchestrator.driver.formulas import follow_formulas
     from orchestrator.driver.resuming.compatibility import describe
 
     spec, store = open_campaign(file)

@@ -11,7 +11,7 @@ from orchestrator.cli.service import Service
 from orchestrator.cli.terminal import say
 from orchestrator.records.progress import gain
 from orchestrator.support.activity import watched_by
-from orchestrator.support.words import counted
+from orchestrator.support.words import counted, listed
 
 if TYPE_CHECKING:
     from orchestrator.spec import Spec
@@ -123,16 +123,19 @@ def retry(file: CampaignFile) -> None:
 def reread(file: CampaignFile) -> None:
     """Apply a changed `read`, `success`, `failure` or `formula` to the runs, with no simulation."""
     from orchestrator.campaign import started
-    from orchestrator.driver.resuming import repairs
+    from orchestrator.driver.resuming import deriving, repairs
     from orchestrator.driver.steps import hold
     from orchestrator.status.warnings import warnings
 
     spec, store = open_campaign(file)
-    started(spec, store)
+    formulas = deriving.outdated(spec, started(spec, store))
     with hold(spec, store, rereading=True) as steps:
         changed = repairs.reread(steps)
         snapshot = steps.ledger.snapshot()
-    say(f"New outputs for {counted(sum(each.status == 'done' for each in changed), 'run')}.")
+    if formulas:
+        say(f"Applied the formula of {listed(formulas)}.")
+    if changed or not formulas:
+        say(f"New outputs for {counted(sum(each.status == 'done' for each in changed), 'run')}.")
     if failed := [each for each in (*changed, *snapshot.runs) if each.status == "failed"]:
         count = counted(len({each.number for each in failed}), "run")
         say(f"Failed: {count}. Run {failed[0].number}: {failed[0].reason}")

@@ -112,7 +112,7 @@ def export(
     ] = False,
 ) -> None:
     """Print the runs as CSV: run, level, status, then inputs and outputs."""
-    from orchestrator.campaign import follow_formulas
+    from orchestrator.driver.formulas import follow_formulas
     from orchestrator.driver.resuming import compatibility
     from orchestrator.exchange.export import exported
 

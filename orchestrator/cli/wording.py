@@ -50,7 +50,13 @@ def finish(when: float | None) -> str:
 
 
 def level(summary: Summary, outputs: Mapping[str, OutputDescription]) -> str:
-    errors = [error(name, each, outputs.get(name)) for name, each in summary["outputs"].items()]
+    fits = summary["outputs"]
+    names = list(fits)
+    if len(names) > FEW_OUTPUTS:  # of which those come first that the runs are for
+        names.sort(
+            key=lambda x: (x not in outputs or not outputs[x]["target"], "formula" not in fits[x])
+        )
+    errors = [error(name, fits[name], outputs.get(name)) for name in names]
     standing = summary.get("calibration")
     if len(errors) > FEW_OUTPUTS:
         shown = 1 if standing else FEW_OUTPUTS - 1

@@ -102,7 +102,11 @@ class Known:
     def _observations(self):
         y = self.natural(self.modelled(**TRUTH | {"b": TRUTH["b"] * self.steps}))
         return [
-            {"value": float(y[k]), "sd": SD * (float(y[k]) if self.has("log") else 1)}
+            {
+                "output": "y",
+                "value": float(y[k]),
+                "sd": SD * (float(y[k]) if self.has("log") else 1),
+            }
             | ({"at": float(GRID[k])} if self.has("curve") else {})
             for k in self.observed
         ]

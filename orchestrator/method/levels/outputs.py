@@ -33,14 +33,17 @@ def fit_outputs(fitter: Fitter, sample: np.ndarray | None) -> dict[str, Fit]:
     def job(name: str, others: LevelState | None) -> Job:
         return Job(name, fitter.only(name), sample, others)
 
-    fits |= _done([job(name, known() if name in formulas else None) for name in plain])
+    jobs = [job(name, known() if name in formulas else None) for name in plain]
+    fits |= _done("fitting outputs", jobs)
     if sample is None and fitter.strategy.is_searched:
         state = known()
         helped = _siblings(fitter, fits, state).items()
-        fits |= _done([job(name, state.only(name, *siblings)) for name, siblings in helped])
+        jobs = [job(name, state.only(name, *siblings)) for name, siblings in helped]
+        fits |= _done("fitting outputs through others", jobs)
     for wave in derived:
         state = known()
-        fits |= _done([job(name, state.only(*formulas[name].parts)) for name in wave])
+        jobs = [job(name, state.only(*formulas[name].parts)) for name in wave]
+        fits |= _done("fitting derived outputs", jobs)
     return {name: fits[name] for name in names}
 
 
@@ -72,7 +75,7 @@ def _siblings(fitter: Fitter, fits: Mapping[str, Fit], state: LevelState) -> dic
     return {name: siblings for name, siblings in found.items() if siblings}
 
 
-def _done(jobs: Sequence[Job]) -> Iterator[tuple[str, Fit]]:
+def _done(activity: str, jobs: Sequence[Job]) -> Iterator[tuple[str, Fit]]:
     if not jobs:
         return
     strategy, runs = jobs[0].fitter.strategy, sum(run.trains for run in jobs[0].fitter.runs)
@@ -82,6 +85,6 @@ def _done(jobs: Sequence[Job]) -> Iterator[tuple[str, Fit]]:
     stays = any(job.formula and callable(job.formula.rule) for job in jobs)
     is_much = work >= _MUCH_WORK[strategy.is_searched] and not stays
     found = side_by_side(Job.fit_or_fail, jobs, is_much, runs * max(points))
-    for job, fit in zip(jobs, announced("fitting outputs", found, len(jobs)), strict=True):
+    for job, fit in zip(jobs, announced(activity, found, len(jobs)), strict=True):
         if fit:
             yield job.name, fit

@@ -1,0 +1,41 @@
+"""A new or changed formula takes effect at once, even for a command that otherwise only reads."""
+
+import logging
+from contextlib import suppress
+
+from orchestrator.driver.resuming import changes, deriving
+from orchestrator.driver.steps import hold
+from orchestrator.errors import Halted, InputError
+from orchestrator.spec import Spec
+from orchestrator.store import Store
+from orchestrator.support.words import listed
+
+log = logging.getLogger("emuloop")
+
+
+def follow_formulas(spec: Spec, store: Store) -> list[str]:
+    """Apply them to the stored runs, and fit them. Returns the outputs that are still out of date.
+
+    That is left undone where it would call a function of the user's, or adopt another change.
+    """
+    header, texts = store.header(), spec.derivation.texts
+    described = header.description["outputs"] if header else {}
+    has_any = texts or any("formula" in each for each in described.values())
+    stored = store.snapshot() if has_any else None
+    if not (stored and (names := deriving.outdated(spec, stored))):
+        return []
+    is_held = bool(stored.header.holder)
+    if not (
+        is_held or spec.derivation.functions or changes.pending(stored.header.description, spec)
+    ):
+        with suppress(Halted, InputError), hold(spec, store) as steps:
+            log.info("Applying the formula of %s to the stored runs.", listed(names))
+            steps.refit_for_formulas()
+            return []
+    log.warning(
+        "%s: the formula of %s is not that of the stored runs. %s`emuloop reread` applies it, with "
+        "no simulation.",
+        *(spec.path, listed(names), "Once the driver has stopped, " * is_held),
+    )
+    # Other formulas may rest on one that has changed, but not on one that is new.
+    return [*names, *texts] if described.keys() & names else names
