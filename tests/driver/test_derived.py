@@ -53,8 +53,12 @@ def assert_is(study, name, formula):
 
 def test_it_is_added_changed_and_removed_with_no_run(tmp_path):
     study = finished(tmp_path)
+    before = study.campaign.emulator("power:1").predict(X, return_std=True)
     study.set(outputs=PARTS | {"y": {"formula": "min(power)"}})
     assert_is(study, "y", np.min)
+    assert np.allclose(
+        study.campaign.emulator("power:1").predict(X, return_std=True), before, 1e-9, 0
+    )
     assert study.campaign.status()["state"] == "finished"
 
     study.set(outputs=PARTS | {"y": {"formula": "sum(power)"}})

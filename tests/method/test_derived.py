@@ -73,7 +73,7 @@ def test_errors_that_go_together_cancel_in_a_difference_and_add_in_a_sum():
             "weight": 1.0,
             "expression": ["add", P, ["multiply", sign, Q]],
         }
-        state.stored["outputs"]["y"]["derived"] = stored
+        state.stored["outputs"]["y"]["routes"] = [stored]
         state.stored["outputs"]["y"]["data"][""]["y"][0] = 9.0  # so that no bound is in reach
         assert state.model("y").predict(V).sd == pytest.approx(factor * own, rel=0.02)
 
@@ -116,7 +116,7 @@ def test_where_the_formula_has_no_value_or_a_pole_the_prediction_stays_sane():
 
     state = LevelState(fitted(f, None)[1].state)
     stored = {"parts": ["p"], "weight": 1.0, "expression": ["divide", 1.0, ["sqrt", P]]}
-    state.stored["outputs"]["y"]["derived"] = stored
+    state.stored["outputs"]["y"]["routes"] = [stored]
     U = qmc.Sobol(2, seed=1).random(4096)
     assert state.model("p").mean(U).min() < 0
     mean, sd, _ = state.model("y").predict(U)
@@ -176,3 +176,12 @@ def test_an_output_with_no_formula_gains_from_the_sibling_that_shares_its_kink(s
     error, stated = judged(level, weir)
     assert error < 0.8 * np.sqrt(np.mean(misses**2))
     assert 0.3 < stated < 5
+
+
+def test_a_formula_does_not_cost_an_output_its_sibling():
+    def f(x1, x2):
+        found, p = weir(x1, x2), np.sin(30 * x1 * x2)
+        return {"spill": found["spill"], "y": found["y"], "p": p, "q": p - found["y"]}
+
+    state = LevelState(fitted(f, DIFFERENCE, model=None)[1].state)
+    assert state.entry("y")["routes"][0]["parts"] == ["spill"]

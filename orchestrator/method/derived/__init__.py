@@ -1,6 +1,6 @@
 """The model of an output that is partly direct, and partly through other outputs.
 
-Those are the parts of its formula or, if it has none, a sibling.
+Those are the parts of its formula, or a sibling: another scalar that the same runs gave.
 """
 
 from orchestrator.method.derived._fitting import fit_through_parts

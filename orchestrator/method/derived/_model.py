@@ -42,7 +42,7 @@ class Operand(NamedTuple):
 class Derived:
     """An `OutputModel`. `Values` are those of the direct model, the parts, and any gap."""
 
-    direct: OutputModel
+    direct: OutputModel  # which may itself have gone through a sibling
     scale: Scale
     operands: Mapping[str, Operand]
     stored: Mapping[str, Any]  # what its fit found
@@ -55,6 +55,11 @@ class Derived:
     def weight(self) -> float:
         return self.stored["weight"]
 
+    @property
+    def routes(self) -> list[dict[str, Any]]:
+        """As they are stored, the first one first."""
+        return [*(self.direct.routes if isinstance(self.direct, Derived) else ()), self.to_dict()]
+
     def changed(self, **stored: Any) -> Self:
         return replace(self, stored={**self.stored, **stored})
 
@@ -63,8 +68,8 @@ class Derived:
         return dict(self.stored)
 
     def describe(self) -> str:
-        direct = f", {1 - self.weight:.0%} direct [{self.direct.describe()}]"
-        return f"{self.weight:.0%} through {self.stored['text']}" + direct * (self.weight < 1)
+        rest = f", {1 - self.weight:.0%} [{self.direct.describe()}]" * (self.weight < 1)
+        return f"{self.weight:.0%} through {self.stored['text']}{rest}"
 
     def mean(self, U: np.ndarray) -> np.ndarray:
         def mean(U: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""An output with no formula, through another that the same runs gave: y = g(x, m).
+"""An output through another that the same runs gave: y = g(x, m).
 
 Outputs of one simulator often share what makes them hard, such as the moment a weir overflows.
 If another output m shows that more plainly, y is a simpler function of x and m than of x alone.

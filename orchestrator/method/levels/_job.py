@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import compress
 from typing import Any
 
@@ -22,7 +22,6 @@ from orchestrator.method.levels.stated_error import Points, StatedError
 from orchestrator.method.models import CrossValidated, OutputModel, training_runs
 from orchestrator.method.sampling import even_points, fresh, runnable, unit_sites
 from orchestrator.records import Band, LeaveOneOut, OutputSummary, no_emulator
-from orchestrator.records.formulas import Formula
 
 log = logging.getLogger("emuloop")
 
@@ -46,59 +45,49 @@ class Fit:
 
 @dataclass(frozen=True)
 class Job:
-    """With `others` and no formula, it is a second try at an output that is among them."""
-
     name: str
     fitter: Fitter
     sample: np.ndarray | None
-    others: LevelState | None  # the parts of its formula, or its siblings
-
-    @property
-    def formula(self) -> Formula | None:
-        return self.fitter.strategy.formulas.get(self.name)
 
     @one_quiet_thread()
-    def fit_or_fail(self) -> Fit | None:
-        """None if a second try is no better."""
+    def fit_or_fail(self) -> Fit:
         try:
-            fit = self._fit()
+            direct = self.fitter.model(self.name)
+            return self._judged(direct, direct)
         except Exception as error:  # whatever it was, the other outputs and the runs must go on
-            if self._is_a_second_try:
-                log.debug("No sibling helps %s: %r", self.name, error)
-                return None
             inputs = range(len(self.fitter.space.names))
             unknown = dict.fromkeys(inputs, "there is no emulator to judge by")
-            fit = Fit(no_emulator(str(error) or type(error).__name__), unknown)
+            return Fit(no_emulator(str(error) or type(error).__name__) | self._formula, unknown)
         finally:
             self.fitter.forget()
-        if fit and self.formula and self.formula.digest:
-            fit.summary.update({"formula": self.formula.text, "meaning": self.formula.digest})
-        return fit
 
     @property
-    def _is_a_second_try(self) -> bool:
-        return bool(self.others and not self.formula)
+    def _formula(self) -> Any:
+        """The keys of a derived output's summary."""
+        if not (meaning := self.fitter.strategy.meaning(self.name)):
+            return {}
+        return {"formula": self.fitter.strategy.formulas[self.name].text, "meaning": meaning}
 
-    def _fit(self) -> Fit | None:
+    @cached_property
+    def _domain(self) -> Points:
+        return cache(partial(self._points, self.sample))
+
+    def _judged(self, direct: OutputModel, model: OutputModel) -> Fit:
         name, fitter, strategy = self.name, self.fitter, self.fitter.strategy
-        points, past = cache(partial(self._points, self.sample)), dict[str, Any]()
-        if self.others and self._is_a_second_try:
-            direct = self.others.direct(name)
-            if not (derived := self._through_a_sibling(direct, self.others, points)):
-                return None
-        else:
-            direct = fitter.model(name)
-            derived = self._through_parts(direct, points)
-        data, before, model = fitter.data(name), fitter.before(name), derived or direct
-        if fitter.earlier and before:
-            before, past = fitter.earlier.with_others(name, before), {**fitter.earlier.entry(name)}
-        stated, estimate = StatedError.fit(
-            model,
-            points,
-            past.get("error", {}).get("own_rmse"),
-            len(before.data.U) if before else 0,
-            None if self.sample is None else partial(self._points, None),
+        data, before, points, basis = (
+            fitter.data(name),
+            fitter.before(name),
+            self._domain,
+            fitter.basis(name),
         )
+        past, memory = dict[str, Any](), (None, 0)
+        if fitter.earlier and before:
+            before, past = fitter.earlier.with_routes(name, before), {**fitter.earlier.entry(name)}
+            memory = past["error"].get("own_rmse"), len(before.data.U)
+            if past.get("basis") == basis:  # with no new run, it is stated as it was
+                memory = past["error"].get("memory", memory)
+        whole = None if self.sample is None else partial(self._points, None)
+        stated, estimate = StatedError.fit(model, points, *memory, whole)
         actual, misses = self._validation(model)
         if self.sample is None and not model.data.is_stochastic:  # whose misses are mostly scatter
             stated, estimate = stated.validated(estimate, misses)
@@ -110,7 +99,7 @@ class Job:
         # One kind of model, as the paper fits, cannot flatter itself as a search can.
         if before and strategy.method != "paper" and not data.scale.grid:
             forecasts = past["forecasts"] + np.hstack([predicted, seen]).tolist()
-        summary = summarise(fitter.space, data, model, direct, estimate, forecasts)
+        summary = summarise(fitter.space, data, model, direct, estimate, forecasts) | self._formula
         summary["validation"] = assessment.errors(misses, actual) if len(actual) else None
         if model.data.is_stochastic:
             summary["scatter"] = assessment.root_mean_square(model.predict(points(PROBES)).scatter)
@@ -124,14 +113,18 @@ class Job:
                 fitter.last_level, model.mean(probes) - before.mean(probes)
             )
         counted = (depth([fitter.region, data.missing], probes) == 0) & (self.sample is None)
-        error = {"own_rmse": estimate.own_rmse, "hindsight": hindsight.to_dict()}
+        error = {
+            "own_rmse": estimate.own_rmse,
+            "memory": list(memory),
+            "hindsight": hindsight.to_dict(),
+        }
         state = {
             "forecasts": forecasts[-_MOST_FORECASTS:],
             "error": stated.to_dict() | error,
             "is_joint": name in fitter.focused,
-            "basis": fitter.basis(name),
+            "basis": basis,
             "meaning": strategy.meaning(name),
-            **({"derived": derived.to_dict()} if derived else {}),
+            "routes": model.routes if isinstance(model, Derived) else [],
         }
         trained = compress(training_runs(fitter.runs, strategy.costliest), model.data.used)
         return Fit(
@@ -143,33 +136,6 @@ class Job:
             model.data.U,
             self._band(model),
         )
-
-    def _through_parts(self, direct: OutputModel, points: Points) -> Derived | None:
-        """None if that route cannot be taken, or earns no weight.
-
-        A formula of a stochastic simulator's means is not the mean of the formula. And an observed
-        output keeps the model that the likelihood has.
-        """
-        fitter, formula, known = self.fitter, self.formula, self.others
-        if not (formula and known and all(map(known.has, formula.parts))):
-            return None
-        if direct.data.is_stochastic or self.name in fitter.focused:
-            return None
-        if len(direct.data.U) < assessment.FEWEST_RUNS or fitter.strategy.method == "paper":
-            return None
-        scale, operands = fitter.scale(self.name), known.operands(formula.parts)
-        try:
-            return fit_through_parts(direct, scale, operands, formula, fitter.space, points)
-        except Exception as error:  # the user's function may fail in any way
-            log.warning("%s is emulated without its parts at this level: %s", self.name, error)
-            return None
-
-    def _through_a_sibling(
-        self, direct: OutputModel, known: LevelState, points: Points
-    ) -> Derived | None:
-        assert isinstance(direct, CrossValidated)
-        siblings = known.siblings([name for name in known.outputs if name != self.name])
-        return fit_through_sibling(direct, known.scale(self.name), siblings, points)
 
     def _band(self, model: OutputModel) -> Band | None:
         """Of a run's last point, unless it is mostly missing."""
@@ -203,6 +169,40 @@ class Job:
         counts = np.isfinite(Y).all(axis=1) & runnable(space, V)
         V, Y = V[counts], Y[counts]
         return Y, Y - model.mean(V) if len(Y) else Y
+
+
+@dataclass(frozen=True)
+class RouteJob(Job):
+    """A further route to an output that has been fitted: through a sibling, or else its parts."""
+
+    known: LevelState  # of it and of those
+    siblings: Sequence[str] = ()
+
+    @one_quiet_thread()
+    def fit_if_better(self) -> Fit | None:
+        """None if the route earns no weight."""
+        try:
+            direct = self.known.direct(self.name)
+            model = (
+                self._through_a_sibling(direct) if self.siblings else self._through_parts(direct)
+            )
+            return self._judged(direct, model) if model else None
+        except Exception as error:  # the user's function may fail in any way
+            log.warning("%s is emulated without other outputs at this level: %s", self.name, error)
+            return None
+        finally:
+            self.fitter.forget()
+
+    def _through_a_sibling(self, direct: OutputModel) -> Derived | None:
+        assert isinstance(direct, CrossValidated)
+        scale, siblings = self.known.scale(self.name), self.known.siblings(self.siblings)
+        return fit_through_sibling(direct, scale, siblings, self._domain)
+
+    def _through_parts(self, direct: OutputModel) -> Derived | None:
+        known, formula = self.known, self.fitter.strategy.formulas[self.name]
+        so_far, operands = known.with_routes(self.name, direct), known.operands(formula.parts)
+        scale, space = known.scale(self.name), self.fitter.space
+        return fit_through_parts(so_far, scale, operands, formula, space, self._domain)
 
 
 def _forecasts(before: OutputModel | None, model: OutputModel) -> tuple[np.ndarray, np.ndarray]:

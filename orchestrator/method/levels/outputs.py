@@ -1,11 +1,12 @@
-"""Fitting and judging every output, side by side, and each after those that it rests on."""
+"""Fitting and judging every output, side by side: directly, and then through other outputs."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from orchestrator.method import assessment
-from orchestrator.method.levels._job import Fit, Job
+from orchestrator.method.levels._job import Fit, Job, RouteJob
 from orchestrator.method.levels.fitter import Fitter
 from orchestrator.method.levels.state import LevelState
 from orchestrator.records import error_bound
@@ -15,6 +16,8 @@ from orchestrator.support.parallel import side_by_side
 
 __all__ = ["Fit", "fit_outputs"]
 
+J = TypeVar("J", bound=Job)
+
 _MUCH_WORK = {True: 100, False: 2000}  # runs × outputs, by whether the form is searched for
 _CURVE_WORK = 4  # in scalars
 _MOST_HELPED = 5  # outputs that try a sibling, which takes half as long again as their own fit
@@ -23,38 +26,53 @@ _NEGLIGIBLE = 0.02  # of its tolerance: an error that is not worth that
 
 def fit_outputs(fitter: Fitter, sample: np.ndarray | None) -> dict[str, Fit]:
     """Errors are averaged over `sample` or, without one, wherever runs are expected to finish."""
-    names, formulas = list(fitter.strategy.targets), fitter.strategy.formulas
-    plain, *derived = waves(names, formulas)
-    fits: dict[str, Fit] = {}
+    strategy, names = fitter.strategy, list(fitter.strategy.targets)
+    jobs = [Job(name, fitter.only(name), sample) for name in names]
+    fits = dict(_done("fitting outputs", Job.fit_or_fail, jobs))
 
     def known() -> LevelState:
         return LevelState(fitter.state({name: x.state for name, x in fits.items() if x.state}))
 
-    def job(name: str, others: LevelState | None) -> Job:
-        return Job(name, fitter.only(name), sample, others)
+    if sample is None and strategy.is_searched and not strategy.stochastic:
+        state = known()
+        tries = [
+            RouteJob(name, fitter.only(name), sample, state.only(name, *siblings), siblings)
+            for name, siblings in _siblings(fitter, fits, state).items()
+        ]
+        fits.update(_done("fitting outputs through others", RouteJob.fit_if_better, tries))
+    for wave in waves(list(strategy.formulas), strategy.formulas):
+        state = known()
+        tries = [
+            RouteJob(name, fitter.only(name), sample, state.only(name, *parts))
+            for name in wave
+            if all(map(state.has, [name, *(parts := strategy.formulas[name].parts)]))
+            if _can_use_its_formula(fitter, state, name)
+        ]
+        # A worker elsewhere may lack the files of the user's function.
+        stays = any(callable(strategy.formulas[name].rule) for name in wave)
+        fits.update(_done("fitting derived outputs", RouteJob.fit_if_better, tries, stays))
+    return fits
 
-    jobs = [job(name, known() if name in formulas else None) for name in plain]
-    fits |= _done("fitting outputs", jobs)
-    if sample is None and fitter.strategy.is_searched:
-        state = known()
-        helped = _siblings(fitter, fits, state).items()
-        jobs = [job(name, state.only(name, *siblings)) for name, siblings in helped]
-        fits |= _done("fitting outputs through others", jobs)
-    for wave in derived:
-        state = known()
-        jobs = [job(name, state.only(*formulas[name].parts)) for name in wave]
-        fits |= _done("fitting derived outputs", jobs)
-    return {name: fits[name] for name in names}
+
+def _can_use_its_formula(fitter: Fitter, state: LevelState, output: str) -> bool:
+    """A formula of a stochastic simulator's means is not the mean of the formula.
+
+    An observed output keeps the model that the likelihood has, and the paper's method its own.
+    """
+    data = state.data(output).costliest
+    if data.is_stochastic or output in fitter.focused or fitter.strategy.method == "paper":
+        return False
+    return len(data.U) >= assessment.FEWEST_RUNS
 
 
 def _siblings(fitter: Fitter, fits: Mapping[str, Fit], state: LevelState) -> dict[str, list[str]]:
     """For the scalars furthest from their tolerances, the others that have all of their runs."""
-    strategy = fitter.strategy
+    strategy, formulas = fitter.strategy, fitter.strategy.formulas
     data = {
         name: state.data(name)
         for name, fit in fits.items()
         if assessment.can_guide(fit.summary, len(fit.loo["runs"]) if fit.loo else 0)
-        if not (strategy.scale(name).grid or strategy.stochastic or name in strategy.formulas)
+        if not strategy.scale(name).grid
     }
     runs = {name: each.costliest for name, each in data.items() if not each.cheaper}
 
@@ -62,29 +80,34 @@ def _siblings(fitter: Fitter, fits: Mapping[str, Fit], state: LevelState) -> dic
         tolerance = assessment.tolerance(strategy.targets[name], runs[name].Y)
         return (error_bound(fits[name].summary) or 0) / tolerance
 
+    def can_help(other: str, name: str) -> bool:
+        """An output and its parts are joined by their formula."""
+        pairs = (name, other), (other, name)
+        if other == name or any(a in formulas and b in formulas[a].parts for a, b in pairs):
+            return False
+        is_sound = fits[other].summary["has_skill"] and not data[other].missing
+        return is_sound and bool(runs[other].used[runs[name].used].all())
+
+    hardest = sorted(runs, key=shortfall, reverse=True)[:_MOST_HELPED]
     found = {
-        name: [
-            other
-            for other in runs
-            if other != name and fits[other].summary["has_skill"] and not data[other].missing
-            if runs[other].used[runs[name].used].all()
-        ]
-        for name in sorted(runs, key=shortfall, reverse=True)[:_MOST_HELPED]
+        name: [other for other in runs if can_help(other, name)]
+        for name in hardest
         if shortfall(name) > _NEGLIGIBLE
     }
     return {name: siblings for name, siblings in found.items() if siblings}
 
 
-def _done(activity: str, jobs: Sequence[Job]) -> Iterator[tuple[str, Fit]]:
+def _done(
+    activity: str, work: Callable[[J], Fit | None], jobs: Sequence[J], stays: bool = False
+) -> Iterator[tuple[str, Fit]]:
+    """What the jobs give. If they `stay`, it is done in this process."""
     if not jobs:
         return
     strategy, runs = jobs[0].fitter.strategy, sum(run.trains for run in jobs[0].fitter.runs)
     points = [len(strategy.scale(job.name).grid) for job in jobs]
-    work = runs * sum(_CURVE_WORK if count else 1 for count in points)
-    # A worker elsewhere may lack the files of the user's function.
-    stays = any(job.formula and callable(job.formula.rule) for job in jobs)
-    is_much = work >= _MUCH_WORK[strategy.is_searched] and not stays
-    found = side_by_side(Job.fit_or_fail, jobs, is_much, runs * max(points))
+    size = runs * sum(_CURVE_WORK if count else 1 for count in points)
+    is_much = size >= _MUCH_WORK[strategy.is_searched] and not stays
+    found = side_by_side(work, jobs, is_much, runs * max(points))
     for job, fit in zip(jobs, announced(activity, found, len(jobs)), strict=True):
         if fit:
             yield job.name, fit

@@ -145,7 +145,7 @@ class LevelState:
         """With what these outputs' emulators need, and no more."""
         names = list(filter(self.has, outputs))
         for name in names:  # which grows as it is read
-            names += [part for part in self._parts(name) if part not in names]
+            names += [part for part in dict.fromkeys(self._parts(name)) if part not in names]
         entries = {name: self.entry(name) for name in names}
         keys = {curves_key(name, fidelity) for name in names for fidelity in entries[name]["data"]}
         curves = {key: each for key, each in self.stored["curves"].items() if key in keys}
@@ -198,11 +198,6 @@ class LevelState:
         own = (entry["data"][key] for entry in self._entries if key in entry["data"])
         return list(dict.fromkeys(row for data in own for row in data["lacking"]))
 
-    @property
-    def outputs(self) -> list[str]:
-        """Those that have an emulator."""
-        return list(self.stored["outputs"])
-
     def has(self, output: str) -> bool:
         return output in self.stored["outputs"]
 
@@ -221,20 +216,20 @@ class LevelState:
         return self._of(self.entry(output), output)
 
     def model(self, output: str) -> OutputModel:
-        return self.with_others(output, self.direct(output))
+        return self.with_routes(output, self.direct(output))
 
     def direct(self, output: str) -> OutputModel:
         """The model of its own values, which rests on no other output."""
         return restore(self.entry(output)["model"], self.data(output))
 
-    def with_others(self, output: str, direct: OutputModel) -> OutputModel:
-        if not (stored := self.entry(output).get("derived")):
-            return direct
-        if "bridge" in stored:
-            return ThroughSibling(
-                direct, self.scale(output), self.siblings(stored["parts"]), stored
-            )
-        return Derived(direct, self.scale(output), self.operands(stored["parts"]), stored)
+    def with_routes(self, output: str, direct: OutputModel) -> OutputModel:
+        model, scale = direct, self.scale(output)
+        for stored in self.entry(output).get("routes", ()):
+            if "bridge" in stored:
+                model = ThroughSibling(model, scale, self.siblings(stored["parts"]), stored)
+            else:
+                model = Derived(model, scale, self.operands(stored["parts"]), stored)
+        return model
 
     def operands(self, outputs: Sequence[str]) -> dict[str, Operand]:
         return {name: Operand(self.scale(name), self.model(name)) for name in outputs}
@@ -252,7 +247,7 @@ class LevelState:
         return list(self.stored["outputs"].values())
 
     def _parts(self, output: str) -> Sequence[str]:
-        return self.entry(output).get("derived", {}).get("parts", ())
+        return [name for route in self.entry(output).get("routes", ()) for name in route["parts"]]
 
     def _of(self, entry: Mapping[str, Any], key: str) -> TrainingData:
         """`key` is that of its curves."""
