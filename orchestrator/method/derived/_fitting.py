@@ -16,6 +16,7 @@ from orchestrator.records.formulas import Formula
 _PROBES = 512  # points of the domain
 _CALLS = 400  # of a function, to imitate it
 _NO_GAP = 1e-9  # of the runs' spread
+_SHARPNESS = 2  # more than an average of independent errors needs, as a formula is often far better
 _LEAST_WEIGHT = 0.01  # of either route
 _LEAST_VOLUME = 0.05  # of the usual one, added so that no run counts for nothing
 
@@ -35,23 +36,29 @@ def fit_through_parts(
         route = _imitating(route.changed(columns=list(formula.columns)), formula, space, domain)
     else:
         route = route.changed(expression=space.of_the_cube(formula.rule))
-    return weighed(_with_a_gap(route), domain, _LEAST_WEIGHT)
+    return weighed(_with_a_gap(route), domain, _SHARPNESS, _LEAST_WEIGHT)
 
 
-def weighed(route: Derived, domain: Callable[[int], np.ndarray], least: float) -> Derived | None:
-    """With the weight that it earns beside the direct model, unless that is under `least`."""
-    if (weight := _weight(route, U := domain(_PROBES))) < least:
+def weighed(
+    route: Derived, domain: Callable[[int], np.ndarray], sharpness: float, least: float
+) -> Derived | None:
+    """With the weight that it earns beside the direct model, unless that is under `least`.
+
+    Each one's weight falls as its mean squared error to the power `sharpness`.
+    """
+    U = domain(_PROBES)
+    if (weight := 1 / (1 + _error_ratio(route, U) ** (2 * sharpness))) < least:
         return None
     blend = route.changed(weight=1.0 if weight > 1 - _LEAST_WEIGHT else weight)
     variance = np.mean(blend.predict(U).sd ** 2)
     return blend.changed(shares=(blend.sources.variances(U) / (variance or 1)).tolist())
 
 
-def _weight(route: Derived, U: np.ndarray) -> float:
-    """Each route's is inverse to the square of its mean squared error.
+def _error_ratio(route: Derived, U: np.ndarray) -> float:
+    """Its error over that of the direct model.
 
-    That is the sum of two noisy measures: the variance over the domain, and the leave-one-out
-    errors, each weighted by the share of the domain that is nearest to its run.
+    A squared error is the sum of two noisy measures: the variance over the domain, and the
+    leave-one-out errors, each weighted by the share of the domain that is nearest to its run.
     """
     sites = route.data.U
     nearest = np.bincount(KDTree(sites).query(U)[1], minlength=len(sites))
@@ -61,7 +68,7 @@ def _weight(route: Derived, U: np.ndarray) -> float:
         unseen = root_mean_square(model.loo[0][:, 0] * np.sqrt(volumes))
         return float(np.hypot(unseen, root_mean_square(model.predict(U).sd)))
 
-    return 1 / (1 + min(error(route) / error(route.direct), 1e3) ** 4)
+    return min(error(route) / error(route.direct), 1e3)
 
 
 def _with_a_gap(route: Derived) -> Derived:

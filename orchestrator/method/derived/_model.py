@@ -133,10 +133,14 @@ class Derived:
 
     def blend(self, U: np.ndarray, values: Values, reach: float = _REACH) -> np.ndarray:
         direct, route, (low, high) = values[0], self.route(U, values), self.data.limits
-        least, most = self.data.Y.min(), self.data.Y.max()
+        least, most = self._extremes
         margin = reach * (most - least) or np.inf
         bounded = within(route, max(least - margin, low), min(most + margin, high))
         return direct + self.weight * np.where(np.isnan(route), 0.0, bounded - direct)
+
+    @cached_property
+    def _extremes(self) -> tuple[float, float]:
+        return float(self.data.Y.min()), float(self.data.Y.max())
 
     @cached_property
     def _imitation(self) -> Imitation:
@@ -146,5 +150,5 @@ class Derived:
         """The draws may go beyond the mean's reach, so that the sd shows where that holds it."""
         mean = self.blend(U, means)
         draws = [self.blend(U, each, 2 * _REACH) for each in self.sources.draws(means, sds)]
-        rounding = 4 * np.spacing(np.abs(self.data.Y).max())
+        rounding = 4 * np.spacing(np.abs(self._extremes).max())
         return mean, np.maximum(by_site(np.hstack(draws) - mean)[:, None], rounding)

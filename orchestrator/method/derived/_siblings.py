@@ -36,8 +36,10 @@ class ThroughSibling(Derived):
         route = restore_through(self.stored["bridge"], sibling, self.data)
         return Sources([self.direct, route], self.blend)
 
-    def route(self, U: np.ndarray, values: Values) -> np.ndarray:
-        return values[1]
+    def blend(self, U: np.ndarray, values: Values, reach: float = 0.0) -> np.ndarray:
+        """Both keep to their own bounds."""
+        direct, route = values
+        return direct + self.weight * (route - direct)
 
 
 def fit_through_sibling(
@@ -51,7 +53,7 @@ def fit_through_sibling(
     bridge = through(siblings[name].model, direct).to_dict()
     stored = {"text": name, "parts": [name], "weight": 1.0, "bridge": bridge}
     route = ThroughSibling(direct, scale, {name: siblings[name]}, stored)
-    return weighed(route, domain, _LEAST_WEIGHT)
+    return weighed(route, domain, sharpness=1, least=_LEAST_WEIGHT)
 
 
 def _error_through(

@@ -34,7 +34,7 @@ class Sources:
     blend: Callable[[np.ndarray, Values], np.ndarray]  # from sites and values to the output's
     _known_gains: dict[bytes, np.ndarray] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def block(self) -> int:
         """How many sites to work on at a time."""
         return max(_CELLS // sum(model.data.Y.shape[1] for model in self.models), 64)
