@@ -62,6 +62,7 @@ class Bridge:
     members: Sequence[tuple[Link, Regression]]  # the heaviest first
     weights: np.ndarray  # in the mean
     credences: np.ndarray  # in the errors
+    margin: float | None = None  # on the sd, in place of the usual one
 
     @classmethod
     def fit(
@@ -105,7 +106,8 @@ class Bridge:
             (link, Regression.from_dict(model, link.data(data, m)))
             for link, model in zip(links, stored["models"], strict=True)
         ]
-        return cls(below, data, members, np.array(stored["weights"]), np.array(stored["credences"]))
+        weights, credences = np.array(stored["weights"]), np.array(stored["credences"])
+        return cls(below, data, members, weights, credences, stored.get("margin"))
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -113,6 +115,7 @@ class Bridge:
             "models": [model.to_dict() for _, model in self.members],
             "weights": self.weights.tolist(),
             "credences": self.credences.tolist(),
+            "margin": self.margin,
         }
 
     def describe(self) -> str:
@@ -187,7 +190,7 @@ class Bridge:
     @property
     def _margin(self) -> float:
         """ρ and the weights are fitted to the same few runs, which flatters leave-one-out."""
-        return 1 + _OPTIMISM_RUNS / len(self.data.U)
+        return self.margin or 1 + _OPTIMISM_RUNS / len(self.data.U)
 
     def _error(self) -> float:
         """Two noisy measures of it are better than either."""

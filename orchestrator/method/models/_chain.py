@@ -22,6 +22,7 @@ from orchestrator.method.sampling import twin_rows
 from orchestrator.method.strategy import Strategy
 
 _FEWEST_PAIRS = 4  # one more than ρ, μ and σ²
+_OF_A_BRIEF_SEARCH = 0.9  # on the sd, which allows for the overfitting of a full one
 _AS_WELL = 1.2  # times the leave-one-out error
 
 
@@ -112,9 +113,8 @@ def through(sibling: OutputModel, direct: CrossValidated) -> CrossValidated:
     own, m = direct.data, sibling.data.Y
     link = Link("curve", np.zeros(1), float(m.min()), float(np.ptp(m)))
     members = [(link, Regression.fit_briefly(link.data(own, sibling.mean(own.U))))]
-    return CrossValidated(
-        Bridge(sibling, own, members, np.ones(1), np.ones(1)), own, direct.holdout
-    )
+    bridge = Bridge(sibling, own, members, np.ones(1), np.ones(1), _OF_A_BRIEF_SEARCH)
+    return CrossValidated(bridge, own, direct.holdout)
 
 
 def restore_through(stored: Mapping[str, Any], sibling: OutputModel, own: Data) -> OutputModel:
