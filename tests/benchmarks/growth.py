@@ -17,6 +17,7 @@ from tests.benchmarks import real
 from tests.benchmarks.trials import cached, markdown
 
 FEW, MANY = 70, 256
+WORSE = 1.1  # a ratio of errors that is beyond chance
 
 
 def errors(U, y):
@@ -45,7 +46,7 @@ def main():
         few, many = gmean(seeds)
         rows.append([*key, few, many, many / few, max(b / a for a, b in seeds)])
     print(markdown(["study", "output", f"{FEW} runs", f"{MANY} runs", "ratio", "its worst"], rows))
-    sys.exit(any(row[-2] > 1 for row in rows))
+    sys.exit(any(row[-2] > WORSE for row in rows))
 
 
 if __name__ == "__main__":

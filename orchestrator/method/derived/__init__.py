@@ -5,6 +5,17 @@ Those are the parts of its formula, or a sibling: another scalar that the same r
 
 from orchestrator.method.derived._fitting import fit_through_parts
 from orchestrator.method.derived._model import Derived, Operand
-from orchestrator.method.derived._siblings import ThroughSibling, fit_through_sibling
+from orchestrator.method.derived._siblings import (
+    ThroughSibling,
+    fit_through_sibling,
+    most_promising,
+)
 
-__all__ = ["Derived", "Operand", "ThroughSibling", "fit_through_parts", "fit_through_sibling"]
+__all__ = [
+    "Derived",
+    "Operand",
+    "ThroughSibling",
+    "fit_through_parts",
+    "fit_through_sibling",
+    "most_promising",
+]

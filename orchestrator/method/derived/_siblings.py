@@ -15,7 +15,7 @@ from orchestrator.method.derived._model import Derived, Operand
 from orchestrator.method.derived._sources import Sources, Values
 from orchestrator.method.models import (
     CrossValidated,
-    OutputModel,
+    Data,
     indicators,
     restore_through,
     through,
@@ -45,37 +45,35 @@ class ThroughSibling(Derived):
 def fit_through_sibling(
     direct: CrossValidated,
     scale: Scale,
-    siblings: Mapping[str, Operand],
+    sibling: Mapping[str, Operand],
     domain: Callable[[int], np.ndarray],
 ) -> Derived | None:
-    """Through the most promising, if that earns its weight. Each has all of this one's runs."""
-    name = min(siblings, key=_error_through(direct, siblings))
-    bridge = through(siblings[name].model, direct).to_dict()
+    """None if that route earns too little weight."""
+    [(name, (_, model))] = sibling.items()
+    bridge = through(model, direct).to_dict()
     stored = {"text": name, "parts": [name], "weight": 1.0, "bridge": bridge}
-    route = ThroughSibling(direct, scale, {name: siblings[name]}, stored)
+    route = ThroughSibling(direct, scale, sibling, stored)
     return weighed(route, domain, sharpness=1, least=_LEAST_WEIGHT)
 
 
-def _error_through(
-    direct: CrossValidated, siblings: Mapping[str, Operand]
-) -> Callable[[str], float]:
-    """A quick guess, by leave-one-out of y = cubic(m) + a plain process, with m left out too."""
+def most_promising(direct: CrossValidated, siblings: Mapping[str, tuple[Data, np.ndarray]]) -> str:
+    """Of siblings that have all its runs, each with its data and its leave-one-out residuals.
+
+    They are judged by leave-one-out of y = cubic(m) + a plain process, with m left out too.
+    """
     data, rows = direct.data, slice(_MOST_COMPARED)
     X = indicators(data.U[rows], data.counts) / direct.regressor.encoded_lengths
     r = np.sqrt(5) * cdist(X, X)
     # Matérn 5/2 with a nugget, and a constant for the unknown mean.
     precision = np.linalg.inv((1 + r + r * r / 3) * np.exp(-r) + 1e-6 * np.eye(len(X)) + 10)
     leave_one_out = precision / precision.diagonal()[:, None]
-    missed = leave_one_out @ (data.Y[rows] - data.Y.mean())
+    missed, powers = leave_one_out @ (data.Y[rows] - data.Y.mean()), np.arange(1, _DEGREE + 1)
 
     def error(name: str) -> float:
-        model: OutputModel = siblings[name].model
-        shared = data.used[model.data.used]
-        m, unseen = (each[shared][rows] for each in (model.data.Y, model.data.Y - model.loo[0]))
-        known, guessed = (
-            ((x - m.mean()) / (m.std() or 1)) ** np.arange(1, _DEGREE + 1) for x in (m, unseen)
-        )
+        own, residuals = siblings[name]
+        m, unseen = (each[data.used[own.used]][rows] for each in (own.Y, own.Y - residuals))
+        known, guessed = (((x - m.mean()) / (m.std() or 1)) ** powers for x in (m, unseen))
         F = leave_one_out @ known - (known - guessed)
         return float(np.linalg.norm(missed - F @ np.linalg.lstsq(F, missed)[0]))
 
-    return error
+    return min(siblings, key=error)

@@ -11,7 +11,12 @@ import numpy as np
 
 from kriging.core.numerics import one_quiet_thread
 from orchestrator.method import assessment
-from orchestrator.method.derived import Derived, fit_through_parts, fit_through_sibling
+from orchestrator.method.derived import (
+    Derived,
+    fit_through_parts,
+    fit_through_sibling,
+    most_promising,
+)
 from orchestrator.method.failing_region import depth, risk, working_points
 from orchestrator.method.levels import screening
 from orchestrator.method.levels._summary import leave_one_out, summarise
@@ -195,8 +200,11 @@ class RouteJob(Job):
 
     def _through_a_sibling(self, direct: OutputModel) -> Derived | None:
         assert isinstance(direct, CrossValidated)
-        scale, siblings = self.known.scale(self.name), self.known.siblings(self.siblings)
-        return fit_through_sibling(direct, scale, siblings, self._domain)
+        known = self.known
+        best = most_promising(direct, {name: known.left_out(name) for name in self.siblings})
+        return fit_through_sibling(
+            direct, known.scale(self.name), known.siblings([best]), self._domain
+        )
 
     def _through_parts(self, direct: OutputModel) -> Derived | None:
         known, formula = self.known, self.fitter.strategy.formulas[self.name]

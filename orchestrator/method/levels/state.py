@@ -238,6 +238,10 @@ class LevelState:
         """By their direct models, since two may each help the other."""
         return {name: Operand(self.scale(name), self.direct(name)) for name in outputs}
 
+    def left_out(self, output: str) -> tuple[Data, np.ndarray]:
+        """A scalar's data and its direct leave-one-out residuals, with no model being built."""
+        return self.data(output).costliest, np.array(self.entry(output)["model"]["loo"][0])[:, None]
+
     def stated_error(self, output: str) -> StatedError:
         regions = self.region, self.missing(output)
         return StatedError.from_dict(self.entry(output)["error"], self.model(output), regions)
