@@ -109,6 +109,23 @@ def test_it_can_be_observed_once_the_runs_are_made(tmp_path):
     assert np.std(first - second) < 0.05
 
 
+def test_it_follows_a_new_grid_and_a_new_input(tmp_path):
+    def outputs(points, formula):
+        return {"c": {"grid": {"from": 0, "to": 1, "points": points}}, "y": {"formula": formula}}
+
+    study, t = Study(tmp_path, outputs=outputs(2, "integral(c)")), np.linspace(0, 1, 41)
+    study.finish(lambda a, b: {"c": (t, a + b * t**2)})
+    study.set(outputs=outputs(21, "integral(c)"))
+    reread(study)
+    expected = np.array([run.inputs["a"] + run.inputs["b"] / 3 for run in study.runs])
+    assert [run.outputs["y"] for run in study.runs] == pytest.approx(expected, abs=1e-3)
+
+    inputs = study.settings["inputs"] | {"k": {"range": [1, 3], "was": 2}}
+    study.set(inputs=inputs, outputs=outputs(21, "k * integral(c)"))
+    study.campaign.ask()
+    assert [run.outputs["y"] for run in study.runs] == pytest.approx(2 * expected, abs=2e-3)
+
+
 def test_what_a_simulator_gave_is_never_replaced_by_another_value(tmp_path):
     study = Study(tmp_path, outputs=PARTS | {"y": {}})
     study.finish(lambda a, b: simulate(a, b) | {"y": round(min(powers(a, b)), 5)})

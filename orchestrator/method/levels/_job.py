@@ -79,20 +79,15 @@ class Job:
 
     def _judged(self, direct: OutputModel, model: OutputModel) -> Fit:
         name, fitter, strategy = self.name, self.fitter, self.fitter.strategy
-        data, before, points, basis = (
-            fitter.data(name),
-            fitter.before(name),
-            self._domain,
-            fitter.basis(name),
-        )
-        past, memory = dict[str, Any](), (None, 0)
+        data, before, basis = fitter.data(name), fitter.before(name), fitter.basis(name)
+        past, memory = dict[str, Any](), (None, 0)  # the last level's own RMSE, and its runs
         if fitter.earlier and before:
             before, past = fitter.earlier.with_routes(name, before), {**fitter.earlier.entry(name)}
             memory = past["error"].get("own_rmse"), len(before.data.U)
             if past.get("basis") == basis:  # with no new run, it is stated as it was
                 memory = past["error"].get("memory", memory)
         whole = None if self.sample is None else partial(self._points, None)
-        stated, estimate = StatedError.fit(model, points, *memory, whole)
+        stated, estimate = StatedError.fit(model, self._domain, *memory, whole)
         actual, misses = self._validation(model)
         if self.sample is None and not model.data.is_stochastic:  # whose misses are mostly scatter
             stated, estimate = stated.validated(estimate, misses)
@@ -107,7 +102,8 @@ class Job:
         summary = summarise(fitter.space, data, model, direct, estimate, forecasts) | self._formula
         summary["validation"] = assessment.errors(misses, actual) if len(actual) else None
         if model.data.is_stochastic:
-            summary["scatter"] = assessment.root_mean_square(model.predict(points(PROBES)).scatter)
+            scatter = model.predict(self._domain(PROBES)).scatter
+            summary["scatter"] = assessment.root_mean_square(scatter)
         else:
             summary["forecast_rmse"] = assessment.forecast_rmse(seen - predicted)
 
