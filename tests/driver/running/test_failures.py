@@ -1,7 +1,9 @@
 """Simulators that fail: always, somewhere, once, or for want of the right pattern."""
 
 import signal
+from contextlib import suppress
 
+import psutil
 import pytest
 
 from orchestrator import Campaign, Halted
@@ -120,8 +122,9 @@ def test_a_run_that_never_fits_its_walltime_is_reported(lab):
     for starts in (1, 2, 3):
         lab.wait_for_calls(starts)
         for process in lab.processes():  # as a batch scheduler ends a job
-            if process.pid != driver.pid and process.name() != "sleep":
-                process.send_signal(signal.SIGTERM)
+            with suppress(psutil.NoSuchProcess):  # it may have ended since it was listed
+                if process.pid != driver.pid and process.name() != "sleep":
+                    process.send_signal(signal.SIGTERM)
     assert driver.wait() == 1
     assert "walltime" in lab.said
     assert list(lab.calls().values()) == [3]
