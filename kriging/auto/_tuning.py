@@ -22,9 +22,7 @@ REACH_OF_A_TRANSFORM = 2.0  # ranges beyond the runs, since its inverse may have
 MOST_AVERAGED, FEWEST_AVERAGED = 16, 2  # beyond MOST_SEARCHED runs, it falls to the latter
 FAR_WORSE = 20  # times the least mean squared error, beyond which a weight dies away
 LEAST_WEIGHT = 0.01
-NEAR_THE_CENTRE = (
-    0.05  # of the runs' range about their median, beyond which logarithms are averaged
-)
+NEAR_THE_CENTRE = 0.05  # of the runs' range, beyond which distances are averaged as logarithms
 SPARSE_LOSS = 0.03  # of what averaging gains, which a quicker mean of fewer models may give up
 FEW_RUNS = 400  # with more, the hyperparameters are as good as known
 # The sd is too small by OPTIMISM (Σ w²)^POWER: most when one model was picked from many.

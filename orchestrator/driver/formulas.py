@@ -18,10 +18,10 @@ def follow_formulas(spec: Spec, store: Store) -> list[str]:
 
     That is left undone where it would call a function of the user's, or adopt another change.
     """
-    header, texts = store.header(), spec.derivation.texts
-    described = header.description["outputs"] if header else {}
-    has_any = texts or any("formula" in each for each in described.values())
-    stored = store.snapshot() if has_any else None
+    header = store.header()
+    stored = (
+        store.snapshot() if header and deriving.has_formulas(spec, header.description) else None
+    )
     if not (stored and (names := deriving.outdated(spec, stored))):
         return []
     is_held = bool(stored.header.holder)
@@ -38,4 +38,5 @@ def follow_formulas(spec: Spec, store: Store) -> list[str]:
         *(spec.path, listed(names), "Once the driver has stopped, " * is_held),
     )
     # Other formulas may rest on one that has changed, but not on one that is new.
-    return [*names, *texts] if described.keys() & names else names
+    has_changed = stored.header.description["outputs"].keys() & names
+    return [*names, *spec.derivation.texts] if has_changed else names

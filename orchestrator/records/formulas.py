@@ -27,15 +27,11 @@ class Formula:
         return self.rule(X, parts) if callable(self.rule) else evaluate(self.rule, X, parts)
 
 
-def waves(names: list[str], formulas: Mapping[str, Formula]) -> list[list[str]]:
-    """The outputs in groups, each after those that hold its parts. Any cycle is left out."""
+def waves(formulas: Mapping[str, Formula]) -> list[list[str]]:
+    """Their outputs in groups, each after those that hold its parts. Any cycle is left out."""
     found: list[list[str]] = []
-    rest = dict.fromkeys(names)
-    while ready := [
-        name
-        for name in rest
-        if name not in formulas or rest.keys().isdisjoint(formulas[name].parts)
-    ]:
+    rest = dict(formulas)
+    while ready := [name for name, each in rest.items() if rest.keys().isdisjoint(each.parts)]:
         found.append(ready)
-        rest = {name: None for name in rest if name not in ready}
+        rest = {name: each for name, each in rest.items() if name not in ready}
     return found

@@ -14,6 +14,11 @@ from orchestrator.store import Ledger, Snapshot
 _SAME = 1e-4  # of an output's largest value, as solvers print few digits
 
 
+def has_formulas(spec: Spec, stored: Description) -> bool:
+    """Whether the file has any, or the store had."""
+    return bool(spec.derivation.texts) or any("formula" in x for x in stored["outputs"].values())
+
+
 def outdated(spec: Spec, stored: Snapshot) -> list[str]:
     """The outputs whose formula is new, changed or gone, for the runs or for the last level."""
     known: list[Mapping[str, Mapping[str, Any]]] = [stored.header.description["outputs"]]
@@ -31,6 +36,8 @@ def outdated(spec: Spec, stored: Snapshot) -> list[str]:
 def adopt(spec: Spec, ledger: Ledger) -> None:
     """Work out every value again, since a function's own data may have changed too."""
     stored = ledger.header.description
+    if not has_formulas(spec, stored):
+        return
     runs = revised(spec, stored, ledger.runs)
     kept = {name: each for name, each in stored["outputs"].items() if "formula" not in each}
     wanted = {x: each for x, each in compatibility.outputs_of(spec).items() if "formula" in each}

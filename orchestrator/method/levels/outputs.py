@@ -40,7 +40,7 @@ def fit_outputs(fitter: Fitter, sample: np.ndarray | None) -> dict[str, Fit]:
             for name, siblings in _siblings(fitter, fits, state).items()
         ]
         fits.update(_done("fitting outputs through others", RouteJob.fit_if_better, tries))
-    for wave in waves(list(strategy.formulas), strategy.formulas):
+    for wave in waves(strategy.formulas):
         state = known()
         tries = [
             RouteJob(name, fitter.only(name), sample, state.only(name, *parts))

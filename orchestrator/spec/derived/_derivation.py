@@ -178,7 +178,7 @@ class Derivation:
         return None
 
     def _in_order(self, formulas: Mapping[str, Formula]) -> dict[str, Formula]:
-        ordered = {name: formulas[name] for wave in waves([*formulas], formulas) for name in wave}
+        ordered = {name: formulas[name] for wave in waves(formulas) for name in wave}
         path = [name for name in formulas if name not in ordered][:1]
         while path and path[-1] not in path[:-1]:
             parts = formulas[path[-1]].parts
